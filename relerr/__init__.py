@@ -1,0 +1,36 @@
+"""Which treatment-effect model is better? Relative errors with confidence intervals.
+
+The names in ``__all__`` are the whole public Python interface; submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from relerr.errors import RelerrError
+
+if TYPE_CHECKING:
+    from relerr.comparison.api import compare
+    from relerr.comparison.result import Comparison
+    from relerr.learners.ensemble import Ensemble
+    from relerr.learners.pair_average import PairAverage
+
+__version__ = "0.1.0"
+__all__ = ["Comparison", "Ensemble", "PairAverage", "RelerrError", "__version__", "compare"]
+
+# Loaded on first use, so that `relerr -h` does not wait for NumPy or torch.
+_MODULE_OF = {
+    "compare": "relerr.comparison.api",
+    "Comparison": "relerr.comparison.result",
+    "Ensemble": "relerr.learners.ensemble",
+    "PairAverage": "relerr.learners.pair_average",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'relerr' has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

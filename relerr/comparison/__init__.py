@@ -1,0 +1,1 @@
+"""`compare`: users' own models on their own data."""

@@ -1,0 +1,31 @@
+"""Errors that a user can fix. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RelerrError(ValueError):
+    """Bad input or a bad setting. The message names the cause and the fix."""
+
+
+class DivergenceError(RelerrError):
+    """Training left the range of sensible values."""
+
+
+class MissingDataError(RelerrError):
+    """A benchmark's file has not been fetched."""
+
+
+def unknown_name(kind: str, name: object, choices: Iterable[str]) -> RelerrError:
+    """The error for a name outside `choices`, with the nearest valid one."""
+    valid = list(choices)
+    nearest = get_close_matches(str(name), valid, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    shown = ", ".join(valid[:30]) + (", ..." if len(valid) > 30 else "")
+    return RelerrError(f"Unknown {kind} {str(name)!r}.{hint} Choices: {shown}.")
+
+
+def require(holds: bool, key: str, value: object, rule: str) -> None:
+    """Refuse a value out of range; `rule` completes "it must be ..."."""
+    if not holds:
+        raise RelerrError(f"{key}={value} is out of range: it must be {rule}.")

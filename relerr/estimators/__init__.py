@@ -1,0 +1,1 @@
+"""Candidate CATE estimators, behind EconML's `fit` and `effect`."""

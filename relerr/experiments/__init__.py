@@ -1,0 +1,1 @@
+"""Repeats, metrics and the result store."""

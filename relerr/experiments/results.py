@@ -1,0 +1,36 @@
+"""A stored run, as the reports see it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+PAIR_COLUMNS = [
+    "repeat", "nuisance", "first", "second",
+    "delta", "std_error", "ci_low", "ci_high", "winner", "true_delta",
+]  # fmt: skip
+DIAGNOSTIC_COLUMNS = ["clipped_rows", "test_rows", "warnings"]
+FAILURE_COLUMNS = ["repeat", "component", "message"]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The finished repeats of one setting; the tables are empty if there are none.
+
+    `config` is the resolved config. `setting` holds the values that a sweep varied, as typed.
+    `pairs` has the pair and diagnostic columns, and `population_delta` on synthetic data; its
+    `winner` is missing where none is named, and `warnings` joins the warnings' codes with ";".
+    `estimators` has `repeat`, `estimator` and the data set's metrics. `seconds` maps each finished
+    repeat to its time. `stopped` is the reason why the setting cannot finish, such as divergence.
+    """
+
+    folder: Path
+    config: dict[str, Any]
+    setting: dict[str, str]
+    versions: dict[str, str]
+    pairs: pd.DataFrame
+    estimators: pd.DataFrame
+    failures: pd.DataFrame
+    seconds: dict[int, float]
+    stopped: str | None = None

@@ -1,0 +1,1 @@
+"""Scores, intervals, the best set and warnings. NumPy and SciPy only, no I/O."""

@@ -1,0 +1,1 @@
+"""CATE learners built on the relative error."""

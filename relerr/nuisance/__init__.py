@@ -1,0 +1,1 @@
+"""Outcome means and propensities for the relative-error score."""

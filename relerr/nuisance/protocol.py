@@ -1,0 +1,60 @@
+"""What a nuisance model is given and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from relerr.arrays import Array
+from relerr.cache import Cache
+from relerr.datasets.sample import Sample
+
+Pair = tuple[int, int]
+DEFAULT_CLIP = 0.02  # estimated propensities are kept in [clip, 1 − clip]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Candidates to compare on the `evaluation` rows.
+
+    `predictions` has one row per candidate, and `pairs` index those rows. `train` holds further
+    rows to learn from; the candidates may have been fitted on them. `train_predictions` is None
+    when the candidates' values on those rows are unknown.
+    """
+
+    evaluation: Sample
+    predictions: Array
+    pairs: tuple[Pair, ...]
+    seed: int
+    train: Sample | None = None
+    train_predictions: Array | None = None
+    clip: float = DEFAULT_CLIP
+    cache: Cache = field(default_factory=Cache)
+
+
+@dataclass(frozen=True, eq=False)
+class Nuisances:
+    """μ₀, μ₁ and e on the evaluation rows. The propensity is not yet clipped."""
+
+    control_mean: Array
+    treated_mean: Array
+    propensity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class NuisanceFit:
+    """`shared` depends on no pair; `adapt`, if given, maps a pair of the task to its own values.
+
+    `pair_average` maps covariates to the mean μ₁ − μ₀ of the pairs' models. It is given only by
+    models that saw no evaluation outcome.
+    """
+
+    shared: Nuisances
+    adapt: Callable[[Pair], Nuisances] | None = None
+    pair_average: Callable[[Array], Array] | None = None
+
+    def for_pair(self, pair: Pair) -> Nuisances:
+        return self.shared if self.adapt is None else self.adapt(pair)
+
+
+class NuisanceModel(Protocol):
+    def fit(self, task: Task) -> NuisanceFit: ...

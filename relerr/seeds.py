@@ -1,0 +1,9 @@
+"""Independent random streams from one seed."""
+
+import hashlib
+
+
+def derive_seed(seed: int, *labels: str | int) -> int:
+    """A 31-bit seed that depends only on its arguments, not on the order of the work."""
+    digest = hashlib.sha256("/".join(map(str, (seed, *labels))).encode()).digest()
+    return int.from_bytes(digest[:4], "big") >> 1
