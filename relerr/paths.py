@@ -1,7 +1,9 @@
 """Where relerr finds its own files and keeps the user's."""
 
 import os
+from datetime import datetime
 from pathlib import Path
+from secrets import token_hex
 
 from platformdirs import user_cache_path
 
@@ -32,3 +34,8 @@ def _user_dir(variable: str, default_name: str) -> Path:
     if chosen:
         return Path(chosen).expanduser().absolute()
     return user_cache_path("relerr") / default_name
+
+
+def new_output_dir(label: str) -> Path:
+    """A folder under ``outputs/`` that no other run has; it is not created."""
+    return Path("outputs") / f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{label}_{token_hex(2)}"
