@@ -44,13 +44,13 @@ class Nuisances:
 class NuisanceFit:
     """`shared` depends on no pair; `adapt`, if given, maps a pair of the task to its own values.
 
-    `pair_average` maps covariates to the mean μ₁ − μ₀ of the pairs' models. It is given only by
-    models that saw no evaluation outcome.
+    `pair_average` maps covariates and the candidates' predictions there to the mean μ₁ − μ₀ of the
+    pairs' networks. It is given only by networks that saw no evaluation outcome.
     """
 
     shared: Nuisances
     adapt: Callable[[Pair], Nuisances] | None = None
-    pair_average: Callable[[Array], Array] | None = None
+    pair_average: Callable[[Array, Array], Array] | None = None
 
     def for_pair(self, pair: Pair) -> Nuisances:
         return self.shared if self.adapt is None else self.adapt(pair)
