@@ -1,0 +1,76 @@
+"""Each row's evidence on which of two candidates has the smaller error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.nuisance.protocol import Nuisances
+
+POPULATIONS = ("all", "overlap")
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """δ is Σ `values` / Σ `mass`; both include the sampling weights.
+
+    `disagreement` is each row's part in the weighted sum of d². `clipped` marks the rows whose
+    propensity was moved.
+    """
+
+    values: Array
+    mass: Array
+    disagreement: Array
+    clipped: Array
+
+
+def relative_error_scores(
+    sample: Sample, first: Array, second: Array, nuisances: Nuisances, clip: float, population: str
+) -> Scores:
+    """The scores of the error of `first` minus that of `second`, with d = τ₁ − τ₂.
+
+    all:      φ = τ₁² − τ₂² − 2dΓ, of mass 1 (Gao 2025, arXiv 2412.18803).
+    overlap:  (A − e)²(τ₁² − τ₂²) − 2d(A − e)(Y − m), of mass (A − e)², with m = eμ₁ + (1 − e)μ₀.
+              This is the difference of two R-losses (Nie and Wager 2021). It weights the error
+              by e(1 − e) and divides by no propensity, so none is clipped.
+    """
+    difference = first - second
+    propensity = unclipped_propensity(sample, nuisances)
+    mass = sampling_weights(sample)
+    if population == "overlap":
+        surprise = sample.treatment - propensity
+        mean = propensity * nuisances.treated_mean + (1 - propensity) * nuisances.control_mean
+        gap = surprise * (first + second) - 2 * (sample.outcome - mean)
+        values = mass * difference * surprise * gap
+        mass = mass * surprise**2
+        clipped = np.zeros(len(sample), dtype=bool)
+    else:
+        effect = doubly_robust_effect(sample, nuisances, clip)
+        values = mass * difference * (first + second - 2 * effect)
+        clipped = _divisor_propensity(sample, nuisances, clip) != propensity
+    return Scores(values, mass, mass * difference**2, clipped)
+
+
+def doubly_robust_effect(sample: Sample, nuisances: Nuisances, clip: float) -> Array:
+    """Γ = μ₁ − μ₀ + A(Y − μ₁)/e − (1 − A)(Y − μ₀)/(1 − e). A known e is never clipped."""
+    propensity = _divisor_propensity(sample, nuisances, clip)
+    treated = sample.treatment == 1
+    residual = sample.outcome - np.where(treated, nuisances.treated_mean, nuisances.control_mean)
+    signed_chance = np.where(treated, propensity, propensity - 1)
+    return nuisances.treated_mean - nuisances.control_mean + residual / signed_chance
+
+
+def sampling_weights(sample: Sample) -> Array:
+    return np.ones(len(sample)) if sample.weights is None else sample.weights
+
+
+def unclipped_propensity(sample: Sample, nuisances: Nuisances) -> Array:
+    """The design's propensity where it is known, else the fitted one."""
+    return nuisances.propensity if sample.propensity is None else sample.propensity
+
+
+def _divisor_propensity(sample: Sample, nuisances: Nuisances, clip: float) -> Array:
+    if sample.propensity is not None:
+        return sample.propensity
+    return np.clip(nuisances.propensity, clip, 1 - clip)
