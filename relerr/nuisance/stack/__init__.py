@@ -1,0 +1,1 @@
+"""Several model families, combined on held-out rows."""

@@ -1,0 +1,98 @@
+"""The paper's moment conditions, imposed on the stack for one pair by two small convex fits.
+
+With d the candidates' difference and Φ = (1, μ₀, μ₁, logit e), the conditions are
+
+    Σ d (A/e − (1 − A)/(1 − e)) Φ = 0
+    Σ d A (1 − e)/e (Y − μ₁) Φ = 0        Σ d (1 − A) e/(1 − e) (Y − μ₀) Φ = 0
+
+The first is the difference of the paper's two balance conditions; the others add up to its
+outcome condition. Each fit has a ridge penalty worth a fixed number of rows, so it does little in
+a small sample and meets its condition as the sample grows.
+"""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.datasets.splitting import Scaling
+from relerr.nuisance.protocol import Nuisances
+from relerr.nuisance.stack.family import row_weights
+
+PENALTY_ROWS = 500.0
+_NEWTON_STEPS = 4
+_MAX_FEATURE = 4.0  # in sds; keeps one extreme row from getting an extreme correction
+
+
+def impose_conditions(
+    sample: Sample,
+    start: Nuisances,
+    difference: Array,
+    parts: Array,
+    clip: float,
+    penalty_rows: float = PENALTY_ROWS,
+) -> Nuisances:
+    """`start` adapted to a pair. Each part's outcome correction is fitted on the other parts."""
+    if not difference.any():
+        return start
+    clip = max(clip, 1e-3)
+    log_odds = logit(np.clip(start.propensity, clip, 1 - clip))
+    features = representation(start.control_mean, start.treated_mean, log_odds)
+    difference = difference / np.abs(difference).mean()
+    propensity = start.propensity
+    if sample.propensity is None:
+        bounded = np.clip(difference, -_MAX_FEATURE, _MAX_FEATURE)
+        tilt = _balancing_tilt(sample, log_odds, features * bounded, penalty_rows)
+        propensity = expit(logit(propensity) + tilt)
+    odds = 1 / np.clip(propensity, clip, 1 - clip) - 1
+    # Reading sign(d)·Φ under weights |d| gives the condition in signed d, from a convex loss.
+    features = np.vstack([features, features * np.sign(difference)])
+    means = []
+    for mean, emphasis in (
+        (start.control_mean, (1 - sample.treatment) / odds),
+        (start.treated_mean, sample.treatment * odds),
+    ):
+        weights = emphasis * np.abs(difference) * row_weights(sample)
+        residual = sample.outcome - mean
+        means.append(mean + _cross_fitted_ridge(features, residual, weights, parts, penalty_rows))
+    return Nuisances(means[0], means[1], propensity)
+
+
+def representation(*columns: Array) -> Array:
+    """Φ, one feature a row: a constant, and the standardised columns that vary."""
+    varying = [column for column in columns if np.ptp(column) > 1e-9 * np.abs(column).max()]
+    scaled = [Scaling(column).apply(column) for column in varying]
+    return np.clip([np.ones(len(columns[0])), *scaled], -_MAX_FEATURE, _MAX_FEATURE)
+
+
+def _balancing_tilt(sample: Sample, log_odds: Array, features: Array, penalty_rows: float) -> Array:
+    """The shift of the log-odds η that minimises Σ exp(−sη) − sη, where s = 2A − 1."""
+    sign, weights = 2 * sample.treatment - 1, row_weights(sample)
+    penalty = penalty_rows * np.eye(len(features))
+    coefficients = np.zeros(len(features))
+    for _ in range(_NEWTON_STEPS):
+        odds_against = np.exp(-sign * (log_odds + coefficients @ features))
+        descent = features @ (weights * sign * (odds_against + 1)) - penalty @ coefficients
+        curvature = (features * (weights * odds_against)) @ features.T + penalty
+        step = np.linalg.solve(curvature, descent)
+        coefficients += step / max(1, np.abs(step @ features).max())  # Newton overshoots on exp
+    return coefficients @ features
+
+
+def _cross_fitted_ridge(
+    features: Array, target: Array, weights: Array, parts: Array, penalty_rows: float
+) -> Array:
+    """Each part's fitted values from a weighted ridge regression on the other parts."""
+    if not weights.any():
+        return np.zeros(len(target))
+    weights = weights * weights.sum() / (weights @ weights)  # sums to the effective number of rows
+    rows_of = [np.flatnonzero(parts == part) for part in range(parts.max() + 1)]
+    blocks = [features[:, rows] for rows in rows_of]
+    weighted = [block * weights[rows] for block, rows in zip(blocks, rows_of, strict=True)]
+    grams = np.array([left @ block.T for left, block in zip(weighted, blocks, strict=True)])
+    moments = np.array([left @ target[rows] for left, rows in zip(weighted, rows_of, strict=True)])
+    fitted = np.empty(len(target))
+    for part, (rows, block) in enumerate(zip(rows_of, blocks, strict=True)):
+        gram, moment = (np.delete(sums, part, axis=0).sum(axis=0) for sums in (grams, moments))
+        fitted[rows] = np.linalg.solve(gram + penalty_rows * np.eye(len(gram)), moment) @ block
+    return fitted

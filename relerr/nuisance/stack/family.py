@@ -1,0 +1,56 @@
+"""What the stack asks of a family of outcome models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+
+ArmMeans = Callable[[Array], Array]  # covariates → μ₀ and μ₁, stacked as two rows
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One fitted model of a family.
+
+    `held_out` is μ₀ and μ₁ on the validation rows, from a fit on the training rows. `predict` is
+    for new rows, so it may have learnt from both.
+    """
+
+    held_out: Array
+    predict: ArmMeans
+
+
+# Takes training rows, validation rows and a seed. Covariates and outcome are standardised.
+Family = Callable[[Sample, Sample, int], Member]
+
+
+def refitted(fit: Callable[[Sample], ArmMeans], training: Sample, validation: Sample) -> Member:
+    """The member of a family that is cheap enough to fit again with the validation rows."""
+    return Member(fit(training)(validation.covariates), fit(training.followed_by(validation)))
+
+
+def row_weights(sample: Sample) -> Array:
+    """Sampling weights with mean 1."""
+    if sample.weights is None or not sample.weights.any():
+        return np.ones(len(sample))
+    return sample.weights / sample.weights.mean()
+
+
+def factual(means: Array, treatment: Array) -> Array:
+    """Each row's mean under the arm that it was in. The arms are the last axis but one."""
+    return np.where(treatment == 1, means[..., 1, :], means[..., 0, :])
+
+
+def strongest_columns(sample: Sample, limit: int) -> Array:
+    """At most `limit` covariates: those that vary most with the outcome within an arm."""
+    if sample.covariates.shape[1] <= limit:
+        return np.arange(sample.covariates.shape[1])
+    strength = np.zeros(sample.covariates.shape[1])
+    for arm in np.unique(sample.treatment):
+        rows = sample.treatment == arm
+        centred = sample.outcome[rows] - sample.outcome[rows].mean()
+        strength += (centred @ sample.covariates[rows]) ** 2 / rows.sum()
+    return np.sort(np.argsort(-strength, kind="stable")[:limit])

@@ -1,0 +1,152 @@
+"""A Gaussian process for μₐ(x) = f(x) + (a − c) g(x): a part shared by the arms, and the effect.
+
+f and g each have a constant, a linear and a squared-exponential term, the last with one length
+scale per covariate. The centre c is learnt: at 0 the treated arm alone has a part of its own, at
+1 the control arm. Hyperparameters maximise the marginal likelihood (Rasmussen and Williams 2006,
+chapter 5) times a normal prior on their logarithms.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, cholesky, lapack, solve_triangular
+from scipy.optimize import minimize
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights, strongest_columns
+
+_MAX_COLUMNS = 60
+_MAX_TUNING_ROWS = 550
+_MAX_EVALUATIONS = 20
+_MAX_BASIS_ROWS = 700
+_NOISE_FLOOR = 1e-4
+_JITTER = 1e-6
+_BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
+
+
+def gaussian_process(training: Sample, validation: Sample, seed: int) -> Member:
+    columns = strongest_columns(training, _MAX_COLUMNS)
+    rng = np.random.default_rng(seed)
+    parameters = _tune(training.take(rng.permutation(len(training))[:_MAX_TUNING_ROWS]), columns)
+
+    def condition(sample: Sample) -> ArmMeans:
+        basis = rng.permutation(len(sample))[:_MAX_BASIS_ROWS]
+        return posterior_means(parameters, sample, columns, basis)
+
+    return refitted(condition, training, validation)
+
+
+def prior(width: int) -> tuple[Array, Array]:
+    """Mean and sd of the parameters.
+
+    Their order: log noise variance; c; then for f and for g the log variances of the curved and
+    the linear term, and each covariate's log inverse squared length scale.
+    """
+    relevance, spread = np.full(width, -np.log(4 * width)), np.full(width, 2.0)
+    mean = np.r_[-1.5, 0.5, -0.5, -2.0, relevance, -1.5, -3.0, relevance]
+    return mean, np.r_[2.0, 0.5, 2.0, 2.0, spread, 2.0, 2.0, spread]
+
+
+def negative_log_likelihood(
+    parameters: Array, covariates: Array, sample: Sample
+) -> tuple[float, Array]:
+    """The value, up to a constant, and its gradient ½ tr((K⁻¹ − ααᵀ) ∂K)."""
+    parts = parameters[2:].reshape(2, -1)
+    contrast = sample.treatment - parameters[1]
+    terms = [_kernel(part, covariates, covariates) for part in parts]
+    noise = _noise(parameters, sample)
+    covariance = terms[1][0] * contrast
+    covariance *= contrast[:, None]
+    covariance += terms[0][0]
+    covariance.flat[:: len(noise) + 1] += noise + _NOISE_FLOOR
+    factor = cho_factor(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    alpha = cho_solve(factor, sample.outcome, check_finite=False)
+    value = sample.outcome @ alpha / 2 + np.log(np.diag(factor[0])).sum()
+    triangle = np.tril(lapack.dpotri(factor[0], lower=True, overwrite_c=True)[0])
+    slope = triangle + triangle.T
+    slope.flat[:: len(slope) + 1] /= 2
+    slope -= np.outer(alpha, alpha)
+    gradient = [np.diag(slope) @ noise / 2, -np.einsum("ij,ij->i", slope, terms[1][0]) @ contrast]
+    for part, (_, curved), loading in zip(
+        parts, terms, (np.ones(len(sample)), contrast), strict=True
+    ):
+        loaded = loading[:, None] * covariates
+        curved *= slope
+        totals = loading * (curved @ loading)
+        linear = np.exp(part[1]) / covariates.shape[1] * np.sum(loaded * (slope @ loaded))
+        distances = totals @ covariates**2 - np.sum(loaded * (curved @ loaded), axis=0)
+        gradient += [totals.sum() / 2, linear / 2, *(-np.exp(part[2:]) * distances / 2)]
+    return float(value), np.array(gradient)
+
+
+def posterior_means(parameters: Array, sample: Sample, columns: Array, basis: Array) -> ArmMeans:
+    """μ₀ and μ₁ given all outcomes, as sums of kernels at the `basis` rows.
+
+    This is the subset of regressors (Rasmussen and Williams 2006, 8.3.1). It is exact when the
+    basis is every row, and otherwise costs time linear in the rows.
+    """
+    covariates, (shared, effect) = sample.covariates[:, columns], parameters[2:].reshape(2, -1)
+    known, contrast = covariates[basis], sample.treatment - parameters[1]
+    cross = _kernel(effect, covariates, known)[0] * contrast[basis]
+    cross *= contrast[:, None]
+    cross += _kernel(shared, covariates, known)[0]
+    noise = _noise(parameters, sample) + _NOISE_FLOOR
+    if len(basis) == len(sample):
+        alpha = cho_solve(cho_factor(cross[basis] + np.diag(noise[basis])), sample.outcome[basis])
+    else:
+        root = cholesky(cross[basis] + _JITTER * np.eye(len(basis)), lower=True)
+        features = solve_triangular(root, cross.T, lower=True, check_finite=False) / np.sqrt(noise)
+        precision = features @ features.T + np.eye(len(basis))
+        whitened = cho_solve(cho_factor(precision), features @ (sample.outcome / np.sqrt(noise)))
+        alpha = solve_triangular(root.T, whitened)
+    loaded_alpha = alpha * contrast[basis]
+    contrasts = np.array([[0.0], [1.0]]) - parameters[1]
+
+    def predict(covariates: Array) -> Array:
+        blocks = np.array_split(covariates[:, columns], len(covariates) // _BLOCK_ROWS + 1)
+        return np.hstack([
+            _kernel(shared, block, known)[0] @ alpha
+            + contrasts * (_kernel(effect, block, known)[0] @ loaded_alpha)
+            for block in blocks
+        ])  # fmt: skip
+
+    return predict
+
+
+def _tune(sample: Sample, columns: Array) -> Array:
+    covariates = sample.covariates[:, columns]
+    mean, spread = prior(len(columns))
+    # The first parameters are pinned down by every row; smaller steps in them condition the search.
+    step = np.r_[0.25, 0.15, np.tile(np.r_[0.7, 1.0, np.ones(len(columns))], 2)]
+
+    def objective(position: Array) -> tuple[float, Array]:
+        offset = position * step
+        value, gradient = negative_log_likelihood(mean + offset, covariates, sample)
+        return value + np.sum((offset / spread) ** 2) / 2, step * (gradient + offset / spread**2)
+
+    limits = 4 * spread / step
+    found = minimize(
+        objective,
+        np.zeros(len(mean)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([-limits, limits]),
+        options={"maxfun": _MAX_EVALUATIONS},
+    )
+    return mean + found.x * step
+
+
+def _kernel(part: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    """The covariance of f or g, and its squared-exponential term alone."""
+    scaled_left, scaled_right = (side * np.exp(part[2:] / 2) for side in (left, right))
+    curved = scaled_left @ scaled_right.T
+    curved += (part[0] - np.sum(scaled_left**2, axis=1) / 2)[:, None]
+    curved -= np.sum(scaled_right**2, axis=1) / 2
+    np.exp(np.maximum(curved, -60, out=curved), out=curved)  # subnormal numbers are slow
+    whole = (left * (np.exp(part[1]) / left.shape[1])) @ right.T
+    whole += curved
+    whole += 4
+    return whole, curved
+
+
+def _noise(parameters: Array, sample: Sample) -> Array:
+    return np.exp(parameters[0]) / np.maximum(row_weights(sample), 1e-6)

@@ -1,0 +1,94 @@
+"""One linear index for both arms, with a link for each: μₐ(x) = cₐ + bₐ (exp(κₐ xβ) − 1) / κₐ.
+
+The link is the inverse Box-Cox family. It is linear at κ = 0 and a log link otherwise, so the
+model covers outcomes that multiply, such as costs, counts and rare events.
+"""
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights, strongest_columns
+from relerr.nuisance.stack.ridge import NOISE_FLOOR, updated_penalties
+
+_MAX_COLUMNS = 100
+_ITERATIONS = 20
+_LINK_PENALTIES = np.repeat([0.01, 0.1, 4.0], 2)  # c, b and κ of each arm, for an index of sd 1
+_MARGIN = 1.0  # this many sds beyond the training rows' index, the link continues as a line
+
+
+def single_index(training: Sample, validation: Sample, seed: int) -> Member:
+    return refitted(_fit, training, validation)
+
+
+def _fit(sample: Sample) -> ArmMeans:
+    columns = strongest_columns(sample, _MAX_COLUMNS)
+    covariates = sample.covariates[:, columns]
+    direction, links = _gauss_newton(covariates, sample)
+    seen = covariates @ direction
+    low, high = seen.min() - _MARGIN, seen.max() + _MARGIN
+
+    def predict(new: Array) -> Array:
+        index = new[:, columns] @ direction
+        inside = np.clip(index, low, high)
+        level, gain, bend = links[:, :, None]
+        curve, slope, _ = _link(inside, bend)
+        return level + gain * (curve + slope * (index - inside))
+
+    return predict
+
+
+def _link(index: Array, bend: Array) -> tuple[Array, Array, Array]:
+    """The link's value, and its derivatives in the index and in κ."""
+    bend = np.where(np.abs(bend) < 1e-4, 1e-4, bend)
+    growth = np.expm1(np.clip(bend * index, -30, 30))
+    curve = growth / bend
+    return curve, growth + 1, (index * (growth + 1) - curve) / bend
+
+
+def _gauss_newton(covariates: Array, sample: Sample) -> tuple[Array, Array]:
+    """β, and the links as rows c, b, κ by arm, at the mode of their posterior."""
+    arm, root_weights = sample.treatment.astype(int), np.sqrt(row_weights(sample))
+    in_arm, width = np.eye(2)[arm], covariates.shape[1]
+
+    def residuals(parameters: Array) -> Array:
+        level, gain, bend = parameters[width:].reshape(3, 2)[:, arm]
+        curve = _link(covariates @ parameters[:width], bend)[0]
+        return root_weights * (sample.outcome - level - gain * curve)
+
+    parameters = _linear_start(covariates, sample.outcome, in_arm)
+    penalties = np.r_[np.full(width, float(width)), _LINK_PENALTIES]
+    for _ in range(_ITERATIONS):
+        # Only the products bβ and κβ matter; an index of sd 1 gives the priors a fixed meaning.
+        spread = max(float(np.std(covariates @ parameters[:width])), 1e-3)
+        parameters *= np.r_[np.full(width, 1 / spread), 1, 1, np.full(4, spread)]
+        _, gain, bend = parameters[width:].reshape(3, 2)[:, arm]
+        curve, slope, by_bend = _link(covariates @ parameters[:width], bend)
+        jacobian = root_weights[:, None] * np.hstack([
+            (gain * slope)[:, None] * covariates,
+            in_arm, in_arm * curve[:, None], in_arm * (gain * by_bend)[:, None],
+        ])  # fmt: skip
+        residual = residuals(parameters)
+        noise = max(np.mean(residual**2), NOISE_FLOOR)
+        curvature = jacobian.T @ jacobian / noise + np.diag(penalties)
+        descent = residual @ jacobian / noise - penalties * parameters
+        # Stiffen the direction that only rescales the index, which the next pass would undo.
+        rescaling = np.r_[parameters[:width], np.zeros(6)]
+        stiffness = len(sample) / noise * np.outer(rescaling, rescaling)
+        step = np.linalg.solve(curvature + stiffness, descent)
+        loss = residual @ residual / noise + penalties @ parameters**2
+        for length in (1, 0.5, 0.2, 0.05, 0.01):
+            trial = parameters + length * step
+            if np.sum(residuals(trial) ** 2) / noise + penalties @ trial**2 < loss:
+                parameters = trial
+                break
+        variances = np.diag(np.linalg.inv(curvature[:width, :width]))
+        penalties[:width] = updated_penalties(penalties[:width], parameters[:width], variances)
+    return parameters[:width], parameters[width:].reshape(3, 2)
+
+
+def _linear_start(covariates: Array, outcome: Array, in_arm: Array) -> Array:
+    design, width = np.hstack([covariates, in_arm]), covariates.shape[1]
+    penalties = np.r_[np.full(width, float(width)), _LINK_PENALTIES[:2]]
+    linear = np.linalg.solve(design.T @ design + np.diag(penalties), outcome @ design)
+    return np.r_[linear, 1.0, 1.0, 0.0, 0.0]

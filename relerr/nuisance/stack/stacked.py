@@ -1,0 +1,81 @@
+"""The `stacked` nuisance: a cross-fitted stack, then the paper's conditions for each pair."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from relerr.arrays import Array
+from relerr.cache import Entry
+from relerr.datasets.sample import Sample
+from relerr.datasets.splitting import assign_folds
+from relerr.errors import RelerrError
+from relerr.nuisance.protocol import NuisanceFit, Nuisances, Pair, Task
+from relerr.nuisance.stack.conditions import impose_conditions
+from relerr.nuisance.stack.outcome import OutcomeStack
+from relerr.nuisance.stack.propensity import cross_fitted_propensity
+from relerr.nuisance.stack.sizes import capped, outer_folds
+from relerr.seeds import derive_seed
+
+_PARTS = 5  # of each fold, to cross-fit the pair step
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """A row's nuisances do not depend on its own outcome, or on any other in its cluster."""
+
+    def fit(self, task: Task) -> NuisanceFit:
+        evaluation, seed = task.evaluation, derive_seed(task.seed, "stacked")
+        with threadpool_limits(1):
+            entry = task.cache.get(
+                ["stacked", evaluation, task.train, seed],
+                lambda: _cross_fit(evaluation, task.train, seed),
+            )
+        values = entry["nuisances"]
+        bare = replace(evaluation, covariates=evaluation.covariates[:, :0])
+        rows_of = [np.flatnonzero(entry["folds"] == fold) for fold in np.unique(entry["folds"])]
+        samples = [bare.take(rows) for rows in rows_of]
+        parts_of = [assign_folds(sample, _PARTS, seed) for sample in samples]
+
+        def adapt(pair: Pair) -> Nuisances:
+            difference = task.predictions[pair[0]] - task.predictions[pair[1]]
+            adapted = np.empty_like(values)
+            # Fold by fold, as the other folds' values were learnt from this fold's outcomes.
+            for rows, sample, parts in zip(rows_of, samples, parts_of, strict=True):
+                start = Nuisances(*values[:, rows])
+                step = impose_conditions(sample, start, difference[rows], parts, task.clip)
+                adapted[:, rows] = step.control_mean, step.treated_mean, step.propensity
+            return Nuisances(*adapted)
+
+        return NuisanceFit(Nuisances(*values), adapt)
+
+
+def _cross_fit(evaluation: Sample, train: Sample | None, seed: int) -> Entry:
+    pooled = evaluation if train is None else _pooled(evaluation, train)
+    units = np.arange(len(pooled)) if pooled.clusters is None else pooled.clusters
+    scored_units = units[: len(evaluation)]
+    folds = assign_folds(evaluation, outer_folds(len(evaluation), len(pooled)), seed)
+    means = np.empty((2, len(evaluation)))
+    for fold in np.unique(folds):
+        scored, fold_seed = folds == fold, derive_seed(seed, int(fold))
+        others = capped(np.flatnonzero(~np.isin(units, scored_units[scored])), fold_seed)
+        if len(np.unique(units[others])) < 2:
+            raise RelerrError(
+                "Too few rows or clusters to cross-fit the stacked nuisance: give at least 4."
+            )
+        stack = OutcomeStack(pooled.take(others), 2 if len(others) < 1000 else 1, fold_seed)
+        means[:, scored] = stack.predict(evaluation.covariates[scored])
+    propensity = evaluation.propensity
+    if propensity is None:
+        propensity = cross_fitted_propensity(pooled, seed)[: len(evaluation)]
+    return {"nuisances": np.vstack([means, propensity]), "folds": folds}
+
+
+def _pooled(evaluation: Sample, train: Sample) -> Sample:
+    """Both samples. Training rows without weights or clusters count as average, separate rows."""
+    filled: dict[str, Array] = {}
+    if evaluation.weights is not None and train.weights is None:
+        filled["weights"] = np.full(len(train), evaluation.weights.mean())
+    if evaluation.clusters is not None and train.clusters is None:
+        filled["clusters"] = evaluation.clusters.max() + 1 + np.arange(len(train))
+    return evaluation.followed_by(replace(train, **filled))
