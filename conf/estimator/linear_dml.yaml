@@ -1,0 +1,2 @@
+_target_: relerr.estimators.classical.LinearDml
+folds: 3

@@ -1,0 +1,2 @@
+_target_: relerr.estimators.classical.SparseDml
+folds: 3

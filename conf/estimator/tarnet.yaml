@@ -1,0 +1,5 @@
+_target_: relerr.estimators.tarnet.TarNet
+width: 48
+steps: 240
+batch_size: 512
+learning_rate: 0.01

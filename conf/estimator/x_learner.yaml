@@ -1,0 +1,1 @@
+_target_: relerr.estimators.classical.XLearner

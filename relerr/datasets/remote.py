@@ -1,0 +1,64 @@
+"""A benchmark file that relerr may not ship: where it lives, and how it is checked."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from relerr.errors import MissingDataError, RelerrError
+from relerr.paths import download_dir
+
+Content = TypeVar("Content")
+GITHUB_FILES = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class RemoteFile(Generic[Content]):
+    """`checksum` is "sha256:HEX" or "git-blob:HEX", and vouches for a download.
+
+    `parse` vouches for a file that is already there, which may have been packed anew: it raises
+    unless the content is the benchmark's.
+    """
+
+    benchmark: str
+    address: str
+    checksum: str
+    parse: Callable[[Path], Content]
+
+    @property
+    def path(self) -> Path:
+        return download_dir() / self.address.rpartition("/")[2]
+
+    @property
+    def by_hand(self) -> str:
+        return f"download {self.address} by hand into {self.path.parent} (set by RELERR_DATA_DIR)"
+
+    def read(self) -> Content:
+        remedy = f"Run `relerr fetch {self.benchmark}`, or {self.by_hand}."
+        try:
+            return self.parse(self.path)
+        except (FileNotFoundError, NotADirectoryError):
+            raise MissingDataError(f"{self.path} is missing. {remedy}") from None
+        except (PermissionError, IsADirectoryError) as error:
+            raise RelerrError(
+                f"Cannot read {self.path}: {error.strerror}. Make it a readable file, "
+                "or set RELERR_DATA_DIR to another folder."
+            ) from error
+        except Exception as error:  # gzip, zip, NumPy and pandas each fail in their own ways
+            raise RelerrError(
+                f"{self.path} is truncated or is the wrong file ({str(error).strip()}). {remedy}"
+            ) from error
+
+    def matches_checksum(self, content: bytes) -> bool:
+        kind, expected = self.checksum.split(":")
+        if kind == "git-blob":
+            blob = b"blob %d\0" % len(content) + content
+            return hashlib.sha1(blob, usedforsecurity=False).hexdigest() == expected
+        return hashlib.sha256(content).hexdigest() == expected
+
+
+def expect(what: str, found: object, expected: object) -> None:
+    """One check of a file's content."""
+    if found != expected:
+        raise ValueError(f"{what}: found {found}, expected {expected}")

@@ -1,0 +1,77 @@
+"""What all built-in estimators share: checked input, and fitting on a standard scale."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.datasets.splitting import Scaling
+from relerr.errors import RelerrError, require
+
+_FEWEST_ROWS_PER_ARM = 5
+
+
+@dataclass(kw_only=True, eq=False)
+class ScaledEstimator(ABC):
+    """Subclasses see standardised covariates and outcomes, so no setting depends on a unit."""
+
+    seed: int = 0
+
+    def fit(self, Y: Array, T: Array, *, X: Array) -> Self:
+        sample = Sample(X, T, Y)
+        smaller_arm = int(min(sample.treatment.sum(), (1 - sample.treatment).sum()))
+        if smaller_arm < _FEWEST_ROWS_PER_ARM:
+            raise RelerrError(
+                f"One arm has {smaller_arm} rows: give at least {_FEWEST_ROWS_PER_ARM} in each."
+            )
+        self._covariate_scaling = Scaling(sample.covariates)
+        self._outcome_sd = float(sample.outcome.std()) if np.ptp(sample.outcome) > 0 else 0.0
+        if self._outcome_sd > 0:
+            covariates = _rounded(self._covariate_scaling.apply(sample.covariates))
+            outcome = _rounded(Scaling(sample.outcome).apply(sample.outcome))
+            self._fit(Sample(covariates, sample.treatment, outcome))
+        return self
+
+    def effect(self, X: Array) -> Array:
+        if not hasattr(self, "_covariate_scaling"):
+            raise RelerrError(f"{type(self).__name__} is not fitted: call fit(Y, T, X=X) first.")
+        covariates = np.asarray(X, dtype=np.float64)
+        columns = len(self._covariate_scaling.mean)
+        if covariates.shape[1:] != (columns,) or not np.isfinite(covariates).all():
+            raise RelerrError(f"X must be a finite matrix with the {columns} columns given to fit.")
+        if self._outcome_sd == 0:
+            return np.zeros(len(covariates))
+        return self._outcome_sd * self._effect(_rounded(self._covariate_scaling.apply(covariates)))
+
+    def _require_counts(self, *settings: str) -> None:
+        for name in settings:
+            value = getattr(self, name)
+            require(type(value) is int and value >= 1, name, value, "a whole number, at least 1")
+
+    def _require_non_negative(self, *settings: str) -> None:
+        for name in settings:
+            value = getattr(self, name)
+            require(_is_number(value) and value >= 0, name, value, "a number, at least 0")
+
+    def _require_positive(self, *settings: str) -> None:
+        for name in settings:
+            value = getattr(self, name)
+            require(_is_number(value) and value > 0, name, value, "a number above 0")
+
+    @abstractmethod
+    def _fit(self, sample: Sample) -> None: ...
+
+    @abstractmethod
+    def _effect(self, covariates: Array) -> Array: ...
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and bool(np.isfinite(value))
+
+
+def _rounded(values: Array) -> Array:
+    """Single precision drops the last digits, in which one data set in two units differs."""
+    return values.astype(np.float32).astype(np.float64)

@@ -1,0 +1,1 @@
+"""The parts that the six network baselines share."""

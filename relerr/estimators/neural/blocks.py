@@ -1,0 +1,124 @@
+"""Layers, batches and the outcome's likelihood."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+
+
+class Batch(NamedTuple):
+    """Rows as tensors. `arm_weight` has mean 1 and gives both arms the same total."""
+
+    covariates: Tensor
+    treatment: Tensor
+    outcome: Tensor
+    arm_weight: Tensor
+
+    @classmethod
+    def of(cls, sample: Sample, device: str) -> "Batch":
+        share = sample.treatment.mean()
+        arm_weight = np.where(sample.treatment == 1, 0.5 / share, 0.5 / (1 - share))
+        columns = (sample.covariates, sample.treatment, sample.outcome, arm_weight)
+        return cls(*(as_tensor(column, device) for column in columns))
+
+    def take(self, rows: Tensor | slice) -> "Batch":
+        return Batch(*(column[rows] for column in self))
+
+    def factual(self, both_arms: Tensor) -> Tensor:
+        """Each row's entry for its own arm, from columns (control, treated)."""
+        return torch.where(self.treatment > 0, both_arms[:, 1], both_arms[:, 0])
+
+
+def as_tensor(values: Array, device: str) -> Tensor:
+    return torch.tensor(values, dtype=torch.float32, device=device)
+
+
+class Layers(nn.Module):
+    """Dense layers through `sizes` with ELU between them, drawn from `generator` alone."""
+
+    def __init__(self, generator: torch.Generator, *sizes: int) -> None:
+        super().__init__()
+        # Plain lists and named parameters: a ParameterList is slower to walk than these layers.
+        self.weights: list[Tensor] = []
+        self.biases: list[Tensor] = []
+        for index, (inputs, outputs) in enumerate(pairwise(sizes)):
+            draw = torch.randn(inputs, outputs, generator=generator, dtype=torch.float32)
+            weight = nn.Parameter(draw / math.sqrt(3 * inputs))
+            bias = nn.Parameter(draw.new_zeros(outputs))
+            self.register_parameter(f"weight{index}", weight)
+            self.register_parameter(f"bias{index}", bias)
+            self.weights.append(weight)
+            self.biases.append(bias)
+
+    def forward(self, values: Tensor) -> Tensor:
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            values = torch.addmm(bias, functional.elu(values) if index else values, weight)
+        return values
+
+
+class Encoder(Layers):
+    """Layers that read the covariates and end in an ELU. Training penalises each of its inputs."""
+
+    def forward(self, values: Tensor) -> Tensor:
+        return functional.elu(super().forward(values))
+
+
+class ArmHeads(nn.Module):
+    """One head per arm; the columns are (control, treated)."""
+
+    def __init__(self, generator: torch.Generator, inputs: int, width: int) -> None:
+        super().__init__()
+        self.control = Layers(generator, inputs, width // 2 + 1, 1)
+        self.treated = Layers(generator, inputs, width // 2 + 1, 1)
+
+    def forward(self, representation: Tensor) -> Tensor:
+        return torch.cat([self.control(representation), self.treated(representation)], dim=1)
+
+
+class Likelihood:
+    """Squared error for a standardised outcome. A score of 0 predicts the overall mean."""
+
+    def mean(self, score: Tensor) -> Tensor:
+        return score
+
+    def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
+        return (score - outcome).square()
+
+
+class BinaryLikelihood(Likelihood):
+    """Cross-entropy for a standardised outcome with two values; scores are centred logits.
+
+    It is scaled to have the gradient of the squared error, 2·(mean − outcome), so that the other
+    terms keep their weight however rare the outcome is.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self.rate = rate
+        self.sd = math.sqrt(rate * (1 - rate))
+        self.base_logit = math.log(rate / (1 - rate))
+
+    def mean(self, score: Tensor) -> Tensor:
+        return (torch.sigmoid(score + self.base_logit) - self.rate) / self.sd
+
+    def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
+        return cross_entropy(score + self.base_logit, self.probability(outcome)) * (2 / self.sd)
+
+    def probability(self, mean: Tensor) -> Tensor:
+        return mean * self.sd + self.rate
+
+
+def likelihood_of(outcome: Array) -> Likelihood:
+    if len(np.unique(outcome)) == 2:
+        return BinaryLikelihood(float(np.mean(outcome == outcome.max())))
+    return Likelihood()
+
+
+def cross_entropy(logit: Tensor, target: Tensor) -> Tensor:
+    return functional.binary_cross_entropy_with_logits(logit, target, reduction="none")

@@ -1,0 +1,71 @@
+"""A network behind `fit` and `effect`."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from relerr.arrays import Array
+from relerr.datasets.sample import Sample
+from relerr.datasets.splitting import assign_folds
+from relerr.errors import RelerrError
+from relerr.estimators.base import ScaledEstimator
+from relerr.estimators.neural.blocks import Batch, Likelihood, as_tensor, likelihood_of
+from relerr.estimators.neural.training import Network, Schedule, train
+
+_ONE_VALIDATION_ROW_IN = 5
+
+
+@dataclass(kw_only=True, eq=False)
+class NetworkEstimator(ScaledEstimator):
+    """The settings that all networks have. `steps` is an upper bound: training stops early."""
+
+    width: int = 48
+    steps: int = 240
+    batch_size: int = 512
+    learning_rate: float = 0.01
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        self._require_counts("width", "steps", "batch_size")
+        self._require_positive("learning_rate")
+        try:
+            torch.empty(0, device=self.device)
+        except Exception as error:  # torch raises another type for each missing backend
+            raise RelerrError(f"device={self.device} is not available: use device=cpu.") from error
+
+    @abstractmethod
+    def _build(self, inputs: int, likelihood: Likelihood, random: torch.Generator) -> Network: ...
+
+    def _fit(self, sample: Sample) -> None:
+        random = torch.Generator().manual_seed(self.seed)
+        folds = assign_folds(sample, _ONE_VALIDATION_ROW_IN, self.seed)
+        network = self._build(sample.covariates.shape[1], likelihood_of(sample.outcome), random)
+        self._network = network.to(self.device)
+        with _one_thread(), torch.enable_grad():
+            train(
+                self._network,
+                Batch.of(sample, self.device),
+                torch.tensor(folds == 0, device=self.device),
+                Schedule(self.steps, self.batch_size, self.learning_rate),
+                random,
+            )
+
+    def _effect(self, covariates: Array) -> Array:
+        with _one_thread(), torch.no_grad():
+            effect = self._network.effect(as_tensor(covariates, self.device))
+        return effect.cpu().numpy().astype(np.float64)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Sums then run in one order on any machine, and networks this small lose no speed."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

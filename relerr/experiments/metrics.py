@@ -1,0 +1,85 @@
+"""Scores of predicted effects against what a benchmark knows. See docs/estimators.md."""
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.datasets.benchmark import Split, Truth
+from relerr.datasets.sample import Sample
+
+
+def true_delta(first: Array, second: Array, effect: Array) -> float:
+    """δ = mean of (τ₁ − τ)² − (τ₂ − τ)²."""
+    return float(np.mean((first - effect) ** 2 - (second - effect) ** 2))
+
+
+def score_effects(split: Split, train_effect: Array, test_effect: Array) -> dict[str, float]:
+    """Every metric of the benchmark, on the training (`_in`) and the test rows (`_out`)."""
+    sides = {
+        "in": _score(split.train, split.train_truth, train_effect),
+        "out": _score(split.test, split.test_truth, test_effect),
+    }
+    return {f"{metric}_{side}": sides[side][metric] for metric in sides["in"] for side in sides}
+
+
+def reference_effects(split: Split) -> dict[str, tuple[Array, Array]]:
+    """The trivial predictions that a table's estimators should beat, on (train, test) rows.
+
+    `constant_effect` is the training rows' true average effect, or their experimental one: the
+    best that ignoring the covariates can do. A policy without an effect size is ±∞.
+    """
+    truth = split.train_truth
+    if truth.effect is not None:
+        levels = {"constant_effect": float(truth.effect.mean())}
+    else:
+        levels = {
+            "constant_effect": experimental_effect(_experiment(split.train, truth)),
+            "treat_all": np.inf,
+            "treat_none": -np.inf,
+        }
+    return {
+        name: (np.full(len(split.train), level), np.full(len(split.test), level))
+        for name, level in levels.items()
+    }
+
+
+def policy_risk(sample: Sample, effect: Array) -> float:
+    """1 − Σₐ P(π = a)·mean(Y | π = a, A = a), where π treats if the effect is above 0.
+
+    Shalit, Johansson and Sontag (2017). Where the policy picks an arm only for rows of the other
+    arm, the mean over that whole arm stands in for the empty cell.
+    """
+    value = 0.0
+    for arm in (0, 1):
+        picked, in_arm = (effect > 0) == arm, sample.treatment == arm
+        if picked.any():
+            cell = picked & in_arm
+            value += picked.mean() * _mean(sample.outcome[cell if cell.any() else in_arm])
+    return float(1 - value)
+
+
+def experimental_effect(experiment: Sample) -> float:
+    """The difference between the arms' mean outcomes."""
+    treated = experiment.treatment == 1
+    return _mean(experiment.outcome[treated]) - _mean(experiment.outcome[~treated])
+
+
+def _score(sample: Sample, truth: Truth, effect: Array) -> dict[str, float]:
+    if truth.effect is not None:
+        error = effect - truth.effect
+        return {"pehe": float(np.sqrt(np.mean(error**2))), "ate_error": abs(_mean(error))}
+    experiment = _experiment(sample, truth)
+    att_error = abs(experimental_effect(experiment) - _mean(effect[sample.treatment == 1]))
+    return {
+        "policy_risk": policy_risk(experiment, effect[truth.randomised]),
+        "att_error": att_error if np.isfinite(att_error) else np.nan,
+        "policy_risk_all_rows": policy_risk(sample, effect),
+    }
+
+
+def _experiment(sample: Sample, truth: Truth) -> Sample:
+    assert truth.randomised is not None, "a benchmark knows its effects or its randomised rows"
+    return sample.take(truth.randomised)
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else np.nan
