@@ -28,4 +28,4 @@ class TwoHeads(Network):
         return self.heads(self.encoder(covariates))
 
     def loss(self, batch: Batch) -> Tensor:
-        return (batch.arm_weight * self.outcome_loss(self(batch.covariates), batch)).mean()
+        return self.balanced_loss(self(batch.covariates), batch)

@@ -28,12 +28,21 @@ class Batch(NamedTuple):
         columns = (sample.covariates, sample.treatment, sample.outcome, arm_weight)
         return cls(*(as_tensor(column, device) for column in columns))
 
+    @property
+    def arms(self) -> Tensor:
+        """Indicators with the columns (control, treated)."""
+        return torch.stack([1 - self.treatment, self.treatment], 1)
+
     def take(self, rows: Tensor | slice) -> "Batch":
         return Batch(*(column[rows] for column in self))
 
     def factual(self, both_arms: Tensor) -> Tensor:
         """Each row's entry for its own arm, from columns (control, treated)."""
         return torch.where(self.treatment > 0, both_arms[:, 1], both_arms[:, 0])
+
+    def completed(self, both_arms: Tensor) -> Tensor:
+        """`both_arms` with the observed outcome in each row's own arm."""
+        return torch.where(self.arms > 0, self.outcome.unsqueeze(1), both_arms)
 
 
 def as_tensor(values: Array, device: str) -> Tensor:
@@ -91,6 +100,10 @@ class Likelihood:
     def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
         return (score - outcome).square()
 
+    def draw(self, score: Tensor, noise_sd: Tensor, random: torch.Generator) -> Tensor:
+        """A random outcome that gradients pass through."""
+        return score + noise_sd * torch.randn(score.shape, generator=random).to(score)
+
 
 class BinaryLikelihood(Likelihood):
     """Cross-entropy for a standardised outcome with two values; scores are centred logits.
@@ -102,13 +115,20 @@ class BinaryLikelihood(Likelihood):
     def __init__(self, rate: float) -> None:
         self.rate = rate
         self.sd = math.sqrt(rate * (1 - rate))
+        self.weight = 2 / self.sd
         self.base_logit = math.log(rate / (1 - rate))
 
     def mean(self, score: Tensor) -> Tensor:
         return (torch.sigmoid(score + self.base_logit) - self.rate) / self.sd
 
     def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
-        return cross_entropy(score + self.base_logit, self.probability(outcome)) * (2 / self.sd)
+        return cross_entropy(score + self.base_logit, self.probability(outcome)) * self.weight
+
+    def draw(self, score: Tensor, noise_sd: Tensor, random: torch.Generator) -> Tensor:
+        """A Bernoulli draw, with the gradient of its mean."""
+        mean = self.mean(score)
+        event = torch.rand(score.shape, generator=random).to(score) < self.probability(mean)
+        return (event.to(score) - self.rate) / self.sd + (mean - mean.detach())
 
     def probability(self, mean: Tensor) -> Tensor:
         return mean * self.sd + self.rate

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import torch
@@ -32,6 +32,7 @@ class NetworkEstimator(ScaledEstimator):
     def __post_init__(self) -> None:
         self._require_counts("width", "steps", "batch_size")
         self._require_positive("learning_rate")
+        self._require_non_negative(*(f.name for f in fields(self) if f.name.endswith("_weight")))
         try:
             torch.empty(0, device=self.device)
         except Exception as error:  # torch raises another type for each missing backend

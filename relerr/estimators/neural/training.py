@@ -34,6 +34,10 @@ class Network(nn.Module):
         """Each row's loss on its observed outcome."""
         return self.likelihood.loss(batch.factual(scores), batch.outcome)
 
+    def balanced_loss(self, scores: Tensor, batch: Batch) -> Tensor:
+        """The mean of the two arms' mean losses."""
+        return (batch.arm_weight * self.outcome_loss(scores, batch)).mean()
+
     def effect(self, covariates: Tensor) -> Tensor:
         means = self.likelihood.mean(self(covariates))
         return means[:, 1] - means[:, 0]

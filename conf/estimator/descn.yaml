@@ -1,0 +1,9 @@
+_target_: relerr.estimators.descn.Descn
+width: 48
+steps: 240
+batch_size: 512
+learning_rate: 0.01
+propensity_weight: 0.5
+entire_space_weight: 0.5
+cross_weight: 0.5
+response_weight: 0.5

@@ -1,0 +1,82 @@
+"""DR-CFR: disentangled representations (Hassanpour and Greiner 2020)."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from relerr.estimators.neural.blocks import (
+    ArmHeads,
+    Batch,
+    Encoder,
+    Layers,
+    Likelihood,
+    cross_entropy,
+)
+from relerr.estimators.neural.discrepancy import MOST_COMPARED_ROWS, squared_mmd
+from relerr.estimators.neural.estimator import NetworkEstimator
+from relerr.estimators.neural.training import Network
+
+_LARGEST_ODDS_RATIO = 10.0
+
+
+@dataclass(kw_only=True, eq=False)
+class DrCfr(NetworkEstimator):
+    """Weighted outcome loss + mmd_weight·MMD² + propensity_weight·cross-entropy."""
+
+    mmd_weight: float = 1.0
+    propensity_weight: float = 1.0
+
+    def _build(self, inputs: int, likelihood: Likelihood, random: torch.Generator) -> Network:
+        return ThreeEncoders(self, inputs, likelihood, random)
+
+
+class ThreeEncoders(Network):
+    """Factors of the treatment only (Γ), of both (Δ) and of the outcome only (Υ)."""
+
+    def __init__(
+        self, settings: DrCfr, inputs: int, likelihood: Likelihood, random: torch.Generator
+    ) -> None:
+        super().__init__()
+        self.settings, self.likelihood = settings, likelihood
+        part = max(settings.width // 2, 1)
+        self.instruments = Encoder(random, inputs, part, part)
+        self.confounders = Encoder(random, inputs, part, part)
+        self.adjusters = Encoder(random, inputs, part, part)
+        self.heads = ArmHeads(random, 2 * part, settings.width)
+        self.treatment_head = Layers(random, 2 * part, 1)
+        self.weighting_head = Layers(random, part, 1)
+
+    def forward(self, covariates: Tensor) -> Tensor:
+        return self.heads(torch.cat([self.confounders(covariates), self.adjusters(covariates)], 1))
+
+    def loss(self, batch: Batch) -> Tensor:
+        instruments = self.instruments(batch.covariates)
+        confounders = self.confounders(batch.covariates)
+        adjusters = self.adjusters(batch.covariates)
+        scores = self.heads(torch.cat([confounders, adjusters], 1))
+        logit = self.treatment_head(torch.cat([instruments, confounders], 1)).squeeze(1)
+        weighting_logit = self.weighting_head(confounders.detach()).squeeze(1)
+        imbalance = squared_mmd(
+            adjusters[:MOST_COMPARED_ROWS],
+            batch.treatment[:MOST_COMPARED_ROWS],
+            bandwidth=adjusters.shape[1],
+        )
+        return (
+            importance_weights(batch, weighting_logit) * self.outcome_loss(scores, batch)
+            + self.settings.propensity_weight * cross_entropy(logit, batch.treatment)
+            + cross_entropy(weighting_logit, batch.treatment)
+        ).mean() + self.settings.mmd_weight * imbalance
+
+
+@torch.no_grad()
+def importance_weights(batch: Batch, logit: Tensor) -> Tensor:
+    """ω = 1 + P(A)/(1 − P(A)) · (1 − π)/π with π = P(A | Δ), capped, then scaled to mean 1.
+
+    The arms are balanced as in TARNet.
+    """
+    arm_share = 0.5 / batch.arm_weight
+    odds_against = torch.exp(logit * (1 - 2 * batch.treatment))
+    odds_ratio = (arm_share / (1 - arm_share) * odds_against).clamp(max=_LARGEST_ODDS_RATIO)
+    weights = batch.arm_weight * (1 + odds_ratio)
+    return weights / weights.mean()
