@@ -1,0 +1,1 @@
+"""Users' own arrays and files, turned into validated samples."""
