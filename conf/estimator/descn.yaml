@@ -1,8 +1,8 @@
 _target_: relerr.estimators.descn.Descn
 width: 48
-steps: 240
+steps: 280
 batch_size: 512
-learning_rate: 0.01
+learning_rate: 0.015
 propensity_weight: 0.5
 entire_space_weight: 0.5
 cross_weight: 0.5

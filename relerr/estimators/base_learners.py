@@ -12,12 +12,15 @@ from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.linear_model import LassoCV, LogisticRegressionCV, RidgeCV
 from sklearn.model_selection import KFold
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from relerr.arrays import Array
 
 _MOST_TREES = 300
 _PATIENCE = 15
 _FEWEST_ROWS_FOR_TREES = 40
+_UNSHRUNK_SCALE = 100  # ridge hardly penalises a column this large
 _TREE_SETTINGS = {
     "learning_rate": 0.1,
     "num_leaves": 8,
@@ -73,6 +76,20 @@ class BoostedRidge(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Array) -> Array:
         return self.linear_.predict(X) + self.trees_.score(X)
+
+
+def interacted_model(seed: int) -> Pipeline:
+    """`BoostedRidge` for rows that end in the treatment, which it also multiplies with the rest.
+
+    Without the products, the linear part could only give a constant effect.
+    """
+    return make_pipeline(FunctionTransformer(_interact), BoostedRidge(seed))
+
+
+def _interact(rows: Array) -> Array:
+    # econml appends one indicator per arm.
+    covariates, treatment = rows[:, :-2], rows[:, -1:] - 0.5
+    return np.hstack([covariates, treatment * covariates, _UNSHRUNK_SCALE * treatment])
 
 
 class BoostedLogistic(ClassifierMixin, BaseEstimator):

@@ -122,6 +122,6 @@ class SLearner(_FromEconml):
     def _build(self, covariate_count: int) -> Any:
         from econml import metalearners
 
-        from relerr.estimators.base_learners import BoostedRidge
+        from relerr.estimators.base_learners import interacted_model
 
-        return metalearners.SLearner(overall_model=BoostedRidge(self.seed))
+        return metalearners.SLearner(overall_model=interacted_model(self.seed))

@@ -21,12 +21,12 @@ _ONE_VALIDATION_ROW_IN = 5
 
 @dataclass(kw_only=True, eq=False)
 class NetworkEstimator(ScaledEstimator):
-    """The settings that all networks have. `steps` is an upper bound: training stops early."""
+    """The settings that all networks have. `steps` is shared among the stages of training."""
 
     width: int = 48
-    steps: int = 240
+    steps: int = 280
     batch_size: int = 512
-    learning_rate: float = 0.01
+    learning_rate: float = 0.015
     device: str = "cpu"
 
     def __post_init__(self) -> None:

@@ -1,13 +1,15 @@
 """The one training loop.
 
 How hard a network must be regularised differs by orders of magnitude between data sets, and a
-search would multiply the cost. So the penalty starts strong and is relaxed as training goes on:
-stopping early on validation rows then chooses the penalty as well as the weights.
+search would multiply the cost. So training runs in stages, each with a weaker penalty than the
+last: stopping early on validation rows then chooses the penalty as well as the weights.
 """
 
 import math
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -15,11 +17,11 @@ from torch import Tensor, nn
 from relerr.errors import DivergenceError
 from relerr.estimators.neural.blocks import Batch, Encoder, Likelihood
 
-_FIRST_PENALTY, _LAST_PENALTY = 1.5, 0.03  # in units of 1/√rows, the noise in a gradient
-_DECAY_PER_PENALTY = 0.125
-_CHECK_EVERY = 10
-_PATIENCE = 0.35  # as a share of the steps
-_FINAL_STEPS = 0.25  # likewise
+# In units of (residual sd)/√rows, the noise in a gradient.
+_PENALTIES = (2.4, 1.6, 1.0, 0.65, 0.4, 0.25, 0.15, 0.08)
+_DECAY_PER_PENALTY = 0.03
+_EVIDENCE = 1.0  # standard errors by which a stage must differ from the best to count
+_PATIENCE = 2  # worse stages in a row
 
 
 class Network(nn.Module):
@@ -53,63 +55,72 @@ class Schedule:
 def train(
     network: Network, rows: Batch, validation: Tensor, schedule: Schedule, random: torch.Generator
 ) -> None:
-    """Find the best point of the path on the `validation` rows, then settle there on all rows."""
-    descent = _Descent(network, schedule.learning_rate)
+    """Find the best stage on the rows marked `validation`, then repeat it on all rows."""
+    descent = _Descent(network, schedule)
     held_out = rows.take(validation)
     batches = _batches(rows.take(~validation), schedule.batch_size, random)
-    unit = 1 / math.sqrt(len(validation))
-    best_loss, best_step, best_penalty, best_state = math.inf, 0, 0.0, None
-    for step in range(1, schedule.steps + 1):
-        penalty = (
-            unit * _FIRST_PENALTY * (_LAST_PENALTY / _FIRST_PENALTY) ** (step / schedule.steps)
-        )
-        descent.step(next(batches), penalty)
-        if step % _CHECK_EVERY and step < schedule.steps:
-            continue
+    null_loss = network.likelihood.loss(torch.zeros_like(rows.outcome), rows.outcome).mean()
+    best, residual_sd, setbacks = None, 1.0, 0
+    for relative_penalty in _PENALTIES:
+        penalty = relative_penalty * residual_sd / math.sqrt(len(validation))
+        descent.run_stage(batches, penalty)
         with torch.no_grad():
-            loss = float(network.outcome_loss(network(held_out.covariates), held_out).mean())
-        if loss < best_loss:
-            best_loss, best_step, best_penalty = loss, step, penalty
-            best_state = {name: value.clone() for name, value in network.state_dict().items()}
-        elif step - best_step >= _PATIENCE * schedule.steps:
+            losses = network.outcome_loss(network(held_out.covariates), held_out)
+        if not losses.isfinite().all():
+            raise DivergenceError("The validation loss is not finite: lower learning_rate.")
+        residual_sd = min(residual_sd, math.sqrt(losses.mean() / null_loss))
+        gain = math.inf if best is None else _standardised_mean(best.losses - losses)
+        if gain > _EVIDENCE:
+            best = _Checkpoint(losses, penalty, deepcopy(network.state_dict()))
+        setbacks = setbacks + 1 if gain < -_EVIDENCE else 0
+        if setbacks == _PATIENCE:
             break
-    if best_state is None:
-        raise DivergenceError("The validation loss was never finite: lower learning_rate.")
+    assert best is not None
+    network.load_state_dict(best.state)
+    descent.run_stage(_batches(rows, schedule.batch_size, random), best.penalty)
 
-    network.load_state_dict(best_state)
-    batches = _batches(rows, schedule.batch_size, random)
-    final_steps = math.ceil(_FINAL_STEPS * schedule.steps)
-    for step in range(final_steps):
-        descent.set_rate(schedule.learning_rate * (1 + math.cos(math.pi * step / final_steps)) / 2)
-        descent.step(next(batches), best_penalty)
+
+class _Checkpoint(NamedTuple):
+    losses: Tensor
+    penalty: float
+    state: dict[str, Tensor]
+
+
+def _standardised_mean(values: Tensor) -> float:
+    """The mean, in standard errors."""
+    return float(values.mean() * math.sqrt(len(values)) / (values.std() + 1e-12))
 
 
 class _Descent:
     """Adam on the network's loss, a group lasso on each encoder input, and weight decay."""
 
-    def __init__(self, network: Network, learning_rate: float) -> None:
-        self.network = network
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        self.network, self.schedule = network, schedule
         self.input_weights = [
             part.weights[0] for part in network.modules() if isinstance(part, Encoder)
         ]
         matrices = [value for value in network.parameters() if value.ndim == 2]
         others = [value for value in network.parameters() if value.ndim != 2]
         self.adam = torch.optim.Adam(
-            [{"params": matrices}, {"params": others}], learning_rate, (0.9, 0.99), fused=True
+            [{"params": matrices}, {"params": others}], betas=(0.8, 0.99), fused=True
         )
 
-    def set_rate(self, learning_rate: float) -> None:
-        for group in self.adam.param_groups:
-            group["lr"] = learning_rate
+    def run_stage(self, batches: Iterator[Batch], penalty: float) -> None:
+        """The rate falls to 0 within a stage, so that no checkpoint is judged by Adam's jitter."""
+        steps = math.ceil(self.schedule.steps / len(_PENALTIES))
+        self.adam.param_groups[0]["weight_decay"] = _DECAY_PER_PENALTY * penalty
+        for step in range(steps):
+            for group in self.adam.param_groups:
+                group["lr"] = self.schedule.learning_rate * (1 - step / steps)
+            self._step(next(batches), penalty)
 
-    def step(self, batch: Batch, penalty: float) -> None:
+    def _step(self, batch: Batch, penalty: float) -> None:
         self.adam.zero_grad()
         self.network.loss(batch).backward()
         with torch.no_grad():
             for weight in self.input_weights:
                 assert weight.grad is not None
                 weight.grad.addcdiv_(weight, weight.norm(dim=1, keepdim=True) + 1e-8, value=penalty)
-        self.adam.param_groups[0]["weight_decay"] = _DECAY_PER_PENALTY * penalty
         self.adam.step()
 
 
