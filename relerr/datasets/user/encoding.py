@@ -7,23 +7,12 @@ import numpy as np
 import pandas as pd
 
 from relerr.arrays import Array
-from relerr.datasets.user.cells import (
-    cite_cells,
-    cite_rows,
-    label_codes,
-    listing,
-    trimmed_text,
-    truth_values,
-)
+from relerr.datasets.user.cells import label_codes, listing
 from relerr.datasets.user.containers import as_frame
+from relerr.datasets.user.kinds import LEAVE_OUT, check_labels, measured
 from relerr.datasets.user.limits import check_limit
-from relerr.datasets.user.numbers import parse_numbers, reads_as_number, require_numbers
+from relerr.datasets.user.numbers import require_numbers
 from relerr.errors import RelerrError
-
-_MOST_NUMBERS_AS_LABELS = 10  # "0, 1, 2, 3+" are labels; more values than this are a measurement
-_ISO_DATE = r"[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}(?:[T ].*)?"
-_OTHER_DATE = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}(?: .*)?"
-_NUMBER_WITH_UNIT = r"[-+(]?[$€£¥]\s?-?[0-9][0-9.,]*\)?|[-+]?[0-9][0-9.,]*\s?[$€£¥%]"
 
 
 @dataclass(frozen=True)
@@ -39,7 +28,7 @@ class _Measurement:
         return [self.name, f"{self.name} (missing)"] if self.has_gaps else [self.name]
 
     def write(self, column: pd.Series, block: Array) -> None:
-        values = _measured(column, self.name)
+        values = measured(column, self.name)
         if values is None:
             values = require_numbers(column, f"Covariate {self.name!r}")
         gaps = np.isnan(values)
@@ -111,38 +100,17 @@ class CovariateEncoder:
 
     def _learn(self, column: pd.Series, name: str) -> _Measurement | _Category:
         if not isinstance(column.dtype, pd.CategoricalDtype):
-            values = _measured(column, name)
+            values = measured(column, name)
             if values is not None:
                 present = values[~np.isnan(values)]
                 mean = float(present.mean()) if len(present) else 0.0
                 return _Measurement(name, mean, 0 < len(present) < len(values))
-            self._check_labels(trimmed_text(column), name)
+            self.notes += check_labels(column, name)
         codes, keys = label_codes(column)
-        fix = "Merge rare levels, or leave it out of the covariates."
+        fix = f"Merge rare levels, or {LEAVE_OUT}."
         check_limit("category levels", len(keys), f"Covariate {name!r}", fix)
         # Of two levels, one says it all.
         return _Category(name, sorted(keys)[1 if len(keys) == 2 and codes.min() >= 0 else 0 :])
-
-    def _check_labels(self, text: pd.Series, name: str) -> None:
-        """Refuse text that is a measurement in all but form; as a category it would be wasted."""
-        text = text.dropna()
-        numeric, fix = reads_as_number(text), "or leave it out of the covariates"
-        for pattern, form in ((_OTHER_DATE, "dates as 2024-12-31"), (_NUMBER_WITH_UNIT, "numbers")):
-            if text.str.fullmatch(f"(?:{pattern})").mean() > 0.5:
-                if text.nunique() <= _MOST_NUMBERS_AS_LABELS:
-                    break
-                found = cite_cells(text, ~numeric)
-                raise RelerrError(f"Covariate {name!r} has {found}. Write plain {form}, {fix}.")
-        if numeric.mean() > 0.5 and text[numeric].nunique() > _MOST_NUMBERS_AS_LABELS:
-            raise RelerrError(
-                f"Covariate {name!r} holds numbers, but also {cite_cells(text, ~numeric)}. "
-                f"Correct or empty those cells, {fix}. If it holds codes, start each with a letter."
-            )
-        if numeric.any():
-            self.notes.append(
-                f"Covariate {name!r} is read as categories, since it has "
-                f"{listing(text[~numeric].unique(), 3)} besides numbers."
-            )
 
 
 def match_columns(frame: pd.DataFrame, columns: pd.Index, subject: str) -> pd.DataFrame:
@@ -160,26 +128,3 @@ def match_columns(frame: pd.DataFrame, columns: pd.Index, subject: str) -> pd.Da
             f"{subject} lacks {listing(absent)}. Give the same covariates everywhere."
         )
     return frame if frame.columns.equals(columns) else frame[columns]
-
-
-def _measured(column: pd.Series, name: str) -> Array | None:
-    """Numbers, yes/no words and dates (in days) as floats; None for other text."""
-    if column.dtype.kind == "m":
-        return (column / pd.Timedelta(days=1)).to_numpy(np.float64, na_value=np.nan)
-    if column.dtype.kind == "M":
-        return _measured(pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC"), name)
-    values = parse_numbers(column, f"Covariate {name!r}")
-    if values is None:
-        values = truth_values(column)
-    if values is None:
-        text = trimmed_text(column)
-        if not text.dropna().str.fullmatch(_ISO_DATE).all():
-            return None
-        dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-        return _measured(dates, name) if dates.count() == text.count() else None
-    if np.isinf(values).any():
-        raise RelerrError(
-            f"Covariate {name!r} is infinite in {cite_rows(column.index, np.isinf(values))}. "
-            "Correct those values, or mark them as missing."
-        )
-    return values

@@ -53,7 +53,8 @@ def _refuse_third_arm(column: pd.Series, subject: str, codes: Array) -> None:
         others = (codes >= 0) & ~np.isin(codes, usual)
         raise RelerrError(
             f"{subject} has more than two arms: besides {listing(examples)} there is "
-            f"{cite_cells(column, others)}. Correct those rows, or compare two arms at a time."
+            f"{cite_cells(column, others)}. Remove rows of totals or units, correct typing "
+            "errors, or compare two arms at a time."
         )
 
 

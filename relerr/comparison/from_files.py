@@ -1,0 +1,31 @@
+"""A comparison of predictions that stand in a file."""
+
+from relerr.comparison.analysis import analyse
+from relerr.comparison.candidates import check_candidate_names
+from relerr.comparison.options import Options
+from relerr.comparison.result import Comparison
+from relerr.datasets.user.files import Source, read_table
+from relerr.datasets.user.roles import Roles, evaluation_rows, training_rows
+from relerr.datasets.user.rows import Rows
+
+
+def compare_files(data: Source, train: Source | None, roles: Roles, options: Options) -> Comparison:
+    check_candidate_names(roles.candidates)
+    rows, notes = _evaluation(data, roles)
+    train_rows = None
+    if train is not None:
+        train_rows, train_notes = _training(train, roles, list(rows.covariates.columns))
+        notes += train_notes
+    return Comparison(analyse(roles.candidates, rows, train_rows, options, notes))
+
+
+# A table's text is several times the size of its numbers, so it must not outlive these calls.
+def _evaluation(source: Source, roles: Roles) -> tuple[Rows, list[str]]:
+    table = read_table(source, roles.required)
+    rows, notes = evaluation_rows(table, roles)
+    return rows, [*notes, *table.notes]
+
+
+def _training(source: Source, roles: Roles, covariates: list[str]) -> tuple[Rows, list[str]]:
+    table = read_table(source, [roles.treatment, roles.outcome, *covariates])
+    return training_rows(table, roles, covariates), table.notes

@@ -1,0 +1,90 @@
+"""What `relerr.compare` returns."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from relerr.comparison.storage import read_findings, write_findings
+from relerr.report.comparison.findings import Findings
+from relerr.report.comparison.frames import pairs_frame, simultaneous_frame
+from relerr.report.comparison.verdict import summary_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Text(str):
+    """Shows as it prints, so that a notebook cell can end in `result.summary()`."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Comparison:
+    """The result of `relerr.compare`, or of `Comparison.load`."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """first, second, delta, std_error, ci_low, ci_high, p_value and winner, for each pair alone.
+
+        A negative delta favours the first. `winner` is None where the interval holds 0.
+        """
+        return pairs_frame(self._findings)
+
+    @property
+    def simultaneous(self) -> pd.DataFrame:
+        """first, second, delta, ci_low, ci_high and winner, with intervals that all hold at once."""
+        return simultaneous_frame(self._findings)
+
+    @property
+    def best_set(self) -> list[str]:
+        """The names that can't be ruled out as the best, the lowest estimated error first."""
+        return list(self._findings.best_set)
+
+    @property
+    def winner(self) -> str | None:
+        """The only member of the best set, or None if it has several."""
+        return self._findings.winner
+
+    @property
+    def rows_to_decide(self) -> int | None:
+        """Roughly how many evaluation rows would name a winner; None if there is one, or a tie."""
+        return self._findings.rows_to_decide
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the intervals, and any rows that were dropped."""
+        return list(self._findings.warnings)
+
+    def summary(self) -> str:
+        """The verdict in plain words, with the pairs and the warnings."""
+        return _Text(summary_text(self._findings))
+
+    def plot(self) -> "Figure":
+        """The pairs' intervals, as a new pyplot figure."""
+        from matplotlib import pyplot
+
+        from relerr.report.comparison.plots import interval_plot
+
+        figure = interval_plot(self._findings)
+        # pyplot adopts the figure, so that notebooks and pyplot.show() display it.
+        return pyplot.figure(FigureClass=cast(Any, lambda **_: figure))
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write pairs.csv, result.json and report.html into `folder`, which is returned."""
+        path = Path(folder).expanduser()
+        write_findings(self._findings, path)
+        return path
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Comparison":
+        """The comparison that `save` or `relerr compare` wrote into `folder`."""
+        return cls(read_findings(Path(folder).expanduser()))
+
+    def __repr__(self) -> str:
+        return summary_text(self._findings)

@@ -1,0 +1,80 @@
+"""A comparison's folder: result.json, pairs.csv and report.html."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+from relerr import __version__
+from relerr.errors import RelerrError
+from relerr.files import WriteError, write_atomically
+from relerr.report.comparison.findings import Findings, PairFinding
+from relerr.report.comparison.frames import pairs_frame
+from relerr.report.comparison.verdict import summary_text
+
+FORMAT = "relerr comparison"
+FORMAT_VERSION = 1
+RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
+_DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner")
+
+
+def check_destination(folder: Path) -> None:
+    """An earlier comparison may be replaced, but no other file."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise WriteError(f"Cannot write to {folder}: {existing} is not a writable folder.")
+    taken = [name for name in (RESULT, PAIRS, REPORT) if os.path.lexists(folder / name)]
+    if taken:
+        try:
+            _document(folder / RESULT)
+        except RelerrError as error:
+            raise WriteError(
+                f"{folder / taken[0]} exists and is not from an earlier comparison. "
+                "Choose another folder, or move that file."
+            ) from error
+
+
+def write_findings(findings: Findings, folder: Path) -> None:
+    from relerr.report.comparison.page import report_page
+    from relerr.report.escaping import csv_text
+
+    check_destination(folder)
+    derived = (FORMAT, FORMAT_VERSION, __version__, findings.winner)
+    document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | asdict(findings)
+    contents = {  # result.json goes first, as it marks the folder as a comparison's
+        RESULT: json.dumps(document, indent=1, allow_nan=False) + "\n",
+        PAIRS: csv_text(pairs_frame(findings)),
+        REPORT: report_page(findings),
+    }
+    for name, content in contents.items():
+        write_atomically(folder / name, content)
+
+
+def read_findings(path: Path) -> Findings:
+    """From a folder, or from its result.json."""
+    path = path / RESULT if path.is_dir() else path
+    document = _document(path)
+    if document.get("format_version") != FORMAT_VERSION:
+        raise RelerrError(
+            f"{path} has format version {document.get('format_version')}, and this relerr reads "
+            f"version {FORMAT_VERSION}. Upgrade relerr."
+        )
+    try:
+        values = {key: value for key, value in document.items() if key not in _DERIVED_KEYS}
+        findings = Findings(**values | {"pairs": [PairFinding(**pair) for pair in values["pairs"]]})
+        summary_text(findings)  # reads nearly every value, so damage shows here
+    except (TypeError, ValueError, LookupError) as error:
+        raise RelerrError(f"{path} is damaged ({error}). Run the comparison again.") from error
+    return findings
+
+
+def _document(path: Path) -> dict:
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise RelerrError(f"{path} is not valid JSON. Run the comparison again.") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise RelerrError(f"{path} is not the result of a comparison.")
+    return document
