@@ -2,8 +2,11 @@
 
 import hashlib
 import platform
+import sys
+import sysconfig
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 from relerr import __version__
 from relerr.paths import PACKAGE_DIR
@@ -34,4 +37,22 @@ def code_version() -> str:
     for path in sorted(PACKAGE_DIR.rglob("*.py")):
         if path.relative_to(PACKAGE_DIR).parts[0] not in _PRESENTATION_LAYERS:
             digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def user_code_version(modules: list[str]) -> str:
+    """A digest of these imported modules, and of any loose module that they may have imported."""
+    digest = hashlib.sha256()
+    for name in modules:
+        package = sys.modules[name.partition(".")[0]]
+        digest.update(str(getattr(package, "__version__", "")).encode())
+    installed = (
+        PACKAGE_DIR,
+        *(Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")),
+    )
+    for name, module in sorted(sys.modules.items()):
+        source = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        loose = not name.startswith("__") and not any(map(source.is_relative_to, installed))
+        if (name in modules or loose) and source.is_file():
+            digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

@@ -1,6 +1,6 @@
-"""A stored run, as the reports see it."""
+"""Results: of one repeat as it is stored, and of a run as the reports see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,19 @@ PAIR_COLUMNS = [
 ]  # fmt: skip
 DIAGNOSTIC_COLUMNS = ["clipped_rows", "test_rows", "warnings"]
 FAILURE_COLUMNS = ["repeat", "component", "message"]
+
+
+@dataclass
+class RepeatResult:
+    """Table rows without their `repeat` column. `stopped` says why the setting can't go on."""
+
+    repeat: int
+    code: str
+    seconds: float = 0.0
+    pairs: list[dict[str, Any]] = field(default_factory=list)
+    estimators: list[dict[str, Any]] = field(default_factory=list)
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    stopped: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from relerr.nuisance.protocol import Nuisances
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """`scored` marks evaluation rows. `fitting` is the other evaluation rows, then training rows."""
+    """`scored` marks evaluation rows. `fitting` is the others, then the training rows."""
 
     scored: Array
     fitting: Sample

@@ -14,13 +14,16 @@ class Oracle:
 
     truth: Truth
 
-    def fit(self, task: Task) -> NuisanceFit:
-        truth = self.truth
-        if truth.control_mean is None or truth.treated_mean is None:
+    def __post_init__(self) -> None:
+        if self.truth.effect is None:
             raise RelerrError(
                 "This data set has no known outcome means, so it has no oracle. "
                 "Leave oracle out of nuisances=[...]."
             )
+
+    def fit(self, task: Task) -> NuisanceFit:
+        truth = self.truth
+        assert truth.control_mean is not None and truth.treated_mean is not None
         propensity = truth.propensity
         if propensity is None:
             rows = task.evaluation if task.train is None else task.train

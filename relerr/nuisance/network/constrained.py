@@ -23,10 +23,12 @@ class PairNetworks:
     start: FittedNetwork
     by_pair: dict[Pair, FittedNetwork]
 
-    def predict(self, pair: Pair, covariates: Array, predictions: Array) -> Nuisances:
-        return self.by_pair[pair].predict(covariates, predictions[pair[0]] - predictions[pair[1]])
+    def predict(self, pair: Pair, covariates: Array, predictions: Array | None) -> Nuisances:
+        """Only sign-split heads need the candidates' `predictions`."""
+        difference = None if predictions is None else predictions[pair[0]] - predictions[pair[1]]
+        return self.by_pair[pair].predict(covariates, difference)
 
-    def average_effect(self, covariates: Array, predictions: Array) -> Array:
+    def average_effect(self, covariates: Array, predictions: Array | None = None) -> Array:
         """The paper's learner: the mean of μ₁ − μ₀ over the pairs' networks."""
         total = np.zeros(len(covariates))
         for pair in self.by_pair:
@@ -89,16 +91,21 @@ class Constrained:
     ) -> PairNetworks:
         """`predictions` cover the first rows of `sample`; the rest serve the warm start alone."""
         with one_thread():
-            start = self._start(sample.take(self._at_most(len(sample), seed)), seed, cache)
+            start, strength = self._start(
+                sample.take(self._at_most(len(sample), seed)), seed, cache
+            )
             chosen = self._at_most(predictions.shape[1], seed)
             rows = start.units.rows(sample.take(chosen))
-            by_pair = train_pairs(start, rows, predictions[:, chosen], pairs, self.network, clip)
+            by_pair = train_pairs(
+                start, rows, predictions[:, chosen], pairs, self.network, clip, strength
+            )
         return PairNetworks(start, by_pair)
 
     def _at_most(self, rows: int, seed: int) -> Array:
         return np.sort(np.random.default_rng(seed).permutation(rows)[: self.network.max_rows])
 
-    def _start(self, sample: Sample, seed: int, cache: Cache) -> FittedNetwork:
+    def _start(self, sample: Sample, seed: int, cache: Cache) -> tuple[FittedNetwork, float]:
+        """The network that every pair copies, and the strength of its penalty."""
         units = Units(sample, self.device)
         warm_start = WarmStart.of(self.network, sample.covariates.shape[1])
         strengths = self.network.penalty_strengths
@@ -106,11 +113,12 @@ class Constrained:
         def compute() -> dict[str, Array]:
             strength = warm_start.choose_strength(sample, units, strengths, seed)
             parameters = warm_start.train(units.rows(sample), [strength], seed)
-            return {"parameters": parameters[0].cpu().numpy()}
+            return {"parameters": parameters[0].cpu().numpy(), "strength": np.array(strength)}
 
         if self.network.warm_start:
             key = ["warm start", sample, warm_start, strengths, seed, self.device]
-            parameters = cache.get(key, compute)["parameters"]
+            entry = cache.get(key, compute)
+            parameters, strength = entry["parameters"], float(entry["strength"])
         else:
-            parameters = warm_start.architecture.initial_parameters(seed)
-        return FittedNetwork(warm_start.architecture, units, units.tensor(parameters))
+            parameters, strength = warm_start.architecture.initial_parameters(seed), 0.0
+        return FittedNetwork(warm_start.architecture, units, units.tensor(parameters)), strength

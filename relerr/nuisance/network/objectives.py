@@ -10,12 +10,25 @@ from relerr.nuisance.network.rows import Rows
 from relerr.nuisance.network.settings import NetworkSettings
 
 WEIGHT_DECAY = 0.005
-GROUP_PENALTY = 0.02
+GROUP_PENALTY = 0.06
+GROUP_SCALE = 0.2
 _TINY = 1e-12
 
 
+def add_penalty_gradient(networks: Networks, strength: Tensor) -> None:
+    """strength·(decay·‖θ‖²/2 + group·Σ s·log(1 + ‖wⱼ‖/s)), wⱼ being input j's first weights.
+
+    The logarithm switches useless inputs off while it barely shrinks the useful ones.
+    """
+    networks.gradient.addcmul_(networks.parameters, strength, value=WEIGHT_DECAY)
+    by_input = networks.layers[0][:, :, :-1]
+    norms = by_input.square().sum(dim=1).add_(_TINY).sqrt_()
+    pull = strength / norms.addcmul(norms, norms, value=1 / GROUP_SCALE)
+    networks.layer_gradients[0][:, :, :-1].addcmul_(by_input, pull[:, None], value=GROUP_PENALTY)
+
+
 class WarmStartObjective:
-    """Squared error + λ₁·cross-entropy + strength·(weight decay + a group penalty per input).
+    """Squared error + λ₁·cross-entropy + the penalty.
 
     Each network has its own `strength`, so one batch can hold several penalties.
     """
@@ -33,15 +46,14 @@ class WarmStartObjective:
         _, outputs = networks.forward()
         outputs[:, LOGIT].sigmoid_()
         networks.backward(outputs.sub_(self._target).mul_(self._weight))
-        networks.gradient.addcmul_(networks.parameters, self._strength, value=WEIGHT_DECAY)
-        by_input = networks.layers[0][:, :, :-1]
-        norms = by_input.square().sum(dim=1).add_(_TINY).sqrt_()
-        pull = (self._strength / norms)[:, None]
-        networks.layer_gradients[0][:, :, :-1].addcmul_(by_input, pull, value=GROUP_PENALTY)
+        add_penalty_gradient(networks, self._strength)
 
 
 class PairObjective:
-    """L_wls + λ₁·L_ce + λ₂·L_const for each network's own `difference` d and `weight`."""
+    """L_wls + λ₁·L_ce + λ₂·L_const for each network's own `difference` d and `weight`.
+
+    The warm start's penalty stays on at its `strength`, or these steps would undo its work.
+    """
 
     def __init__(
         self,
@@ -51,8 +63,10 @@ class PairObjective:
         weight: Tensor,
         settings: NetworkSettings,
         clip: float,
+        strength: float = 0.0,
     ) -> None:
         self.networks = networks
+        self._strength = rows.share.new_tensor([[strength]]) if strength else None
         self._rows, self._settings = rows, settings
         self._logit_bound = math.log((1 - clip) / clip) if clip > 0 else math.inf
         self._side = rows.arms[0] - rows.arms[1]
@@ -89,11 +103,13 @@ class PairObjective:
         if through_logit is not None:
             logit.addcmul_(through_logit, self._side, value=-1)
         self.networks.backward(outputs, direct)
+        if self._strength is not None:
+            add_penalty_gradient(self.networks, self._strength)
         if self._settings.weight_decay:
             self.networks.gradient.add_(self.networks.parameters, alpha=self._settings.weight_decay)
 
     def odds(self, outputs: Tensor) -> Tensor:
-        """The odds against each row's own arm: e/(1 − e) for controls, (1 − e)/e for the treated."""
+        """The odds against each row's own arm: e/(1 − e) for controls, (1 − e)/e if treated."""
         if self._rows.known_logit is not None:
             return (self._rows.known_logit * self._side).exp_()[None]
         logit = outputs[:, LOGIT].clamp(-self._logit_bound, self._logit_bound)

@@ -53,6 +53,7 @@ def train_pairs(
     pairs: tuple[Pair, ...],
     settings: NetworkSettings,
     clip: float,
+    strength: float = 0.0,
 ) -> dict[Pair, FittedNetwork]:
     """Each pair's copy of `start`, trained on `rows` and the candidates' `predictions` there."""
     architecture, fitted = start.architecture, {}
@@ -61,7 +62,7 @@ def train_pairs(
         difference, weight = map(start.units.tensor, _unit_free(differences, settings.weight))
         parameters = start.parameters.repeat(len(difference), 1)
         networks = Networks(architecture, parameters, rows.inputs)
-        objective = PairObjective(networks, rows, difference, weight, settings, clip)
+        objective = PairObjective(networks, rows, difference, weight, settings, clip, strength)
         minimise(objective, [settings.learning_rate] * settings.epochs)
 
         representation, outputs = networks.forward()

@@ -31,7 +31,7 @@ class NetworkSettings:
     head_shrinkage: float = 1.0
     fit_on: str = "train"
     warm_start: bool = True
-    warm_steps: int = 200
+    warm_steps: int = 150
     warm_learning_rate: float = 1e-2
     penalty_strengths: list[float] = field(default_factory=lambda: [0.3, 1.0, 3.0])
     max_rows: int = 20_000

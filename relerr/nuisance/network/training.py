@@ -10,7 +10,7 @@ from torch import Tensor
 from relerr.nuisance.network.model import Architecture, Networks
 
 # Past about this many activations in one layer, a batch leaves a CPU's cache and slows down.
-_CPU_BATCH_ACTIVATIONS = 300_000
+_CPU_BATCH_ACTIVATIONS = 600_000
 _GPU_BATCH_ACTIVATIONS = 50_000_000
 _BETAS, _EPSILON = (0.9, 0.999), 1e-8  # torch's defaults
 

@@ -1,0 +1,8 @@
+# One Slurm array task per setting and shard. Needs the extra `slurm`.
+defaults:
+  - submitit_slurm
+
+cpus_per_task: 4  # each task runs this many workers, unless jobs= says otherwise
+mem_per_cpu: 2G
+timeout_min: 120
+array_parallelism: 64

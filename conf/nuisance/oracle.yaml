@@ -1,0 +1,1 @@
+_target_: relerr.nuisance.oracle.Oracle

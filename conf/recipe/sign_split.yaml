@@ -1,0 +1,4 @@
+# @package _global_
+# The default, with heads that also read sign(d)·Φ.
+network:
+  heads: sign_split

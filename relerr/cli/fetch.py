@@ -1,0 +1,13 @@
+"""``relerr fetch``."""
+
+from relerr.datasets.download import fetch
+from relerr.errors import RelerrError
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments:
+        raise RelerrError("Name what to fetch: relerr fetch twins|ihdp100|all")
+    for name in arguments:
+        for path in fetch(name.removeprefix("dataset=")):
+            print(f"Ready: {path}")
+    return 0

@@ -1,0 +1,52 @@
+"""``relerr COMMAND ...``: picks the command, and turns errors into messages."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+from relerr import __version__
+from relerr.cli.usage import COMMAND_USAGE, OVERVIEW
+from relerr.errors import RelerrError, unknown_name
+
+_COMMANDS = ("compare", "run", "report", "reproduce", "fetch", "cache")
+_HELP = ("-h", "--help")
+_INTERRUPTED = 130
+
+
+def main(argv: list[str] | None = None) -> int:
+    command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        return _dispatch(command, arguments)
+    except RelerrError as error:
+        print(f"relerr: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as interrupt:
+        print(f"\nrelerr: interrupted. {interrupt}", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _dispatch(command: str, arguments: list[str]) -> int:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # some consoles have no δ
+    if command in (*_HELP, "help"):
+        print(OVERVIEW)
+        return 0
+    if command == "--version":
+        print(f"relerr {__version__}")
+        return 0
+    if command not in _COMMANDS:
+        raise unknown_name("command", command, _COMMANDS)
+    if command in COMMAND_USAGE and set(arguments) & set(_HELP):
+        print(COMMAND_USAGE[command])
+        return 0
+    if command in ("run", "reproduce"):
+        # Repeats are the unit of parallel work. Set before NumPy loads; workers inherit it.
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ[f"{library}_NUM_THREADS"] = "1"
+    logging.basicConfig(format="%(message)s", level=logging.ERROR)
+    logging.getLogger("relerr").setLevel(logging.WARNING)
+    return int(import_module(f"relerr.cli.{command}").main(arguments))

@@ -1,0 +1,66 @@
+"""``relerr report``, and the last step of ``run`` and ``reproduce``."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from relerr.errors import RelerrError
+from relerr.experiments.reproduction import MAIN, REPRODUCTION_FILE, load_reproduction
+from relerr.experiments.results import Run
+from relerr.experiments.store import SWEEP_FILE, load_runs
+from relerr.report.run import write_run_report
+from relerr.report.sweep import write_sweep_report
+
+
+def main(arguments: list[str]) -> int:
+    if len(arguments) != 1:
+        raise RelerrError("Name one results folder: relerr report FOLDER")
+    report_folder(Path(arguments[0].removeprefix("out=")).expanduser())
+    return 0
+
+
+def report_folder(folder: Path) -> list[Run]:
+    """Write and print the report of whatever `folder` holds, and return its runs."""
+    if (folder / REPRODUCTION_FILE).is_file():
+        from relerr.report.reproduction.build import write_reproduction
+
+        parts, missing, _ = load_reproduction(folder)
+        runs = [run for part in parts.values() for run in part]
+        for (_, part), part_runs in parts.items():
+            for run in part_runs:
+                write_run_report(run, run.folder, figures=part == MAIN)
+        print(write_reproduction(parts, missing, folder))
+    else:
+        runs = load_runs(folder)
+        if not runs:
+            raise RelerrError(f"{folder} holds no results of `relerr run`. Give that run's out=.")
+        if len(runs) == 1 and not (folder / SWEEP_FILE).is_file():
+            print(write_run_report(runs[0], folder))
+        else:
+            print(_report_sweep(runs, folder))
+    for run in runs:
+        _report_failures(run)
+    print(f"\nResults, tables and figures are in {folder}")
+    return runs
+
+
+def _report_sweep(runs: list[Run], folder: Path) -> str:
+    labels = {tuple(sorted(run.setting.items())) for run in runs}
+    if len(labels) < len(runs) or len({frozenset(run.setting) for run in runs}) > 1:
+        # Separate runs, not one sweep: their folders tell them apart.
+        runs = [
+            replace(run, setting={"run": run.folder.relative_to(folder).as_posix()}) for run in runs
+        ]
+    for run in runs:
+        write_run_report(run, run.folder, figures=False)
+    return write_sweep_report(runs, folder)
+
+
+def _report_failures(run: Run) -> None:
+    for component, failures in run.failures.groupby("component", sort=False):
+        message = failures["message"].iloc[0].splitlines()[0]
+        print(
+            f"{component} failed in {len(failures)} of {len(run.seconds)} repeats ({message}). "
+            f"See {run.folder / 'failures.csv'}",
+            file=sys.stderr,
+        )

@@ -1,0 +1,81 @@
+"""``relerr reproduce``: every experiment of the paper, in one resumable run."""
+
+import shlex
+import time
+from pathlib import Path
+
+from relerr.cli.overrides import compose_config, hydra_context, with_literal_out
+from relerr.cli.plan import Plan, make_plan
+from relerr.cli.report import report_folder
+from relerr.datasets.download import fetch
+from relerr.errors import MissingDataError, RelerrError, unknown_name
+from relerr.experiments.reproduction import (
+    MAIN,
+    PARTS,
+    describe_hardware,
+    note_attempt,
+    part_folder,
+)
+from relerr.experiments.runner import run_settings
+from relerr.experiments.workers import available_cores
+
+_KEYS = ("repeats", "out", "seed", "jobs", "cache", "device")
+_DEFAULT_OUT = "outputs/reproduction"
+
+
+def main(arguments: list[str]) -> int:
+    started = time.monotonic()
+    for word in arguments:
+        if (key := word.partition("=")[0]) not in _KEYS:
+            raise unknown_name("key", key, _KEYS)
+    words = [with_literal_out(word) for word in arguments]
+    with hydra_context():
+        make_plan(words, multirun=False)  # a bad value is the user's error, not a data set's
+        config = compose_config(words)
+        out = Path(config.out or _DEFAULT_OUT).expanduser()
+        plans, missing = _plan_all(words, out)
+    for plan in plans:
+        plan.claim_folders()
+
+    workers = config.jobs or available_cores()
+    facts = {
+        "command": shlex.join(["relerr", "reproduce", *arguments]),
+        "seed": config.seed,
+        "hardware": describe_hardware(workers),
+        "missing": missing,
+    }
+    note_attempt(out, facts)
+    try:
+        run_settings([setting for plan in plans for setting in plan.settings], workers)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Finished repeats are kept. Run it again to resume.") from None
+    finally:
+        note_attempt(out, facts, time.monotonic() - started)
+    report_folder(out)
+    if missing:
+        reasons = (f"Could not make the tables of {name}: {why}" for name, why in missing.items())
+        raise RelerrError("\n".join(reasons))
+    return 0
+
+
+def _plan_all(words: list[str], out: Path) -> tuple[list[Plan], dict[str, str]]:
+    plans, missing = [], {}
+    for dataset in PARTS:
+        try:
+            try:
+                plans += _plan_dataset(dataset, words, out)
+            except MissingDataError:
+                fetch(dataset)
+                plans += _plan_dataset(dataset, words, out)
+        except RelerrError as error:
+            missing[dataset] = str(error)
+    return plans, missing
+
+
+def _plan_dataset(dataset: str, words: list[str], out: Path) -> list[Plan]:
+    plans = []
+    for part in PARTS[dataset]:
+        experiment = [] if part == MAIN else [f"experiment={part}"]
+        folder = with_literal_out(f"out={part_folder(out, dataset, part)}")
+        plans.append(make_plan([f"dataset={dataset}", *experiment, *words, folder], multirun=False))
+    return plans

@@ -1,0 +1,121 @@
+"""From a composed config to a checked `Setting`: whatever can be refused is refused here."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from relerr.cli.components import build, target_modules
+from relerr.cli.overrides import CONFIG_ERRORS
+from relerr.cli.schema import LEARNERS, RunConfig
+from relerr.errors import RelerrError, require, unknown_name
+from relerr.experiments.setting import Setting
+from relerr.provenance import user_code_version
+
+_RESERVED_NAMES = (*LEARNERS, "constant_effect", "treat_all", "treat_none")
+
+
+def plain_config(composed: DictConfig) -> dict[str, Any]:
+    """The validated values, with only the components in use."""
+    config = composed.copy()
+    folders = [
+        Path(source.path)
+        for source in config.hydra.runtime.config_sources
+        if source.schema == "file"
+    ]
+    try:
+        with open_dict(config):
+            del config["hydra"]
+            config.estimators = [
+                _load_estimator(config, entry, folders) for entry in config.estimators
+            ]
+        checked = OmegaConf.to_object(config)
+    except CONFIG_ERRORS as error:
+        raise RelerrError(f"The config cannot be read: {' '.join(str(error).split())}") from error
+    assert isinstance(checked, RunConfig)
+    plain = asdict(checked)
+    del plain["grids"]
+    for kind in ("estimator", "nuisance"):
+        plain[kind] = {name: plain[kind][name] for name in plain[f"{kind}s"]}
+    return plain
+
+
+def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]) -> Setting:
+    """Builds every component and one split, which trains nothing."""
+    config = config | {"device": _choose_device(config["device"])}
+    user_code = {}
+    for name, spec in config["estimator"].items():
+        estimator = _trial_build(f"estimator {name}", spec)
+        if not all(callable(getattr(estimator, method, None)) for method in ("fit", "effect")):
+            raise RelerrError(f"Estimator {name} needs the methods fit(Y, T, X=...) and effect(X).")
+        foreign = [module for module in target_modules(spec) if module.split(".")[0] != "relerr"]
+        if foreign:
+            user_code[name] = user_code_version(foreign)
+    setting = Setting(config, folder, build, varied, user_code)
+
+    dataset = _trial_build("dataset", setting.dataset_spec)
+    most = getattr(dataset, "max_repeats", config["repeats"])
+    require(
+        config["repeats"] <= most, "repeats", config["repeats"], f"at most {most} on this data set"
+    )
+    truth = dataset.split(config["seed"], 0).test_truth
+    for name, spec in config["nuisance"].items():
+        _trial_build(f"nuisance {name}", spec, **({"truth": truth} if name == "oracle" else {}))
+    return setting
+
+
+def _load_estimator(config: DictConfig, entry: str, folders: list[Path]) -> str:
+    """The name of an entry of ``estimators``. A user's file is read into ``estimator.NAME``."""
+    if not isinstance(entry, str):
+        raise RelerrError(f"estimators holds {entry}: give names or paths, as estimators=[a,b].")
+    if entry.endswith((".yaml", ".yml")):
+        path = Path(entry).expanduser()
+        if not path.is_file():
+            raise RelerrError(f"The estimator file {path} does not exist. Check its path.")
+    elif "_target_" in config.estimator.get(entry, {}):
+        return entry
+    else:
+        files = {path.stem: path for folder in folders for path in folder.glob("estimator/*.yaml")}
+        if entry not in files:
+            raise unknown_name("estimator", entry, sorted(files))
+        path = files[entry]
+    name, overridden = path.stem, config.estimator.get(path.stem, {})
+    if name in _RESERVED_NAMES or "_target_" in overridden:
+        raise RelerrError(f"The name {name} is taken. Rename {path}.")
+    spec = OmegaConf.load(path)
+    if not isinstance(spec, DictConfig) or "_target_" not in spec:
+        raise RelerrError(
+            f"{path} names no class. Add a line such as `_target_: my_module.MyClass`."
+        )
+    config.estimator[name] = OmegaConf.merge(spec, overridden)
+    return name
+
+
+def _trial_build(label: str, spec: dict[str, Any], **offered: object) -> Any:
+    try:
+        return build(spec, **offered)
+    except RelerrError:
+        raise
+    except Exception as error:  # a user's class may raise anything
+        reason = " ".join(str(error).split())
+        raise RelerrError(
+            f"Cannot build {label}: {reason}. Check its _target_ and arguments."
+        ) from error
+
+
+def _choose_device(name: str) -> str:
+    if name == "cpu":
+        return name
+    import torch
+
+    present = ["cuda", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    if name == "auto":
+        return "cuda" if torch.cuda.is_available() else "cpu"
+    if name.startswith("cuda") and not (torch.cuda.is_available() and name in present):
+        raise RelerrError(
+            f"device={name}, but torch finds no such GPU. Use device=auto or device=cpu."
+        )
+    if name not in present:
+        raise unknown_name("device", name, ["cpu", "auto", "cuda"])
+    return name

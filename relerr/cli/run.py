@@ -1,0 +1,78 @@
+"""``relerr run``: a benchmark, or a sweep of it."""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from relerr.cli.launch import launch, uses_plugin
+from relerr.cli.overrides import expand, hydra_context, quoted, with_literal_out
+from relerr.cli.plan import make_plan
+from relerr.cli.report import report_folder
+from relerr.errors import RelerrError
+from relerr.experiments.runner import run_settings
+from relerr.paths import CONF_DIR
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RelerrError(
+            f"{message}. Settings are key=value, without dashes: see `relerr run -h`."
+        )
+
+
+def main(arguments: list[str]) -> int:
+    flags = _parse_flags(arguments)
+    words = [with_literal_out(word) for word in flags.overrides]
+    if flags.config_dir:
+        folder = Path(flags.config_dir).expanduser().absolute()
+        if not folder.is_dir():
+            raise RelerrError(f"--config-dir {folder} is not a folder. Check its path.")
+        words.insert(0, f"hydra.searchpath=[{quoted(f'file://{folder}')}]")
+    if flags.cfg or flags.info or flags.hydra_help:
+        return _let_hydra_answer(words, [word for word in arguments if word not in flags.overrides])
+
+    with hydra_context():
+        plan = make_plan(words, flags.multirun)
+        plan.claim_folders()
+        try:
+            if uses_plugin(plan):
+                launch(plan)
+            else:
+                run_settings(plan.settings, plan.composed.jobs)
+        except KeyboardInterrupt:
+            kept = [word for word in arguments if not word.startswith("out=")]
+            again = shlex.join(["relerr", "run", *kept, f"out={plan.out}"])
+            raise KeyboardInterrupt(f"Finished repeats are kept. To resume:\n  {again}") from None
+    runs = report_folder(plan.out)
+    # In the comparison of recipes, divergence is a finding.
+    stopped = [run for run in runs if run.stopped and run.config["experiment"] != "recipes"]
+    if stopped:
+        raise RelerrError("\n".join(f"{run.folder} stopped. {run.stopped}" for run in stopped))
+    return 0
+
+
+def _parse_flags(arguments: list[str]) -> argparse.Namespace:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-cd", "--config-dir")
+    parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
+    parser.add_argument("-p", "--package")
+    parser.add_argument("-i", "--info", nargs="?", const="all")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("--hydra-help", action="store_true")
+    return parser.parse_intermixed_args(arguments)
+
+
+def _let_hydra_answer(words: list[str], flags: list[str]) -> int:
+    """Hydra's flags that print something and run nothing."""
+    import hydra
+
+    with hydra_context():
+        first = expand(words, multirun=True)[0]  # refuses bad words in relerr's own terms
+    shown = first.overrides if first.varied and {"-m", "--multirun"} & set(flags) else words
+    sys.argv = ["relerr run", *shown, *flags]
+    hydra.main(str(CONF_DIR), "config", version_base="1.3")(lambda _: None)()
+    return 0

@@ -1,0 +1,62 @@
+"""The types, defaults and ranges of the keys of ``relerr run``."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from relerr.errors import RelerrError, require, unknown_name
+from relerr.nuisance.network.settings import NetworkSettings
+from relerr.nuisance.protocol import DEFAULT_CLIP
+
+LEARNERS = ("pair_average", "ensemble")
+
+
+@dataclass
+class RunConfig:
+    """Each key is described in docs/config.md."""
+
+    dataset: dict[str, Any] = field(default_factory=dict)
+    experiment: str | None = None
+    repeats: int = 100
+    seed: int = 0
+    level: float = 0.9
+    estimators: list[str] = field(default_factory=list)
+    nuisances: list[str] = field(default_factory=list)
+    learners: list[str] = field(default_factory=list)
+    max_pairs: int | None = None
+    clip: float = DEFAULT_CLIP
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    jobs: int | None = None
+    shard: int = 0
+    shards: int = 1
+    device: str = "cpu"
+    cache: bool = True
+    out: str | None = None
+    estimator: dict[str, Any] = field(default_factory=dict)
+    nuisance: dict[str, Any] = field(default_factory=dict)
+    grids: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for key in ("repeats", "max_pairs", "jobs", "shards"):
+            value = getattr(self, key)
+            require(value is None or value >= 1, key, value, "1 or more")
+        require(self.seed >= 0, "seed", self.seed, "0 or more")
+        require(0 < self.level < 1, "level", self.level, "between 0 and 1, such as 0.9")
+        require(0 < self.clip < 0.5, "clip", self.clip, "between 0 and 0.5, such as 0.02")
+        require(
+            0 <= self.shard < self.shards,
+            "shard",
+            self.shard,
+            f"0 or more, and below shards={self.shards}",
+        )
+        for key, choices in (("nuisances", list(self.nuisance)), ("learners", list(LEARNERS))):
+            for name in getattr(self, key):
+                if name not in choices:
+                    raise unknown_name(key.removesuffix("s"), name, choices)
+        for key in ("estimators", "nuisances", "learners"):
+            names = getattr(self, key)
+            require(len(set(names)) == len(names), key, names, "a list that names each once")
+        if len(self.estimators) < 2 and (self.nuisances or "pair_average" in self.learners):
+            raise RelerrError(
+                f"estimators={self.estimators} makes no pair: name two or more. To score "
+                "estimators without comparing them, add nuisances=[] learners=[]."
+            )

@@ -1,0 +1,85 @@
+"""The help texts."""
+
+OVERVIEW = """\
+relerr: which treatment-effect (CATE) model is better, with a confidence interval.
+
+Usage: relerr COMMAND key=value ...
+
+Commands:
+  compare     compare your own models' predictions on your own data
+  run         run a benchmark (ihdp, twins, jobs, ihdp100, synthetic), or a sweep
+  report      rebuild the tables and figures of a results folder
+  reproduce   make every table and figure of the paper
+  fetch       download the Twins and IHDP-100 data
+  cache       show or clear the cache of fits
+
+Settings are key=value words, without dashes. Lists go in brackets, without spaces.
+
+Examples:
+  relerr compare data=trial.csv treatment=treated outcome=sales 'candidates=[forest,uplift]'
+  relerr run dataset=ihdp repeats=10
+
+`relerr COMMAND -h` explains a command; `relerr --version` gives the version."""
+
+COMMAND_USAGE = {
+    "run": """\
+Run a benchmark: fit the candidates, compare every pair, write tables and figures.
+
+Usage: relerr run [-m] [key=value ...]
+
+Settings are key=value words, read by Hydra. A dot reaches into a group (network.rho=50).
+Lists go in brackets, without spaces; quote them, as some shells expand brackets.
+
+  dataset=ihdp         ihdp, twins, jobs, ihdp100 or synthetic
+  repeats=N            random splits (default: the paper's number for the data set)
+  seed=0               the same seed gives the same results
+  level=0.9            confidence level
+  estimators=[...]     candidates (default: all eleven), or paths of your own YAML files
+  nuisances=[...]      any of constrained, stacked, linear, boosting, oracle
+  learners=[...]       any of pair_average, ensemble
+  max_pairs=N          compare a seeded subset of the pairs
+  network.lambda1=X    weight of the cross-entropy loss
+  network.lambda2=X    weight of the constraint loss
+  network.rho=100      penalty on violated constraints
+  experiment=NAME      a ready sweep: sensitivity_lambda1, sensitivity_lambda2,
+                       sensitivity_rho, ablation, recipes, calibration
+  jobs=N               worker processes (default: all cores)
+  device=cpu           cuda, or auto for a GPU where there is one
+  cache=true           false: neither read nor write the cache of fits
+  out=FOLDER           default: a new folder under outputs/. The same command resumes it.
+
+  -m, --multirun       sweep: run every combination of comma-separated values
+  --cfg job            print every setting, and run nothing
+  --config-dir DIR     also look for estimator/NAME.yaml and other configs in DIR
+
+Examples:
+  relerr run dataset=ihdp repeats=10
+  relerr run dataset=jobs 'estimators=[causal_forest,x_learner,tarnet]' out=outputs/jobs
+  relerr run -m dataset=ihdp repeats=20 network.lambda2=0.01,0.1,1
+  relerr run dataset=ihdp experiment=ablation""",
+    "report": """\
+Rebuild the tables and figures of a run, a sweep or a reproduction from its stored results.
+It need not have finished. Shards below the folder are merged.
+
+Usage: relerr report FOLDER""",
+    "reproduce": """\
+Make every table and figure of the paper, beside the published numbers. Fetches missing data.
+Run it again to resume.
+
+Usage: relerr reproduce [key=value ...]
+
+  repeats=N      for a quick pass (default: the paper's 100, 50 and 20)
+  out=FOLDER     default: outputs/reproduction
+  seed=, jobs=, cache=, device=   as in `relerr run`
+
+Example: relerr reproduce repeats=2""",
+    "fetch": """\
+Download benchmark data into RELERR_DATA_DIR (default: your cache folder).
+
+Usage: relerr fetch twins|ihdp100|all""",
+    "cache": """\
+Show the folder and size of the cache of fits, or empty it. Stored results are not touched.
+RELERR_CACHE_DIR moves the cache; `relerr run cache=false` does without it.
+
+Usage: relerr cache [info|clear]""",
+}

@@ -1,0 +1,187 @@
+"""One repeat: split, fit the candidates, compare every pair, score."""
+
+import io
+import random
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+import numpy as np
+
+from relerr.arrays import Array
+from relerr.cache import Cache, Entry, fingerprint
+from relerr.errors import DivergenceError
+from relerr.estimators.protocol import fit_estimator, predict_effect
+from relerr.experiments.metrics import reference_effects, score_effects, true_delta
+from relerr.experiments.results import RepeatResult
+from relerr.experiments.setting import Setting
+from relerr.files import WriteError
+from relerr.inference.pairs import PairEstimate, estimate_pairs
+from relerr.learners.pairing import choose_pairs
+from relerr.nuisance.network.settings import NetworkSettings
+from relerr.nuisance.protocol import NuisanceFit, Task
+from relerr.paths import cache_dir
+from relerr.provenance import code_version
+from relerr.seeds import derive_seed
+
+_ENSEMBLE = {"_target_": "relerr.learners.ensemble.Ensemble"}
+
+
+def run_repeat(setting: Setting, repeat: int) -> RepeatResult:
+    started = time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
+            result = _Repeat(setting, repeat).run()
+    except DivergenceError as error:
+        result = RepeatResult(repeat, code_version(), stopped=str(error))
+    result.seconds = time.perf_counter() - started
+    return result
+
+
+class _Repeat:
+    def __init__(self, setting: Setting, repeat: int) -> None:
+        self.setting, self.config = setting, setting.config
+        self.result = RepeatResult(repeat, code_version())
+        self.split = setting.build(setting.dataset_spec).split(self.config["seed"], repeat)
+        self.cache = Cache(cache_dir() if self.config["cache"] else None)
+        self.network = NetworkSettings(**self.config["network"])
+        self.covariates = {"train": self.split.train.covariates, "test": self.split.test.covariates}
+        if self.split.population is not None:
+            self.covariates["population"] = self.split.population.covariates
+        self.data_digest = fingerprint([self.split.train, self.covariates])
+
+    def run(self) -> RepeatResult:
+        candidates = {}
+        for name in self.config["estimators"]:
+            with self._surviving(name):
+                effects = self._effects(name, self.config["estimator"][name], [*self.covariates])
+                self._score(name, effects["train"], effects["test"])
+                candidates[name] = effects
+        self._compare(candidates)
+        if "ensemble" in self.config["learners"]:
+            with self._surviving("ensemble"):
+                effects = self._effects("ensemble", _ENSEMBLE, ["train", "test"])
+                self._score("ensemble", effects["train"], effects["test"])
+        for name, (train_effect, test_effect) in reference_effects(self.split).items():
+            self._score(name, train_effect, test_effect)
+        return self.result
+
+    def _seed(self, label: str) -> int:
+        return derive_seed(self.config["seed"], self.result.repeat, label)
+
+    @contextmanager
+    def _surviving(self, component: str) -> Iterator[None]:
+        """Record a component's failure and carry on without it."""
+        try:
+            yield
+        except (DivergenceError, WriteError):
+            raise
+        except Exception as error:
+            message, details = f"{type(error).__name__}: {error}", traceback.format_exc()
+            failure = {"component": component, "message": message, "traceback": details}
+            self.result.failures.append(failure)
+
+    def _effects(self, name: str, spec: dict[str, Any], parts: list[str]) -> Entry:
+        seed, device = self._seed(name), self.config["device"]
+
+        def compute() -> Entry:
+            if name in self.setting.user_code:
+                _seed_global_generators(seed)
+            estimator = self.setting.build(spec, seed=seed, random_state=seed, device=device)
+            fit_estimator(estimator, self.split.train)
+            return {part: predict_effect(estimator, self.covariates[part]) for part in parts}
+
+        user_code = self.setting.user_code.get(name)
+        return self.cache.get([spec, user_code, self.data_digest, parts, seed, device], compute)
+
+    def _score(self, name: str, train_effect: Array, test_effect: Array) -> None:
+        scores = score_effects(self.split, train_effect, test_effect)
+        self.result.estimators.append({"estimator": name, **scores})
+
+    def _compare(self, candidates: dict[str, Entry]) -> None:
+        config, split, names = self.config, self.split, list(candidates)
+        pairs = tuple(
+            (names.index(first), names.index(second))
+            for first, second in choose_pairs(
+                config["estimators"], config["max_pairs"], config["seed"]
+            )
+            if first in candidates and second in candidates
+        )
+        if not pairs:
+            return
+        test, train = (
+            np.stack([candidates[name][part] for name in names]) for part in ("test", "train")
+        )
+        seed = self._seed("nuisance")
+        task = Task(split.test, test, pairs, seed, split.train, train, config["clip"], self.cache)
+        average = None
+        for nuisance in config["nuisances"]:
+            with self._surviving(nuisance):
+                fit = self._fit_nuisance(nuisance, task)
+                average = average or fit.pair_average
+                estimates = estimate_pairs(
+                    split.test, test, pairs, fit, level=config["level"], clip=task.clip
+                )
+                self.result.pairs += [
+                    self._pair_row(nuisance, each, candidates) for each in estimates
+                ]
+        if "pair_average" in config["learners"]:
+            from relerr.nuisance.network.constrained import Constrained
+
+            with self._surviving("pair_average"):
+                if average is None:
+                    model = Constrained(self.network, config["device"])
+                    networks = model.train(split.train, train, pairs, seed, task.clip, self.cache)
+                    average = networks.average_effect
+                effects = (
+                    average(split.train.covariates, train),
+                    average(split.test.covariates, test),
+                )
+                self._score("pair_average", *effects)
+
+    def _fit_nuisance(self, name: str, task: Task) -> NuisanceFit:
+        offered: dict[str, object] = {"network": self.network, "device": self.config["device"]}
+        if name == "oracle":
+            offered["truth"] = self.split.test_truth
+        return self.setting.build(self.config["nuisance"][name], **offered).fit(task)
+
+    def _pair_row(
+        self, nuisance: str, estimate: PairEstimate, candidates: dict[str, Entry]
+    ) -> dict[str, Any]:
+        names, split = list(candidates), self.split
+        first, second = (names[index] for index in estimate.pair)
+
+        def delta_on(part: str, effect: Array | None) -> float | None:
+            if effect is None:
+                return None
+            return true_delta(candidates[first][part], candidates[second][part], effect)
+
+        row = {
+            "nuisance": nuisance,
+            "first": first,
+            "second": second,
+            "delta": estimate.delta,
+            "std_error": estimate.std_error,
+            "ci_low": estimate.ci_low,
+            "ci_high": estimate.ci_high,
+            "winner": None if estimate.winner is None else names[estimate.winner],
+            "true_delta": delta_on("test", split.test_truth.effect),
+            "clipped_rows": int(estimate.clipped_rows),
+            "test_rows": len(split.test),
+            "warnings": ";".join(caution.code for caution in estimate.warnings),
+        }
+        if split.population is not None:
+            row["population_delta"] = delta_on("population", split.population.effect)
+        return row
+
+
+def _seed_global_generators(seed: int) -> None:
+    """A user's estimator may draw from these, and must not depend on the worker that runs it."""
+    import torch
+
+    random.seed(seed)
+    np.random.seed(seed)
+    torch.manual_seed(seed)

@@ -1,0 +1,50 @@
+"""One fully resolved configuration of a benchmark run."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+# These keys say how much of a run to do, and where. They change no repeat's result.
+OPERATIONAL_KEYS = ("repeats", "shard", "shards", "jobs", "out", "cache", "device")
+
+
+class Builder(Protocol):
+    def __call__(self, spec: dict[str, Any], **offered: object) -> Any:
+        """The object that `spec` describes, given those `offered` arguments that it takes."""
+        ...
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`varied` holds a sweep's values as typed; `user_code` digests each user's estimator."""
+
+    config: dict[str, Any]
+    folder: Path
+    build: Builder
+    varied: dict[str, str] = field(default_factory=dict)
+    user_code: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def repeats(self) -> range:
+        """The repeats of this shard."""
+        total, shard, shards = (self.config[key] for key in ("repeats", "shard", "shards"))
+        return range(total * shard // shards, total * (shard + 1) // shards)
+
+    @property
+    def dataset_spec(self) -> dict[str, Any]:
+        return {key: value for key, value in self.config["dataset"].items() if key != "name"}
+
+
+def identity(config: dict[str, Any]) -> dict[str, Any]:
+    """The values that decide a repeat's result, under their dotted keys."""
+    return flatten({key: value for key, value in config.items() if key not in OPERATIONAL_KEYS})
+
+
+def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

@@ -1,0 +1,194 @@
+"""A run's folder: its config, and one file per finished repeat."""
+
+import json
+import logging
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from relerr.cache import fingerprint
+from relerr.errors import RelerrError
+from relerr.experiments.records import DamagedRecordError, read_record, write_record
+from relerr.experiments.results import (
+    DIAGNOSTIC_COLUMNS,
+    FAILURE_COLUMNS,
+    PAIR_COLUMNS,
+    RepeatResult,
+    Run,
+)
+from relerr.experiments.setting import Setting, identity
+from relerr.files import write_atomically
+from relerr.provenance import code_version, package_versions
+
+RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
+_OUR_NAMES = (
+    RUN_FILE,
+    SWEEP_FILE,
+    "config.yaml",
+    "pairs.csv",
+    "estimators.csv",
+    "tables",
+    "figures",
+)
+_TEXT_COLUMNS = (
+    "nuisance",
+    "first",
+    "second",
+    "winner",
+    "warnings",
+    "estimator",
+    *FAILURE_COLUMNS[1:],
+)
+# The prefixes of the keys that change along with a swept one, where it is not that key alone.
+_REACH = {
+    "dataset": ("dataset", "network.lambda", "nuisance"),
+    "experiment": ("",),
+    "recipe": ("network",),
+    "estimators": ("estimator",),
+    "nuisances": ("nuisance",),
+}
+
+log = logging.getLogger(__name__)
+
+
+def claim_sweep(folder: Path, settings: list[Setting]) -> None:
+    """Make `folder` the sweep's own. Its keys are fixed from then on; their values may grow."""
+    keys = sorted({key for setting in settings for key in setting.varied})
+    first = identity(settings[0].config)
+    fixed = {key: value for key, value in first.items() if not _may_vary(key, keys)}
+    shared = {"swept keys": keys, **fixed}
+    if _is_ours(folder, SWEEP_FILE):
+        _refuse_differences(folder, read_record(folder / SWEEP_FILE, "shared")["shared"], shared)
+    else:
+        write_record(folder / SWEEP_FILE, {"shared": shared})
+
+
+def claim_run(setting: Setting) -> None:
+    """Make the setting's folder its own. Its number of repeats may grow."""
+    folder, config, versions = setting.folder, setting.config, package_versions()
+    if _is_ours(folder, RUN_FILE):
+        stored = _read_run_file(folder)
+        _refuse_differences(folder, identity(stored["config"]), identity(config))
+        config = config | {"repeats": max(config["repeats"], stored["config"]["repeats"])}
+        versions = stored["versions"]
+    write_record(
+        folder / RUN_FILE, {"config": config, "setting": setting.varied, "versions": versions}
+    )
+    write_atomically(folder / "config.yaml", _as_yaml(config))
+    write_atomically(folder / "versions.json", json.dumps(versions, indent=2) + "\n")
+
+
+def save_repeat(setting: Setting, result: RepeatResult) -> None:
+    record = {"config_digest": fingerprint(identity(setting.config)), **asdict(result)}
+    write_record(setting.folder / "repeats" / f"{result.repeat:05d}.json", record)
+
+
+def pending_repeats(setting: Setting) -> list[int]:
+    stored = _read_repeats(setting.folder, setting.config)
+    finished = {repeat: result for repeat, result in stored.items() if not result.stopped}
+    pending = [repeat for repeat in setting.repeats if repeat not in finished]
+    if pending and any(result.code != code_version() for result in finished.values()):
+        log.warning(
+            "%s holds repeats made by another version of relerr or of its libraries. They are "
+            "kept; choose a new out= to compute all with this one.",
+            setting.folder,
+        )
+    return pending
+
+
+def load_runs(folder: Path) -> list[Run]:
+    """Every run in or below `folder`. Folders that hold shards of one config are merged."""
+    own = folder / RUN_FILE
+    shards: dict[str, list[tuple[Path, dict[str, Any]]]] = {}
+    for path in [own] if own.is_file() else sorted(folder.rglob(RUN_FILE)):
+        record = _read_run_file(path.parent)
+        key = fingerprint([identity(record["config"]), record["setting"]])
+        shards.setdefault(key, []).append((path.parent, record))
+    return [_merge(found) for found in shards.values()]
+
+
+def _merge(shards: list[tuple[Path, dict[str, Any]]]) -> Run:
+    folder, record = max(shards, key=lambda shard: shard[1]["config"]["repeats"])
+    results: dict[int, RepeatResult] = {}
+    for shard_folder, _ in shards:
+        results |= _read_repeats(shard_folder, record["config"])
+    ordered = [results[repeat] for repeat in sorted(results)]
+    finished = [result for result in ordered if not result.stopped]
+
+    def table(name: str, columns: list[str]) -> pd.DataFrame:
+        rows = [{"repeat": each.repeat, **row} for each in finished for row in getattr(each, name)]
+        frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
+        all_null = frame.columns[frame.isna().all()].difference([*_TEXT_COLUMNS])
+        return frame.astype(dict.fromkeys(all_null, float))
+
+    return Run(
+        folder,
+        record["config"],
+        record["setting"],
+        record["versions"],
+        table("pairs", PAIR_COLUMNS + DIAGNOSTIC_COLUMNS),
+        table("estimators", ["repeat", "estimator"]),
+        table("failures", FAILURE_COLUMNS).filter(FAILURE_COLUMNS),
+        {result.repeat: result.seconds for result in finished},
+        next((result.stopped for result in ordered if result.stopped), None),
+    )
+
+
+def _read_run_file(folder: Path) -> dict[str, Any]:
+    return read_record(folder / RUN_FILE, "config", "setting", "versions")
+
+
+def _read_repeats(folder: Path, config: dict[str, Any]) -> dict[int, RepeatResult]:
+    names, digest = [field.name for field in fields(RepeatResult)], fingerprint(identity(config))
+    results = {}
+    for path in sorted(folder.glob("repeats/*.json")):
+        try:
+            record = read_record(path, "config_digest", *names)
+        except DamagedRecordError:
+            record = None
+        if record is None or record["config_digest"] != digest:
+            log.warning("%s is damaged or another run's, so that repeat counts as not done.", path)
+        else:
+            results[record["repeat"]] = RepeatResult(**{name: record[name] for name in names})
+    return results
+
+
+def _is_ours(folder: Path, marker: str) -> bool:
+    """Whether `folder` has `marker`. Without it, nothing there may be in the way."""
+    try:
+        taken = [name for name in _OUR_NAMES if (folder / name).exists()]
+    except OSError as error:
+        raise RelerrError(
+            f"Cannot read {folder}: {error.strerror}. Choose another out=."
+        ) from error
+    if taken and marker not in taken:
+        raise RelerrError(
+            f"{folder} already holds {taken[0]}, from something other than this run. "
+            "Choose another out=."
+        )
+    return bool(taken)
+
+
+def _refuse_differences(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    changed = [key for key in stored | wanted if stored.get(key) != wanted.get(key)]
+    if changed:
+        shown = "; ".join(
+            f"{key} is {stored.get(key)}, not {wanted.get(key)}" for key in changed[:3]
+        )
+        raise RelerrError(
+            f"{folder} holds results of another config: there {shown}. "
+            "Repeat the earlier command to resume it, or choose another out=."
+        )
+
+
+def _may_vary(key: str, swept: list[str]) -> bool:
+    reach = (prefix for name in swept for prefix in _REACH.get(name, (name,)))
+    return key.startswith(tuple(reach))
+
+
+def _as_yaml(config: dict[str, Any]) -> str:
+    import yaml
+
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)

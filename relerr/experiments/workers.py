@@ -1,0 +1,62 @@
+"""Worker processes that stop when their parent does."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from relerr.errors import RelerrError
+
+Submit = Callable[..., Future[Any]]
+
+
+def available_cores() -> int:
+    from joblib import cpu_count  # respects affinity and container quotas
+
+    return int(cpu_count())
+
+
+@contextmanager
+def worker_pool(workers: int) -> Iterator[Submit]:
+    """A function that submits a call. One worker means this very process."""
+    if workers <= 1:
+        yield _call_here
+        return
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),))
+    try:
+        # Workers inherit the ignored signal, so only the parent answers Ctrl-C.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            pool.submit(int)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        yield pool.submit
+    except BrokenExecutor as error:
+        raise RelerrError(
+            "A worker process died, most often for lack of memory. Finished repeats are kept: "
+            "run again with the same out= and a lower jobs=."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _call_here(function: Callable[..., Any], *arguments: object) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_result(function(*arguments))
+    return future
+
+
+def _follow_parent(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere the parent's id never changes
+        threading.Thread(target=watch, daemon=True).start()
