@@ -1,0 +1,119 @@
+"""How good the intervals are, by nuisance and by pair."""
+
+from typing import Any
+
+import pandas as pd
+
+from relerr.experiments.results import Run
+from relerr.report.measures import averages, calibration_measures, interval_measures
+from relerr.report.paper import among_candidates
+from relerr.report.table import REPEATS_COLUMN, Column, Table, measure_columns
+
+PAPER_PAIRS = "paper's 3"
+_FEW_PAIRS = 6
+_NUISANCE_COLUMN = Column("nuisance", "Nuisance")
+_DECISIONS = ("delta", "first_wins", "second_wins", "median_width")
+
+
+def nuisance_table(run: Run, scores: pd.DataFrame) -> Table:
+    """Each nuisance over the paper's three pairs, and over all pairs."""
+    count, paper_scores = len(_pairs_of(scores)), among_candidates(scores)
+    subsets = {PAPER_PAIRS: paper_scores} if len(_pairs_of(paper_scores)) == 3 else {}
+    if not subsets or count > 3:
+        subsets[f"all {count}"] = scores
+    measures = interval_measures(scores)
+    rows = [
+        {"nuisance": nuisance, "pairs": label, **_summary(subset, nuisance, measures)}
+        for label, subset in subsets.items()
+        for nuisance in run.config["nuisances"]
+    ]
+    columns = [
+        _NUISANCE_COLUMN,
+        Column("pairs", "Pairs"),
+        *measure_columns(measures, "_se", "intervals"),
+        *measure_columns(("clipped_share",), None, "intervals"),
+        *measure_columns(calibration_measures(scores), "_se", "calibration"),
+        REPEATS_COLUMN,
+    ]
+    title = f"{_intervals_of(run)}, by nuisance"
+    notes = [
+        *interval_notes(run, scores),
+        "Clipped rows: the share of test rows whose propensity was clipped.",
+    ]
+    return Table("nuisances", title, pd.DataFrame(rows), columns, notes, blocks="pairs")
+
+
+def pair_table(run: Run, scores: pd.DataFrame, name: str) -> Table:
+    """Each pair in `scores` under each nuisance."""
+    measures = interval_measures(scores)
+    if "coverage" not in measures:
+        measures = _DECISIONS
+    rows = [
+        {"pair": f"{first} vs {second}", "first": first, "second": second, "nuisance": nuisance}
+        | _summary(subset, nuisance, measures)
+        for (first, second), subset in scores.groupby(["first", "second"], sort=False)
+        for nuisance in run.config["nuisances"]
+    ]
+    columns = [
+        Column("pair", "Pair"),
+        _NUISANCE_COLUMN,
+        *measure_columns(measures, "_se", "intervals"),
+        *measure_columns(calibration_measures(scores), "_se", "calibration"),
+        REPEATS_COLUMN,
+    ]
+    title, notes = f"{_intervals_of(run)}, by pair", interval_notes(run, scores)
+    blocks = "pair" if len(run.config["nuisances"]) > 1 else None
+    return Table(name, title, pd.DataFrame(rows), columns, notes, blocks)
+
+
+def featured(scores: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a few pairs: all if they are few, else the paper's, else the first three."""
+    pairs = _pairs_of(scores)
+    if len(pairs) <= _FEW_PAIRS:
+        return scores
+    chosen = _pairs_of(among_candidates(scores)) or pairs[:3]
+    return scores[pd.MultiIndex.from_frame(scores[["first", "second"]]).isin(chosen)]
+
+
+def interval_notes(run: Run, scores: pd.DataFrame) -> list[str]:
+    notes = ["For intervals, ± is the Monte Carlo standard error, clustered by repeat."]
+    if "coverage" not in interval_measures(scores):
+        return [
+            *notes,
+            "Without a true δ there is no coverage. δ < 0 favours the first of a pair, and a "
+            "winner is named where the interval excludes 0.",
+        ]
+    notes.append(
+        "Coverage: the interval holds the true δ. Selection accuracy: it names the true winner; "
+        "naming none is a miss. Wrong picks: it names the loser."
+    )
+    if (scores["selection_accuracy"].isna() & scores["coverage"].notna()).any():
+        notes.append(
+            "Where the true δ is exactly 0 there is no true winner: such comparisons are left out "
+            "of selection accuracy, and naming either candidate is a wrong pick."
+        )
+    if calibration_measures(scores):
+        notes.append(
+            "Population coverage: the interval holds the δ of a large fresh sample. Misses warned "
+            "of: the warning rate among intervals that miss the test rows' δ."
+        )
+    if run.config["dataset"]["name"] == "twins" and (scores["nuisance"] == "oracle").any():
+        notes.append(
+            "On Twins the oracle reads both twins' outcomes, so its estimate is the true δ itself: "
+            "it always covers, and no real nuisance can approach its width."
+        )
+    return notes
+
+
+def _intervals_of(run: Run) -> str:
+    return f"{100 * run.config['level']:g}% intervals on {run.config['dataset']['name']}"
+
+
+def _pairs_of(scores: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(dict.fromkeys(zip(scores["first"], scores["second"], strict=True)))
+
+
+def _summary(scores: pd.DataFrame, nuisance: str, measures: tuple[str, ...]) -> dict[str, Any]:
+    own = scores[scores["nuisance"] == nuisance]
+    cells = averages(own, (*measures, *calibration_measures(scores), "clipped_share"))
+    return cells | {"comparisons": len(own), "repeats": own.index.nunique()}

@@ -1,0 +1,82 @@
+"""Why our figures can differ from the paper's. Every number here is computed from the runs."""
+
+import math
+
+from relerr.experiments.results import Run
+from relerr.report import paper
+from relerr.report.measures import estimator_scores, score_intervals
+from relerr.report.table import decimals_for, number_text
+
+BRACKETS = "In [brackets]: the paper's figure."
+METHODS = (
+    f"The paper's method (its Ours) is {paper.LEARNER} for effects and {paper.NUISANCE} for "
+    "intervals. ensemble and stacked are relerr's own."
+)
+OF_ACCURACY = {
+    "ihdp": [
+        "IHDP is the first NPCI realisation with fresh noise in each repeat. The baselines are "
+        "relerr's implementations, not the paper's code; scigan and descn are adaptations."
+    ],
+    "twins": [
+        "The paper's Twins file is not published. Ours is another cohort of the same size, and "
+        "√PEHE there is mostly the cohort's own noise: compare each row with constant_effect, not "
+        "with the paper's level."
+    ],
+    "jobs": [
+        "The paper defines policy risk on the randomised rows, and its figures stand beside that "
+        "column. Most survey controls are employed, so the all-rows risk is lower; the paper's "
+        "figures may have been computed that way."
+    ],
+    "ihdp100": [
+        "IHDP-100 is the field's standard set of realisations, and is not in the paper. A few with "
+        "very large effects dominate the mean, hence the medians."
+    ],
+}
+_OF_SWEEPS = {
+    "ablation": [
+        "no_cross_entropy is the paper's L_wls & L_const, and no_constraint its L_wls & L_ce; each "
+        "loss is removed from the warm start too. warm_start_only takes no step of the paper's "
+        "loss. The others begin at a fitted warm start, which the paper does not have, so a "
+        "missing loss can do less harm here."
+    ],
+    "recipes": [
+        "as_printed: the paper's signed weight, whose loss has no lower bound. cold_test: the "
+        "weight |d|, no warm start, fitted on the test rows that it scores. cold_train: the same "
+        "on the training rows. cold_regularised: that with weight decay and cheaper slack. "
+        "sign_split: the default with heads that also read sign(d)·Φ. Under every recipe, "
+        "pair_average is fitted on the training rows."
+    ],
+}
+
+
+def of_sweep(part: str, run: Run) -> list[str]:
+    if part != "sensitivity_rho":
+        return _OF_SWEEPS.get(part, [])
+    network = run.config["network"]
+    threshold = network["slack_cost"] * math.sqrt(2 * network["width"])
+    return [
+        f"Expect these rows to be flat. Once ρ ≥ c·√(2m), which is {threshold:.2g} here (c: the "
+        "slack's cost; m: the width of Φ), the best slack equals the violation, and L_const is c "
+        "times its 1-norm whatever ρ is."
+    ]
+
+
+def of_selection(run: Run) -> list[str]:
+    """How far apart the paper's three candidates are, and what the oracle makes of them."""
+    scores = paper.among_candidates(score_intervals(run))
+    oracle = scores[scores["nuisance"] == "oracle"]
+    dataset = run.config["dataset"]["name"]
+    if oracle.empty:
+        return []
+    errors = [estimator_scores(run, name)["pehe_out"].mean() for name in paper.CANDIDATES]
+    printed = paper.published(dataset, "accuracy").query("measure == 'pehe_out'")
+    theirs = printed.loc[printed["row"].isin(paper.CANDIDATES), "value"]
+    gap = paper.among_candidates(run.pairs)["true_delta"].abs().median()
+    return [
+        "The closer two candidates are, the more rarely a valid interval names a winner. No "
+        "baseline was weakened to set them apart.",
+        f"On {dataset} the three candidates' √PEHE out runs from {min(errors):.3f} to "
+        f"{max(errors):.3f} [{theirs.min():.3f} to {theirs.max():.3f}], the median true |δ| is "
+        f"{number_text(gap, decimals_for(gap))}, and the oracle names the true winner in "
+        f"{oracle['selection_accuracy'].mean():.0%} of comparisons.",
+    ]

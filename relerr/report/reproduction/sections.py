@@ -1,0 +1,144 @@
+"""The reproduction's tables and figures, in the order of the report."""
+
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from relerr.experiments.results import Run
+from relerr.report import paper
+from relerr.report.accuracy_table import accuracy_table
+from relerr.report.interval_figures import share_figure
+from relerr.report.interval_tables import PAPER_PAIRS, featured, nuisance_table, pair_table
+from relerr.report.measures import score_intervals
+from relerr.report.reproduction import notes
+from relerr.report.reproduction.claims import Runs
+from relerr.report.run import shortfall
+from relerr.report.settings import as_number
+from relerr.report.style import png_bytes
+from relerr.report.sweep_tables import UNCHANGED, sweep_tables
+from relerr.report.table import Table
+
+DATASETS = {"ihdp": "IHDP", "twins": "Twins", "jobs": "Jobs", "ihdp100": "IHDP-100"}
+_SWEEPS = {
+    "sensitivity_lambda1": "Sensitivity to λ₁",
+    "sensitivity_lambda2": "Sensitivity to λ₂",
+    "sensitivity_rho": "Sensitivity to ρ",
+    "ablation": "Ablation",
+    "recipes": "The paper's literal recipes",
+}
+_FIGURES = {
+    "coverage": "Coverage (the paper's Figure 1, whose values it does not print).",
+    "selection_accuracy": "Selection accuracy (the paper's Figure 2).",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True)
+class Section:
+    """`details` are the tables that a short version leaves out."""
+
+    name: str
+    title: str
+    tables: list[Table] = field(default_factory=list)
+    details: list[Table] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for table in self.tables for note in table.notes))
+
+
+def build_sections(runs: Runs) -> list[Section]:
+    """Only those that have something to show."""
+    main = {name: runs[name, "main"][0] for name in DATASETS if runs.get((name, "main"))}
+    main = {name: run for name, run in main.items() if run.seconds}
+    scored = {name: (run, score_intervals(run)) for name, run in main.items() if len(run.pairs)}
+    sections = [
+        Section("effects", "Effect estimates", [_accuracy(run) for run in main.values()]),
+        _interval_section(scored),
+        *(_sweep_section(part, runs) for part in _SWEEPS),
+    ]
+    return [section for section in sections if section.tables]
+
+
+def _accuracy(run: Run) -> Table:
+    dataset = run.config["dataset"]["name"]
+    remarks = [notes.METHODS, *notes.OF_ACCURACY[dataset]]
+    table = _named(accuracy_table(run), "Errors", run, remarks)
+    return _beside_paper(table, dataset, "accuracy", "estimator")
+
+
+def _interval_section(scored: dict[str, tuple[Run, pd.DataFrame]]) -> Section:
+    section = Section("intervals", "Intervals")
+    for dataset, (run, scores) in scored.items():
+        remarks = notes.of_selection(run) if dataset in paper.REPEATS else []
+        title = f"{100 * run.config['level']:g}% intervals"
+        table = _named(nuisance_table(run, scores), title, run, remarks)
+        own_pairs = table.frame["pairs"] == PAPER_PAIRS
+        by_pair = _named(pair_table(run, featured(scores), "pairs"), f"{title} by pair", run, [])
+        section.tables.append(_beside_paper(table, dataset, "nuisances", "nuisance", own_pairs))
+        section.tables.append(by_pair)
+        section.details.append(by_pair)
+    if panels := [scored[name] for name in ("ihdp", "twins") if name in scored]:
+        for measure, caption in _FIGURES.items():
+            section.pictures.append(
+                Picture(measure, caption, png_bytes(share_figure(panels, measure)))
+            )
+    return section
+
+
+def _named(table: Table, title: str, run: Run, remarks: list[str]) -> Table:
+    dataset = run.config["dataset"]["name"]
+    unfinished = [f"{DATASETS[dataset]}: {shortfall(run)}"] if shortfall(run) else []
+    return replace(
+        table,
+        name=f"{table.name}_{dataset}",
+        title=f"{title} on {DATASETS[dataset]}",
+        notes=[*table.notes, *remarks, *unfinished],
+    )
+
+
+def _sweep_section(part: str, runs: Runs) -> Section:
+    section = Section(part, _SWEEPS[part])
+    for dataset, label in DATASETS.items():
+        if not (found := runs.get((dataset, part))):
+            continue
+        sweep, name = sweep_tables(found), f"{part}_{dataset}"
+        remarks = [note for note in sweep.values.notes if note != UNCHANGED]
+        values = replace(
+            sweep.values,
+            name=name,
+            title=f"{section.title} on {label}",
+            notes=[*remarks, *notes.of_sweep(part, found[0])],
+        )
+        own_method = values.frame["method"] == f"{paper.NUISANCE} + {paper.LEARNER}"
+        section.tables.append(_beside_paper(values, dataset, part, sweep.keys[0], own_method))
+        if sweep.differences:
+            title = f"{sweep.differences.title}, on {label}"
+            differences = replace(sweep.differences, name=f"{name}_differences", title=title)
+            section.tables.append(differences)
+            section.details.append(differences)
+    return section
+
+
+def _beside_paper(
+    table: Table, dataset: str, part: str, key: str, comparable: pd.Series | bool = True
+) -> Table:
+    """Add the paper's figures to the `comparable` rows, matched on the column `key`."""
+    printed, frame = paper.published(dataset, part), table.frame.copy()
+    if printed.empty:
+        return table
+    rows = frame[key].map(as_number)
+    for measure, cells in printed.groupby("measure", sort=False):
+        for source, suffix in (("value", "_paper"), ("sd", "_paper_sd")):
+            if cells[source].notna().any():
+                figures = dict(zip(map(as_number, cells["row"]), cells[source], strict=True))
+                frame[f"{measure}{suffix}"] = rows.map(figures).where(rows.notna() & comparable)
+    title = f"{table.title} (the paper's Table {printed['table'].iloc[0]})"
+    return replace(table, title=title, frame=frame, notes=[notes.BRACKETS, *table.notes])

@@ -1,0 +1,73 @@
+"""The files and the terminal text of one run."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from relerr.experiments.results import DIAGNOSTIC_COLUMNS, PAIR_COLUMNS, Run
+from relerr.files import write_atomically
+from relerr.report.accuracy_table import accuracy_table
+from relerr.report.escaping import csv_text
+from relerr.report.formats import write_table
+from relerr.report.interval_tables import featured, nuisance_table, pair_table
+from relerr.report.measures import interval_measures, score_intervals
+from relerr.report.terminal import terminal_text, wrapped
+
+_FIGURES = ("coverage", "selection_accuracy", "winner_named")
+
+
+def write_run_report(run: Run, folder: Path, *, figures: bool = True) -> str:
+    """Write the run's CSV files, tables/ and figures/ into `folder`; return the main tables."""
+    _write_results(run, folder)
+    shown = []
+    if len(run.pairs):
+        scores = score_intervals(run)
+        few = featured(scores)
+        every_pair = pair_table(run, scores, "by_pair")
+        main_pairs = every_pair
+        if len(few) < len(scores):
+            main_pairs = pair_table(run, few, "main_pairs")
+            write_table(every_pair, folder)
+        shown += [nuisance_table(run, scores), main_pairs]
+        if figures:
+            _write_figures(run, scores, folder)
+    if run.seconds:
+        shown.append(accuracy_table(run))
+    for table in shown:
+        write_table(table, folder)
+    return "\n\n".join(filter(None, [terminal_text(shown), wrapped(shortfall(run))]))
+
+
+def public_pairs(run: Run) -> pd.DataFrame:
+    """The columns of pairs.csv."""
+    return run.pairs.filter([*PAIR_COLUMNS, "population_delta"])
+
+
+def shortfall(run: Run) -> str:
+    """Why the run has fewer repeats than it asked for; empty if it has them all."""
+    done = f"{len(run.seconds)} of {run.config['repeats']} repeats"
+    if run.stopped:
+        return f"Stopped with {done}. {run.stopped}"
+    return f"Unfinished: {done}." if len(run.seconds) < run.config["repeats"] else ""
+
+
+def _write_results(run: Run, folder: Path) -> None:
+    files = {
+        "pairs": public_pairs(run),
+        "estimators": run.estimators,
+        "diagnostics": run.pairs[[*PAIR_COLUMNS[:4], *DIAGNOSTIC_COLUMNS]],
+    }
+    if len(run.failures):
+        files["failures"] = run.failures
+    for name, frame in files.items():
+        write_atomically(folder / f"{name}.csv", csv_text(frame))
+
+
+def _write_figures(run: Run, scores: pd.DataFrame, folder: Path) -> None:
+    from relerr.report.interval_figures import share_figure
+    from relerr.report.style import write_figure
+
+    for measure in interval_measures(scores):
+        if measure in _FIGURES:
+            figure = share_figure([(run, scores)], measure)
+            write_figure(figure, folder / "figures" / f"{measure}.png")

@@ -1,0 +1,106 @@
+"""Write docs/results.md and docs/figures/ from the folder of `relerr reproduce`.
+
+    python scripts/write_results.py outputs/reproduction
+
+Use the run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the original.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from relerr.datasets.ihdp100 import TRAIN_FILE
+from relerr.errors import RelerrError
+from relerr.experiments.reproduction import load_reproduction
+from relerr.files import write_atomically
+from relerr.report.escaping import markdown_text
+from relerr.report.formats import markdown_grid
+from relerr.report.reproduction.build import PAPER, missing_lines, tally
+from relerr.report.reproduction.claims import claims_table
+from relerr.report.reproduction.sections import Section, build_sections
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+RECONSTRUCTION = replace(TRAIN_FILE, checksum="git-blob:a9f28d5b3d940ac70474c0fbc6ad6a8fbfb400ce")
+
+
+def write_results(folder: Path, docs: Path) -> None:
+    runs, missing, record = load_reproduction(folder)
+    claims = claims_table(runs, missing)
+    remarks = missing_lines(missing) + (
+        training_file_remarks() if ("ihdp100", "main") in runs else []
+    )
+    parts = [
+        "# Results",
+        f"The experiments of {PAPER}, run again. `scripts/write_results.py` writes this page; the "
+        "run's `report.html` adds the tables by pair and the paired differences.",
+        run_facts(record),
+        *map(markdown_text, remarks),
+        f"## {claims.title}",
+        tally(claims),
+        markdown_grid(claims),
+        bullets(claims.notes),
+    ]
+    seen: set[str] = set()
+    for section in build_sections(runs):
+        parts += section_parts(section, seen)
+        for picture in section.pictures:
+            write_atomically(docs / "figures" / f"{picture.name}.png", picture.png)
+    write_atomically(docs / "results.md", "\n\n".join(filter(None, parts)) + "\n")
+
+
+def run_facts(record: dict[str, Any]) -> str:
+    return (
+        "| Command | Seed | Hardware | Time |\n| --- | --- | --- | --- |\n"
+        f"| `{record['command']}` | {record['seed']} | {markdown_text(record['hardware'])} "
+        f"| {record['seconds'] / 60:.1f} minutes |"
+    )
+
+
+def training_file_remarks() -> list[str]:
+    if not TRAIN_FILE.path.is_file():
+        raise RelerrError(f"{TRAIN_FILE.path} is missing. Set RELERR_DATA_DIR as in the run.")
+    content = TRAIN_FILE.path.read_bytes()
+    if RECONSTRUCTION.matches_checksum(content):
+        return [
+            "The IHDP-100 training file was a reconstruction from public exports of the original. "
+            "Its covariates, treatments and observed outcomes are exact; the true means of "
+            "realisations 51 to 100 were solved from the test rows."
+        ]
+    if TRAIN_FILE.matches_checksum(content):
+        return []
+    return ["The IHDP-100 training file did not have the original's checksum."]
+
+
+def section_parts(section: Section, seen: set[str]) -> list[str]:
+    """Notes in `seen` stood in an earlier section; this section's are added to it."""
+    short = replace(
+        section, tables=[each for each in section.tables if each not in section.details]
+    )
+    parts = [f"## {section.title}", bullets([note for note in short.notes if note not in seen])]
+    seen.update(short.notes)
+    parts += [f"![{each.caption}](figures/{each.name}.png)" for each in short.pictures]
+    for table in short.tables:
+        parts += [f"### {markdown_text(table.title)}", markdown_grid(table)]
+    return parts
+
+
+def bullets(notes: list[str]) -> str:
+    return "\n".join(f"- {markdown_text(note)}" for note in notes)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--docs", type=Path, default=DOCS, help="where to write (default: docs/)")
+    arguments = parser.parse_args()
+    try:
+        write_results(arguments.folder, arguments.docs)
+    except RelerrError as error:
+        raise SystemExit(str(error)) from None
+
+
+if __name__ == "__main__":
+    main()
