@@ -93,7 +93,8 @@ def _latex_character(character: str) -> str:
         return character
     if character.isspace():
         return "~"
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isalpha() and letter.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
-        return f"\\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", character)
+    letter, accent = parts[0], parts[1:]
+    if letter.isalpha() and letter.isascii() and accent in _LATEX_ACCENTS:
+        return f"\\{_LATEX_ACCENTS[accent]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"

@@ -96,7 +96,7 @@ def average(scores: pd.DataFrame, measure: str) -> Average:
 
 def averages(scores: pd.DataFrame, measures: tuple[str, ...]) -> dict[str, float]:
     """Each measure, and its Monte Carlo error as `<measure>_se`."""
-    cells = {}
+    cells: dict[str, float] = {}
     for measure in measures:
         found = average(scores, measure)
         cells |= {measure: found.value, f"{measure}_se": found.error}

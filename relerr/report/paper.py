@@ -10,7 +10,10 @@ NUISANCE, LEARNER = "constrained", "pair_average"  # the paper's "Ours"
 CANDIDATES = ("causal_forest", "x_learner", "tarnet")
 REPEATS = {"ihdp": 100, "twins": 50, "jobs": 20}
 _DEFAULTS = {"recipe": "default", "network.lambda1": 0.5, "network.lambda2": 1, "network.rho": 100}
-_DEPARTURES = {"twins": {"network.lambda2": 0.5}, "jobs": {"network.lambda1": 1}}
+_DEPARTURES: dict[str, dict[str, float]] = {
+    "twins": {"network.lambda2": 0.5},
+    "jobs": {"network.lambda1": 1},
+}
 
 
 def chosen_values(dataset: str) -> dict[str, object]:

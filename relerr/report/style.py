@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,17 +12,13 @@ from relerr.files import write_atomically
 from relerr.report.escaping import plain_text
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+PINK, SKY, RED = "#CC79A7", "#56B4E9", "#D55E00"
 GREY, INK = "#8A8F98", "#22262B"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GREY)  # red is kept for the level's line
 _DOTS_PER_INCH = 140
+
+Legend = dict[str, Any]  # each label's handle
 
 
 def new_figure(
@@ -44,6 +41,21 @@ def figure_text(text: str, limit: int = 40) -> str:
     if len(text) > limit:  # names often differ only at the end
         text = text[: limit // 2] + "…" + text[limit // 2 + 1 - limit :]
     return text.replace("$", r"\$")
+
+
+def draw_level(axes: Axes, level: float) -> Legend:
+    return {f"{100 * level:g}%": axes.axhline(level, color=RED, ls="--", lw=1.2, zorder=3)}
+
+
+def draw_legend(figure: Figure, legend: Legend, columns: int) -> None:
+    figure.legend(
+        legend.values(),
+        legend,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
 
 
 def png_bytes(figure: Figure) -> bytes:

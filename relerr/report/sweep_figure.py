@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from relerr.experiments.results import Run
 from relerr.report.measures import SHARES, TITLES
 from relerr.report.settings import as_number, rank
-from relerr.report.style import COLOURS, RED, figure_text, new_figure
+from relerr.report.style import COLOURS, Legend, draw_legend, draw_level, figure_text, new_figure
 from relerr.report.sweep_tables import Sweep
 
 _MEASURES = (
@@ -45,7 +45,7 @@ def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure | None:
     figure, panels = new_figure(10, height, rows, columns)
     ticks = [_tick_label(value, frame.loc[frame[across] == value, "status"]) for value in values]
     slanted = sum(map(len, ticks)) > 28
-    legend: dict[str, object] = {}
+    legend: Legend = {}
     for axes, measure in zip(panels, measures, strict=False):
         legend |= _draw_lines(axes, drawn[measure], measure, styles, numeric)
         axes.set_xticks(
@@ -53,14 +53,15 @@ def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure | None:
         )
         axes.set(xlim=(-0.5, len(values) - 0.5), xlabel=figure_text(across))
         if measure == "coverage":
-            for level in {run.config["level"] for run in runs}:
-                legend[f"{100 * level:g}%"] = axes.axhline(level, color=RED, ls="--", lw=1.2)
+            for level in sorted({run.config["level"] for run in runs}):
+                legend |= draw_level(axes, level)
+        if measure in SHARES:
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, -0.01), min(high, 1.01))
     for axes in panels[len(measures) :]:
         axes.remove()
     figure.suptitle("Each setting's value ± 1 standard error", fontsize=11)
-    figure.legend(
-        legend.values(), legend, loc="outside lower center", ncols=2, frameon=False, fontsize=9
-    )
+    draw_legend(figure, legend, columns=2)
     return figure
 
 
@@ -81,8 +82,8 @@ def _first_methods(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 def _draw_lines(
     axes: Axes, frame: pd.DataFrame, measure: str, styles: dict[str, tuple[str, str]], joined: bool
-) -> dict[str, object]:
-    handles: dict[str, object] = {}
+) -> Legend:
+    handles: Legend = {}
     lines = frame.groupby("line", sort=False)
     # Side by side, so that equal values don't hide one another.
     offsets = (np.arange(lines.ngroups) - (lines.ngroups - 1) / 2) * min(0.08, 0.5 / lines.ngroups)
@@ -101,7 +102,4 @@ def _draw_lines(
     axes.set_title(TITLES[measure], loc="left", fontsize=10)
     axes.grid(axis="y", alpha=0.3)
     axes.ticklabel_format(axis="y", useOffset=False)
-    if measure in SHARES:
-        low, high = axes.get_ylim()
-        axes.set_ylim(max(low, -0.01), min(high, 1.01))
     return handles

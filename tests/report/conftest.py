@@ -1,5 +1,7 @@
 """Fabricated runs, so that no test of the reports has to train anything."""
 
+import shutil
+import subprocess
 from itertools import combinations
 from pathlib import Path
 
@@ -116,3 +118,20 @@ def make_run():
 @pytest.fixture(scope="session")
 def make_reproduction():
     return fabricate_reproduction
+
+
+@pytest.fixture
+def compile_latex():
+    """Runs pdflatex and returns its output; skips the test without it."""
+
+    def run(path):
+        if not shutil.which("pdflatex"):
+            pytest.skip("pdflatex is not installed")
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", path.name]
+        done = subprocess.run(
+            command, cwd=path.parent, capture_output=True, text=True, errors="replace", timeout=120
+        )
+        assert done.returncode == 0, done.stdout[-2000:]
+        return done.stdout
+
+    return run

@@ -1,0 +1,25 @@
+import pytest
+
+from relerr.errors import RelerrError
+from scripts import write_results
+
+RECORD = {"command": "relerr reproduce", "seed": 1000, "hardware": "2 cores", "seconds": 90.0}
+
+
+def test_the_page_gives_its_origin_and_links_its_figures(make_reproduction, tmp_path, monkeypatch):
+    stored = make_reproduction(2, ["ihdp"]), {"twins": "Offline."}, RECORD
+    monkeypatch.setattr(write_results, "load_reproduction", lambda _: stored)
+    write_results.write_results(tmp_path, tmp_path)
+    page = (tmp_path / "results.md").read_text("utf-8")
+    assert "| `relerr reproduce` | 1000 | 2 cores | 1.5 minutes |" in page
+    assert "Not made: twins. Offline." in page and page.count("the paper's figure.") == 1
+    assert "(figures/coverage.png)" in page and (tmp_path / "figures/coverage.png").is_file()
+
+
+def test_only_the_reconstruction_is_called_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("RELERR_DATA_DIR", str(tmp_path))
+    with pytest.raises(RelerrError, match="RELERR_DATA_DIR"):
+        write_results.training_file_remarks()
+    write_results.TRAIN_FILE.path.write_bytes(b"packed anew")
+    (remark,) = write_results.training_file_remarks()
+    assert "checksum" in remark and "reconstruction" not in remark
