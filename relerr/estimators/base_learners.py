@@ -129,9 +129,9 @@ class LassoSparingFirstColumn(RegressorMixin, BaseEstimator):
     def fit(self, X: Array, y: Array) -> Self:
         first, others = X[:, 0], X[:, 1:]
         projection = first / (first @ first)
-        lasso = LassoCV(
-            fit_intercept=False, eps=1e-2, cv=KFold(5, shuffle=True, random_state=self.seed)
-        ).fit(others - np.outer(first, projection @ others), y - first * (projection @ y))
+        folds = KFold(5, shuffle=True, random_state=self.seed)
+        lasso = LassoCV(fit_intercept=False, eps=1e-2, cv=folds, random_state=self.seed)
+        lasso.fit(others - np.outer(first, projection @ others), y - first * (projection @ y))
         self.coef_ = np.concatenate([[projection @ (y - others @ lasso.coef_)], lasso.coef_])
         return self
 

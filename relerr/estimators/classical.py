@@ -80,7 +80,7 @@ class SparseDml(_Dml):
 
 @dataclass(kw_only=True, eq=False)
 class CausalForest(_Dml):
-    """An honest causal forest on the residuals (Athey, Tibshirani and Wager 2019)."""
+    """An honest causal forest on the residuals (Athey and Wager 2019)."""
 
     trees: int = 100
     min_leaf_rows: int = 5

@@ -20,7 +20,7 @@ from relerr.estimators.tarnet import TwoHeads
 
 @dataclass(kw_only=True, eq=False)
 class Descn(NetworkEstimator):
-    """Propensity, entire-space, cross and direct response losses, each with its weight.
+    """The propensity, entire-space, cross and direct response losses, each with its weight.
 
     The method is defined for binary outcomes; the squared-loss form is an adaptation.
     """
@@ -72,5 +72,5 @@ def entire_space_loss(
         joint = (arm_chance * likelihood.probability(means)).clamp(1e-6, 1 - 1e-6)
         observed = batch.arms * likelihood.probability(outcome).round()
         loss = functional.binary_cross_entropy(joint, observed, reduction="sum")
-        return likelihood.weight * loss / len(outcome)
+        return 2 * loss / len(outcome)
     return (arm_chance * means - batch.arms * outcome).square().sum(1).mean()

@@ -94,6 +94,8 @@ class ArmHeads(nn.Module):
 class Likelihood:
     """Squared error for a standardised outcome. A score of 0 predicts the overall mean."""
 
+    row_worth = 1.0  # how much a row tells; less, the rarer an event is
+
     def mean(self, score: Tensor) -> Tensor:
         return score
 
@@ -106,23 +108,22 @@ class Likelihood:
 
 
 class BinaryLikelihood(Likelihood):
-    """Cross-entropy for a standardised outcome with two values; scores are centred logits.
+    """The deviance of a standardised outcome with two values; scores are centred logits.
 
-    It is scaled to have the gradient of the squared error, 2·(mean − outcome), so that the other
-    terms keep their weight however rare the outcome is.
+    Like the squared error it is −2·log-likelihood, so the other terms keep their weights.
     """
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
         self.sd = math.sqrt(rate * (1 - rate))
-        self.weight = 2 / self.sd
+        self.row_worth = 4 * rate * (1 - rate)
         self.base_logit = math.log(rate / (1 - rate))
 
     def mean(self, score: Tensor) -> Tensor:
         return (torch.sigmoid(score + self.base_logit) - self.rate) / self.sd
 
     def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
-        return cross_entropy(score + self.base_logit, self.probability(outcome)) * self.weight
+        return 2 * cross_entropy(score + self.base_logit, self.probability(outcome))
 
     def draw(self, score: Tensor, noise_sd: Tensor, random: torch.Generator) -> Tensor:
         """A Bernoulli draw, with the gradient of its mean."""

@@ -35,7 +35,7 @@ def unbalanced_plan(cost: Tensor, entropy: float, relaxation: float, iterations:
     """
     rows, columns = cost.shape
     # The floor keeps an outlier's row of the kernel from underflowing to 0.
-    kernel = torch.exp((cost / -entropy).clamp(min=-30))
+    kernel = torch.exp((cost / -entropy).clamp(min=-40))
     power = -relaxation / (relaxation + entropy)
     column_scale = cost.new_ones(columns)
     for _ in range(iterations):

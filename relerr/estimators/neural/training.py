@@ -60,9 +60,10 @@ def train(
     held_out = rows.take(validation)
     batches = _batches(rows.take(~validation), schedule.batch_size, random)
     null_loss = network.likelihood.loss(torch.zeros_like(rows.outcome), rows.outcome).mean()
+    effective_rows = len(validation) * network.likelihood.row_worth
     best, residual_sd, setbacks = None, 1.0, 0
     for relative_penalty in _PENALTIES:
-        penalty = relative_penalty * residual_sd / math.sqrt(len(validation))
+        penalty = relative_penalty * residual_sd / math.sqrt(effective_rows)
         descent.run_stage(batches, penalty)
         with torch.no_grad():
             losses = network.outcome_loss(network(held_out.covariates), held_out)
