@@ -1,5 +1,7 @@
 """Weights for competing effect estimates, from their held-out relative errors."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from relerr.arrays import Array
@@ -7,33 +9,44 @@ from relerr.datasets.sample import Sample
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
 from relerr.nuisance.stack.family import row_weights
-from relerr.nuisance.stack.weighting import simplex_minimum
+from relerr.nuisance.stack.weighting import mixture_weights
 
-_LINEAR_SHARE = 0.1  # ν
-_HANDICAP = 0.5  # in standard errors
-
-
-def constant_effect(sample: Sample, nuisances: Nuisances) -> float:
-    """The constant with the least R-loss."""
-    surprise = sample.treatment - nuisances.propensity
-    effect = nuisances.treated_mean - nuisances.control_mean
-    residual = sample.outcome - nuisances.control_mean - nuisances.propensity * effect
-    weighted = row_weights(sample) * surprise
-    return float(weighted @ residual / (weighted @ surprise))
+# Standard errors added to each rival's error relative to the stack. A flexible candidate must
+# earn its weight; the two constants, which can hardly overfit, get the benefit of the doubt.
+_CANDIDATE_HANDICAP = 0.5
+_AVERAGE_HANDICAP = -0.25
+_ZERO_HANDICAP = -0.5
 
 
-def aggregate(sample: Sample, effects: Array, nuisances: Nuisances) -> Array:
-    """Q-aggregation (Lecué and Rigollet 2014) of the rows of `effects`, leaning to the first.
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """`weights` are those of the stack, of the value `constant`, then of each candidate."""
 
-    With δⱼ the error of effect j relative to the first, and sⱼ its standard error, the weights
-    minimise (1 − ν)·δ(Σ wⱼτⱼ) + Σ wⱼ (ν δⱼ + sⱼ/2) on the simplex. The errors are those of the
-    overlap population, which divide by no propensity.
+    weights: Array
+    constant: float
+
+
+def aggregate(sample: Sample, nuisances: Nuisances, candidates: list[Array]) -> Blend:
+    """Blends the nuisances' own μ₁ − μ₀, a constant and the candidates; all are held-out values.
+
+    The relative errors are those of the overlap population, which divide by no propensity. The
+    constant is itself a blend of the average effect and zero.
     """
-    pairs = tuple((other, 0) for other in range(1, len(effects)))
+    stack = nuisances.treated_mean - nuisances.control_mean
+    surprise = sample.treatment - nuisances.propensity
+    residual = sample.outcome - nuisances.control_mean - nuisances.propensity * stack
+    mass = row_weights(sample) * surprise**2
+    average = (row_weights(sample) * surprise) @ residual / mass.sum()  # has the least R-loss
+
+    effects = np.array([stack, np.full_like(stack, average), np.zeros_like(stack), *candidates])
+    pairs = [(rival, 0) for rival in range(1, len(effects))]
     estimates = estimate_pairs(sample, effects, pairs, NuisanceFit(nuisances), population="overlap")
-    costs = np.r_[0, [pair.delta + _HANDICAP * pair.std_error for pair in estimates]]
-    mass = row_weights(sample) * (sample.treatment - nuisances.propensity) ** 2
-    gaps = effects - effects[0]
-    products = (1 - _LINEAR_SHARE) * (gaps * (mass / mass.sum())) @ gaps.T
-    # A mixture's relative error is Σ wⱼδⱼ less the spread of its parts around it.
-    return simplex_minimum(products, costs - np.diag(products))
+    handicaps = [_AVERAGE_HANDICAP, _ZERO_HANDICAP, *[_CANDIDATE_HANDICAP] * len(candidates)]
+    costs = [
+        estimate.delta + handicap * estimate.std_error
+        for estimate, handicap in zip(estimates, handicaps, strict=True)
+    ]
+    of_stack, of_average, of_zero, *others = mixture_weights(effects, mass, np.r_[0, costs])
+    of_constant = of_average + of_zero
+    constant = average * of_average / of_constant if of_constant else average
+    return Blend(np.r_[of_stack, of_constant, others], float(constant))

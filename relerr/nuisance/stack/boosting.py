@@ -1,152 +1,110 @@
-"""LightGBM families, stopped early on the validation rows."""
+"""Boosted trees for μₐ(x) = m(x) + (a − e(x)) τ(x), added to m and to τ in turn.
 
-from collections.abc import Callable
-from typing import Any
+This is Robinson's decomposition, as in the R-learner (Nie and Wager 2021). m and τ each get their
+own number of trees, so a rough baseline does not make the effect rough.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
-from relerr.nuisance.stack.family import Member, factual, row_weights
-from relerr.nuisance.stack.ridge import fit_logistic, fit_ridge
+from relerr.nuisance.stack.family import ARMS, ArmMeans, Member, factual, row_weights
+from relerr.nuisance.stack.ridge import Linear, fit_logistic, fit_ridge
+from relerr.nuisance.stack.sizes import is_large, is_small
+from relerr.nuisance.stack.trees import MAX_TREES, GrowingTrees, TreeSum, has_stalled
 
-_MAX_TREES = 400
-_PATIENCE = 20
-_LARGE_ROWS = 10_000
+_HEAD_START = 10  # trees of m before the first of τ, which would otherwise chase the baseline
 
 
-def boosting(training: Sample, validation: Sample, seed: int, *, from_ridge: bool) -> Member:
-    """μₐ(x) = m(x) + (a − e(x)) τ(x), with trees added to m and to τ in turn.
-
-    This is Robinson's decomposition, as in the R-learner (Nie and Wager 2021). m and τ each get
-    their own number of trees, so a rough baseline does not make the effect rough.
-    """
+def boosting(training: Sample, validation: Sample, seed: int) -> Member:
+    """Trees on top of a constant effect."""
     log_odds = fit_logistic(training)
+    average_effect = np.mean(np.diff(fit_ridge(training)(training.covariates), axis=0))
+    level = np.average(training.outcome, weights=row_weights(training))
+    start = _ConstantEffect(log_odds, level, average_effect)
+    return _boost(training, validation, seed, start, log_odds, is_small(len(training)))
 
-    def propensity(covariates: Array) -> Array:
-        return np.clip(expit(log_odds(covariates)), 0.05, 0.95)
 
-    weights, outcome = row_weights(training), training.outcome
-    contrast = training.treatment - propensity(training.covariates)
-    held_contrast = validation.treatment - propensity(validation.covariates)
-    linear = fit_ridge(training)
-    if from_ridge:
-        start = linear
-    else:
-        average_effect = np.mean(np.diff(linear(training.covariates), axis=0))
-        level = np.average(outcome, weights=weights)
+def boosted_ridge(training: Sample, validation: Sample, seed: int) -> Member:
+    """Trees on top of the ridge family."""
+    start, log_odds = fit_ridge(training), fit_logistic(training)
+    return _boost(training, validation, seed, start, log_odds, random_cuts=True)
 
-        def start(covariates: Array) -> Array:
-            return level + (np.array([[0.0], [1.0]]) - propensity(covariates)) * average_effect
 
-    residual, held_residual = (
-        sample.outcome - factual(start(sample.covariates), sample.treatment)
+def _boost(
+    training: Sample,
+    validation: Sample,
+    seed: int,
+    start: ArmMeans,
+    log_odds: Linear,
+    random_cuts: bool,
+) -> Member:
+    """`random_cuts` draws the cut points of τ's trees, which smooths it and fits less noise."""
+    (residual, contrast), (held_residual, held_contrast) = (
+        (
+            sample.outcome - factual(start(sample.covariates), sample.treatment),
+            factual(_contrasts(log_odds, sample.covariates), sample.treatment),
+        )
         for sample in (training, validation)
     )
-    held_weights = row_weights(validation)
-
-    baseline, effect = (_Trees(training, validation, seed + part) for part in range(2))
+    weights, held_weights = row_weights(training), row_weights(validation)
+    growth = 2 if is_large(len(training)) else 1
+    baseline = GrowingTrees(
+        training, validation, seed, num_leaves=6 * growth, learning_rate=0.12 * growth
+    )
+    effect = GrowingTrees(
+        training,
+        validation,
+        seed + 1,
+        num_leaves=4 * growth,
+        learning_rate=0.08 * growth,
+        extra_trees=random_cuts,
+    )
     losses = []
-    for _ in range(_MAX_TREES):
-        for trees, loading in ((baseline, 1.0), (effect, contrast)):
+    for step in range(MAX_TREES):
+        baseline.grow(weights * (baseline.fitted + contrast * effect.fitted - residual), weights)
+        if step >= _HEAD_START:
             error = baseline.fitted + contrast * effect.fitted - residual
-            trees.grow(weights * loading * error, weights * loading**2)
+            effect.grow(weights * contrast * error, weights * contrast**2)
         held_error = baseline.path[-1] + held_contrast * effect.path[-1] - held_residual
         losses.append(held_weights @ held_error**2)
-        if len(losses) - np.argmin(losses) > _PATIENCE:
+        if has_stalled(losses):
             break
     # The squared error of every pair of stopping points, expanded so that it is one product.
     left = (np.array(baseline.path) - held_residual) * np.sqrt(held_weights)
     right = np.array(effect.path) * held_contrast * np.sqrt(held_weights)
     table = np.sum(left**2, axis=1)[:, None] + 2 * left @ right.T + np.sum(right**2, axis=1)
-    baseline_trees, effect_trees = np.unravel_index(np.argmin(table), table.shape)
-    baseline_at, effect_at = baseline.first(int(baseline_trees)), effect.first(int(effect_trees))
-
-    def predict(covariates: Array) -> Array:
-        contrasts = np.array([[0.0], [1.0]]) - propensity(covariates)
-        return start(covariates) + baseline_at(covariates) + contrasts * effect_at(covariates)
-
-    return Member(predict(validation.covariates), predict)
+    baseline_steps, effect_steps = divmod(int(np.argmin(table)), len(right))
+    model = _Boosted(
+        start, log_odds, baseline.stop_at(baseline_steps), effect.stop_at(effect_steps)
+    )
+    return Member(model(validation.covariates), model)
 
 
-def fit_boosted_log_odds(
-    training: Sample, validation: Sample, seed: int
-) -> Callable[[Array], Array]:
-    """The log-odds of treatment."""
-    weights, held_weights = row_weights(training), row_weights(validation)
-    level = logit((weights @ training.treatment + 0.5) / (len(training) + 1))
-    trees, losses = _Trees(training, validation, seed), []
-    for _ in range(_MAX_TREES):
-        held = level + trees.path[-1]
-        losses.append(held_weights @ (np.logaddexp(0, held) - validation.treatment * held))
-        if len(losses) - np.argmin(losses) > _PATIENCE:
-            break
-        chance = expit(level + trees.fitted)
-        trees.grow(weights * (chance - training.treatment), weights * chance * (1 - chance))
-    trees_at = trees.first(int(np.argmin(losses)))
-    return lambda covariates: level + trees_at(covariates)
+def _contrasts(log_odds: Linear, covariates: Array) -> Array:
+    return ARMS - np.clip(expit(log_odds(covariates)), 0.05, 0.95)
 
 
-class _Trees:
-    """A booster that grows one tree at a time from given derivatives of a loss.
+@dataclass(frozen=True)
+class _ConstantEffect:
+    log_odds: Linear
+    level: float
+    effect: float
 
-    `fitted` is its value on the training rows; `path[k]` that of k trees on the validation rows.
-    """
+    def __call__(self, covariates: Array) -> Array:
+        return self.level + self.effect * _contrasts(self.log_odds, covariates)
 
-    def __init__(self, training: Sample, validation: Sample, seed: int) -> None:
-        import lightgbm
 
-        large = len(training) > _LARGE_ROWS
-        settings = {
-            "objective": "none",
-            "metric": "none",
-            "learning_rate": 0.15 if large else 0.1,
-            "num_leaves": 16 if large else 6,
-            "min_data_in_leaf": 10,
-            "feature_fraction": 0.5 if training.covariates.shape[1] > 8 else 1.0,
-            "lambda_l2": 1.0,
-            "max_bin": 63,
-            "feature_pre_filter": False,
-            "force_col_wise": True,
-            "deterministic": True,
-            "num_threads": 1,
-            "seed": seed,
-            "verbosity": -1,
-        }
-        rows = lightgbm.Dataset(training.covariates, np.zeros(len(training)), params=settings)
-        self._booster = lightgbm.Booster(settings, rows)
-        held = rows.create_valid(validation.covariates, np.zeros(len(validation)), params=settings)
-        self._booster.add_valid(held, "validation")
-        self._can_split = any(map(rows.feature_num_bin, range(rows.num_feature())))
-        self.fitted = np.zeros(len(training))
-        self.path = [np.zeros(len(validation))]
-        self._sizes = [0]
+@dataclass(frozen=True)
+class _Boosted:
+    start: ArmMeans
+    log_odds: Linear
+    baseline: TreeSum
+    effect: TreeSum
 
-    def grow(self, gradient: Array, curvature: Array) -> None:
-        if self._can_split:
-            self._booster.update(fobj=lambda *_: (gradient, curvature))
-        self.fitted = self._scores(self._booster.eval_train)
-        self.path.append(self._scores(self._booster.eval_valid))
-        self._sizes.append(self._booster.current_iteration())  # no tree is added without a split
-
-    def first(self, steps: int) -> Callable[[Array], Array]:
-        """The model after `steps` calls of `grow`."""
-        booster, size = self._booster.free_dataset(), self._sizes[steps]
-        if size == 0:
-            return lambda covariates: np.zeros(len(covariates))
-        return lambda covariates: np.asarray(
-            booster.predict(covariates, num_iteration=size, num_threads=1)
-        )
-
-    @staticmethod
-    def _scores(evaluate: Callable[..., Any]) -> Array:
-        # A custom metric is LightGBM's only public view of the scores that it keeps.
-        seen = []
-
-        def keep(scores: Array, _: object) -> tuple[str, float, bool]:
-            seen.append(scores.copy())
-            return "", 0.0, False
-
-        evaluate(keep)
-        return seen[0]
+    def __call__(self, covariates: Array) -> Array:
+        effect_part = _contrasts(self.log_odds, covariates) * self.effect(covariates)
+        return self.start(covariates) + self.baseline(covariates) + effect_part

@@ -8,6 +8,7 @@ import numpy as np
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
 
+ARMS = np.array([[0.0], [1.0]])
 ArmMeans = Callable[[Array], Array]  # covariates → μ₀ and μ₁, stacked as two rows
 
 
@@ -16,7 +17,8 @@ class Member:
     """One fitted model of a family.
 
     `held_out` is μ₀ and μ₁ on the validation rows, from a fit on the training rows. `predict` is
-    for new rows, so it may have learnt from both.
+    for new rows, so it may have learnt from both. It is never a closure, so that users can pickle
+    a fitted ensemble.
     """
 
     held_out: Array

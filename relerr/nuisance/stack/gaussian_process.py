@@ -6,19 +6,28 @@ scale per covariate. The centre c is learnt: at 0 the treated arm alone has a pa
 chapter 5) times a normal prior on their logarithms.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
-from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights, strongest_columns
+from relerr.nuisance.stack.family import (
+    ARMS,
+    ArmMeans,
+    Member,
+    refitted,
+    row_weights,
+    strongest_columns,
+)
 
 _MAX_COLUMNS = 60
-_MAX_TUNING_ROWS = 550
+_GROUP_ROWS, _MAX_GROUPS = 350, 3
 _MAX_EVALUATIONS = 20
-_MAX_BASIS_ROWS = 700
-_NOISE_FLOOR = 1e-4
+_MAX_BASIS_ROWS = 400
+_NOISE_FLOOR = 1e-3
 _JITTER = 1e-6
 _BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
 
@@ -26,7 +35,9 @@ _BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
 def gaussian_process(training: Sample, validation: Sample, seed: int) -> Member:
     columns = strongest_columns(training, _MAX_COLUMNS)
     rng = np.random.default_rng(seed)
-    parameters = _tune(training.take(rng.permutation(len(training))[:_MAX_TUNING_ROWS]), columns)
+    parameters = _tune(
+        training.take(rng.permutation(len(training))[: _GROUP_ROWS * _MAX_GROUPS]), columns
+    )
 
     def condition(sample: Sample) -> ArmMeans:
         basis = rng.permutation(len(sample))[:_MAX_BASIS_ROWS]
@@ -47,10 +58,10 @@ def prior(width: int) -> tuple[Array, Array]:
 
 
 def negative_log_likelihood(
-    parameters: Array, covariates: Array, sample: Sample
+    parameters: Array, sample: Sample, columns: Array
 ) -> tuple[float, Array]:
     """The value, up to a constant, and its gradient ½ tr((K⁻¹ − ααᵀ) ∂K)."""
-    parts = parameters[2:].reshape(2, -1)
+    covariates, parts = sample.covariates[:, columns], parameters[2:].reshape(2, -1)
     contrast = sample.treatment - parameters[1]
     terms = [_kernel(part, covariates, covariates) for part in parts]
     noise = _noise(parameters, sample)
@@ -98,29 +109,32 @@ def posterior_means(parameters: Array, sample: Sample, columns: Array, basis: Ar
         precision = features @ features.T + np.eye(len(basis))
         whitened = cho_solve(cho_factor(precision), features @ (sample.outcome / np.sqrt(noise)))
         alpha = solve_triangular(root.T, whitened)
-    loaded_alpha = alpha * contrast[basis]
-    contrasts = np.array([[0.0], [1.0]]) - parameters[1]
+    return partial(_predict, parameters, columns, known, alpha, alpha * contrast[basis])
 
-    def predict(covariates: Array) -> Array:
-        blocks = np.array_split(covariates[:, columns], len(covariates) // _BLOCK_ROWS + 1)
-        return np.hstack([
-            _kernel(shared, block, known)[0] @ alpha
-            + contrasts * (_kernel(effect, block, known)[0] @ loaded_alpha)
-            for block in blocks
-        ])  # fmt: skip
 
-    return predict
+def _predict(
+    parameters: Array, columns: Array, known: Array, alpha: Array, effect_alpha: Array, new: Array
+) -> Array:
+    shared, effect = parameters[2:].reshape(2, -1)
+    return np.hstack([
+        _kernel(shared, block, known)[0] @ alpha
+        + (ARMS - parameters[1]) * (_kernel(effect, block, known)[0] @ effect_alpha)
+        for block in np.array_split(new[:, columns], len(new) // _BLOCK_ROWS + 1)
+    ])  # fmt: skip
 
 
 def _tune(sample: Sample, columns: Array) -> Array:
-    covariates = sample.covariates[:, columns]
+    """The likelihood is a product over small groups of rows, as its cost is cubic in their size."""
+    count = -(-len(sample) // _GROUP_ROWS)
+    groups = [sample.take(np.arange(first, len(sample), count)) for first in range(count)]
     mean, spread = prior(len(columns))
     # The first parameters are pinned down by every row; smaller steps in them condition the search.
     step = np.r_[0.25, 0.15, np.tile(np.r_[0.7, 1.0, np.ones(len(columns))], 2)]
 
     def objective(position: Array) -> tuple[float, Array]:
         offset = position * step
-        value, gradient = negative_log_likelihood(mean + offset, covariates, sample)
+        terms = [negative_log_likelihood(mean + offset, group, columns) for group in groups]
+        value, gradient = (np.sum(values, axis=0) for values in zip(*terms, strict=True))
         return value + np.sum((offset / spread) ** 2) / 2, step * (gradient + offset / spread**2)
 
     limits = 4 * spread / step

@@ -1,14 +1,20 @@
-"""The warm-start Dragonnet as a family of the stack."""
+"""The warm-start network, without its propensity loss, as a family of the stack."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
 from relerr.nuisance.stack.family import Member
+from relerr.threads import one_thread
 
-import numpy as np
+if TYPE_CHECKING:
+    from relerr.nuisance.network.pairs import FittedNetwork
 
 _WIDTH, _DEPTH = 24, 2
 _STEPS, _LEARNING_RATE = 120, 0.02
-_PROPENSITY_WEIGHT = 0.1
 
 
 def network(training: Sample, validation: Sample, seed: int, *, strength: float) -> Member:
@@ -17,19 +23,18 @@ def network(training: Sample, validation: Sample, seed: int, *, strength: float)
     from relerr.nuisance.network.pairs import FittedNetwork
     from relerr.nuisance.network.rows import Units
     from relerr.nuisance.network.warm_start import WarmStart
-    from relerr.threads import one_thread
 
     architecture = Architecture(training.covariates.shape[1], _WIDTH, _DEPTH)
-    warm_start = WarmStart(architecture, _PROPENSITY_WEIGHT, _STEPS, _LEARNING_RATE)
+    warm_start = WarmStart(architecture, lambda1=0, steps=_STEPS, learning_rate=_LEARNING_RATE)
     units = Units(training)
     with one_thread():
         penalty = strength * (500 / len(training)) ** 0.5
         parameters = warm_start.train(units.rows(training), [penalty], seed)
-    fitted = FittedNetwork(architecture, units, parameters[0])
-
-    def predict(covariates: Array) -> Array:
-        with one_thread():
-            means = fitted.predict(covariates)
-        return np.stack([means.control_mean, means.treated_mean])
-
+    predict = partial(_predict, FittedNetwork(architecture, units, parameters[0]))
     return Member(predict(validation.covariates), predict)
+
+
+def _predict(fitted: "FittedNetwork", covariates: Array) -> Array:
+    with one_thread():
+        means = fitted.predict(covariates)
+    return np.stack([means.control_mean, means.treated_mean])

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
 from relerr.datasets.splitting import assign_folds
-from relerr.nuisance.stack.boosting import fit_boosted_log_odds
 from relerr.nuisance.stack.family import row_weights
-from relerr.nuisance.stack.outcome import CovariateScaling
 from relerr.nuisance.stack.ridge import fit_logistic
+from relerr.nuisance.stack.scaling import CovariateScaling
 from relerr.nuisance.stack.sizes import capped, is_large
+from relerr.nuisance.stack.trees import MAX_TREES, GrowingTrees, has_stalled
 from relerr.seeds import derive_seed
 
 _MAX_LOG_ODDS = 8.0
@@ -33,9 +33,27 @@ def cross_fitted_propensity(sample: Sample, seed: int) -> Array:
         if stopping.all():
             continue
         scored = scaled.covariates[folds == fold]
-        boosted = fit_boosted_log_odds(others.take(~stopping), others.take(stopping), fold_seed)
-        log_odds[:, folds == fold] = fit_logistic(others)(scored), boosted(scored)
+        log_odds[0, folds == fold] = fit_logistic(others)(scored)
+        log_odds[1, folds == fold] = _boosted_log_odds(
+            others.take(~stopping), others.take(stopping), scored, fold_seed
+        )
     return calibrate(np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS), sample)
+
+
+def _boosted_log_odds(training: Sample, validation: Sample, scored: Array, seed: int) -> Array:
+    weights, held_weights = row_weights(training), row_weights(validation)
+    level = logit((weights @ training.treatment + 0.5) / (len(training) + 1))
+    leaves = 12 if is_large(len(training)) else 5
+    trees = GrowingTrees(training, validation, seed, num_leaves=leaves, learning_rate=0.12)
+    losses = []
+    for _ in range(MAX_TREES):
+        held = level + trees.path[-1]
+        losses.append(held_weights @ (np.logaddexp(0, held) - validation.treatment * held))
+        if has_stalled(losses):
+            break
+        chance = expit(level + trees.fitted)
+        trees.grow(weights * (chance - training.treatment), weights * chance * (1 - chance))
+    return level + trees.stop_at(int(np.argmin(losses)))(scored)
 
 
 def calibrate(log_odds: Array, sample: Sample) -> Array:

@@ -1,19 +1,32 @@
 """Ridge regressions that learn a penalty for each coefficient from their own training rows."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from relerr.arrays import Array
 from relerr.datasets.sample import Sample
-from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights, strongest_columns
+from relerr.nuisance.stack.family import Member, refitted, row_weights, strongest_columns
 
 MAX_COLUMNS = 200
 NOISE_FLOOR = 1e-6
 _ITERATIONS = 12
 _FREE_PENALTY = 1e-2  # for intercepts: all but none, yet enough to solve for an empty arm
 _TAIL = 1.0  # degrees of freedom of the coefficients' prior; fewer favour sparse solutions
+
+
+@dataclass(frozen=True)
+class Linear:
+    """An intercept and slopes on some columns; several rows of them give several outputs."""
+
+    columns: Array
+    coefficients: Array
+
+    def __call__(self, covariates: Array) -> Array:
+        slopes = np.zeros((*self.coefficients.shape[:-1], covariates.shape[1]))
+        slopes[..., self.columns] = self.coefficients[..., 1:]
+        return self.coefficients[..., :1] + slopes @ covariates.T
 
 
 def updated_penalties(penalties: Array, coefficients: Array, variances: Array) -> Array:
@@ -35,7 +48,7 @@ def ridge(training: Sample, validation: Sample, seed: int) -> Member:
     return refitted(fit_ridge, training, validation)
 
 
-def fit_ridge(sample: Sample) -> ArmMeans:
+def fit_ridge(sample: Sample) -> Linear:
     columns = strongest_columns(sample, MAX_COLUMNS)
     weights, treated_share = row_weights(sample), sample.treatment.mean()
     base = _with_intercept(sample.covariates[:, columns])
@@ -57,10 +70,10 @@ def fit_ridge(sample: Sample) -> ArmMeans:
                 penalties[group], coefficients[group], variances[group]
             )
     arms = np.array([[1, -treated_share], [1, 1 - treated_share]]) @ coefficients.reshape(2, width)
-    return lambda covariates: arms[:, :1] + arms[:, 1:] @ covariates[:, columns].T
+    return Linear(columns, arms)
 
 
-def fit_logistic(sample: Sample) -> Callable[[Array], Array]:
+def fit_logistic(sample: Sample) -> Linear:
     """The log-odds of treatment, by Newton steps interleaved with the penalties' updates."""
     centred = sample.treatment - sample.treatment.mean()
     strength = np.abs(centred @ sample.covariates)
@@ -77,7 +90,7 @@ def fit_logistic(sample: Sample) -> Callable[[Array], Array]:
         slope = (weights * (sample.treatment - chance)) @ design - penalties * coefficients
         coefficients += covariance @ slope
         penalties[1:] = updated_penalties(penalties[1:], coefficients[1:], np.diag(covariance)[1:])
-    return lambda covariates: coefficients[0] + covariates[:, columns] @ coefficients[1:]
+    return Linear(columns, coefficients)
 
 
 def _with_intercept(covariates: Array) -> Array:

@@ -4,6 +4,8 @@ The link is the inverse Box-Cox family. It is linear at κ = 0 and a log link ot
 model covers outcomes that multiply, such as costs, counts and rare events.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from relerr.arrays import Array
@@ -26,16 +28,23 @@ def _fit(sample: Sample) -> ArmMeans:
     covariates = sample.covariates[:, columns]
     direction, links = _gauss_newton(covariates, sample)
     seen = covariates @ direction
-    low, high = seen.min() - _MARGIN, seen.max() + _MARGIN
+    return _Model(columns, direction, links, seen.min() - _MARGIN, seen.max() + _MARGIN)
 
-    def predict(new: Array) -> Array:
-        index = new[:, columns] @ direction
-        inside = np.clip(index, low, high)
-        level, gain, bend = links[:, :, None]
+
+@dataclass(frozen=True)
+class _Model:
+    columns: Array
+    direction: Array
+    links: Array
+    low: float
+    high: float
+
+    def __call__(self, covariates: Array) -> Array:
+        index = covariates[:, self.columns] @ self.direction
+        inside = np.clip(index, self.low, self.high)
+        level, gain, bend = self.links[:, :, None]
         curve, slope, _ = _link(inside, bend)
         return level + gain * (curve + slope * (index - inside))
-
-    return predict
 
 
 def _link(index: Array, bend: Array) -> tuple[Array, Array, Array]:

@@ -4,8 +4,14 @@ import numpy as np
 
 from relerr.arrays import Array
 
-_LARGE_ROWS = 20_000
+INNER_FOLDS = 5
+_SMALL_ROWS = 1_200
+_LARGE_ROWS = 15_000
 _MAX_FITTED_ROWS = 100_000
+
+
+def is_small(rows: int) -> bool:
+    return rows <= _SMALL_ROWS
 
 
 def is_large(rows: int) -> bool:
@@ -20,7 +26,16 @@ def capped(rows: Array, seed: int) -> Array:
 
 
 def outer_folds(evaluation_rows: int, all_rows: int) -> int:
-    """The fewest folds of the evaluation rows, up to five, that leave each fit 85% of all rows."""
-    if is_large(all_rows):
-        return 2
-    return int(np.clip(np.ceil(evaluation_rows / (0.15 * all_rows)), 2, 5))
+    """The fewest folds of the evaluation rows that leave each fit 80% of all rows, up to a cap."""
+    most = 5 if is_small(all_rows) else 2 if all_rows > 2 * _LARGE_ROWS else 3
+    return int(np.clip(-(-5 * evaluation_rows // all_rows), 2, most))
+
+
+def nuisance_rounds(all_rows: int, folds: int) -> int:
+    """How many inner folds each outer fold's stack holds out in turn."""
+    return max(2, 6 // folds) if is_small(all_rows) else 1
+
+
+def learner_rounds(rows: int) -> int:
+    """How many inner folds the ensemble's one stack holds out in turn."""
+    return INNER_FOLDS if is_small(rows) else 1 if is_large(rows) else 2

@@ -9,12 +9,12 @@ from relerr.arrays import Array
 from relerr.cache import Entry
 from relerr.datasets.sample import Sample
 from relerr.datasets.splitting import assign_folds
-from relerr.errors import RelerrError
+from relerr.nuisance.crossfit import make_folds
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Pair, Task
 from relerr.nuisance.stack.conditions import impose_conditions
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import cross_fitted_propensity
-from relerr.nuisance.stack.sizes import capped, outer_folds
+from relerr.nuisance.stack.sizes import capped, nuisance_rounds, outer_folds
 from relerr.seeds import derive_seed
 
 _PARTS = 5  # of each fold, to cross-fit the pair step
@@ -51,31 +51,29 @@ class Stacked:
 
 
 def _cross_fit(evaluation: Sample, train: Sample | None, seed: int) -> Entry:
-    pooled = evaluation if train is None else _pooled(evaluation, train)
-    units = np.arange(len(pooled)) if pooled.clusters is None else pooled.clusters
-    scored_units = units[: len(evaluation)]
-    folds = assign_folds(evaluation, outer_folds(len(evaluation), len(pooled)), seed)
-    means = np.empty((2, len(evaluation)))
-    for fold in np.unique(folds):
-        scored, fold_seed = folds == fold, derive_seed(seed, int(fold))
-        others = capped(np.flatnonzero(~np.isin(units, scored_units[scored])), fold_seed)
-        if len(np.unique(units[others])) < 2:
-            raise RelerrError(
-                "Too few rows or clusters to cross-fit the stacked nuisance: give at least 4."
-            )
-        stack = OutcomeStack(pooled.take(others), 2 if len(others) < 1000 else 1, fold_seed)
-        means[:, scored] = stack.predict(evaluation.covariates[scored])
+    """The part that depends on no pair: μ₀, μ₁ and e as rows, and each row's fold."""
+    train = None if train is None else _with_columns_of(evaluation, train)
+    all_rows = len(evaluation) + (0 if train is None else len(train))
+    count = outer_folds(len(evaluation), all_rows)
+    means, folds = np.empty((2, len(evaluation))), np.empty(len(evaluation), dtype=np.int64)
+    for number, fold in enumerate(make_folds(evaluation, train, count, seed)):
+        fold_seed = derive_seed(seed, number)
+        fitting = fold.fitting.take(capped(np.arange(len(fold.fitting)), fold_seed))
+        stack = OutcomeStack(fitting, nuisance_rounds(all_rows, count), fold_seed)
+        means[:, fold.scored] = stack.predict(evaluation.covariates[fold.scored])
+        folds[fold.scored] = number
     propensity = evaluation.propensity
     if propensity is None:
+        pooled = evaluation if train is None else evaluation.followed_by(train)
         propensity = cross_fitted_propensity(pooled, seed)[: len(evaluation)]
     return {"nuisances": np.vstack([means, propensity]), "folds": folds}
 
 
-def _pooled(evaluation: Sample, train: Sample) -> Sample:
-    """Both samples. Training rows without weights or clusters count as average, separate rows."""
+def _with_columns_of(evaluation: Sample, train: Sample) -> Sample:
+    """Training rows without weights or clusters count as average, separate rows."""
     filled: dict[str, Array] = {}
     if evaluation.weights is not None and train.weights is None:
         filled["weights"] = np.full(len(train), evaluation.weights.mean())
     if evaluation.clusters is not None and train.clusters is None:
         filled["clusters"] = evaluation.clusters.max() + 1 + np.arange(len(train))
-    return evaluation.followed_by(replace(train, **filled))
+    return replace(train, **filled)

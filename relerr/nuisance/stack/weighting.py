@@ -1,21 +1,31 @@
-"""Weights on the simplex."""
+"""Non-negative weights that sum to 1, by Q-aggregation (Lecué and Rigollet 2014)."""
 
 import numpy as np
 from scipy.optimize import minimize
 
 from relerr.arrays import Array
 
+LINEAR_SHARE = 0.15  # ν: at 0 the weights are plain stacking, at 1 they pick the best single model
 
-def simplex_minimum(quadratic: Array, linear: Array) -> Array:
-    """The non-negative w that sums to 1 and minimises wᵀQw + lᵀw, for a convex Q."""
-    start = np.full(len(linear), 1 / len(linear))
-    # On the simplex only differences between columns matter; removing the rest sets the scale.
-    centring = np.eye(len(linear)) - start
-    slope, curvature = centring @ (2 * quadratic @ start + linear), centring @ quadratic @ centring
-    scale = np.abs(curvature).max() + np.abs(slope).max()
-    if scale == 0:
+
+def mixture_weights(predictions: Array, mass: Array, costs: Array) -> Array:
+    """Weights for the rows of `predictions`, whose mean squared errors under `mass` are `costs`.
+
+    A mixture's squared error is Σ wⱼ costⱼ less the spread of its parts around it, so the target
+    is not needed, and the costs matter only up to a constant. The weights minimise
+    (1 − ν)·(the mixture's error) + ν·Σ wⱼ costⱼ.
+    """
+    best = np.argmin(costs)
+    gaps = predictions - predictions[best]
+    curvature = (1 - LINEAR_SHARE) * (gaps * (mass / mass.sum())) @ gaps.T
+    slope = costs - costs[best] - np.diag(curvature)
+    start = np.eye(len(costs))[best]
+    # A median sets the scale, or one wild model would make the others' differences look nil.
+    sizes = np.diag(curvature)
+    if not sizes.any():
         return start
-    slope, curvature = slope / scale, curvature / scale
+    scale = np.median(sizes[sizes > 0])
+    curvature, slope = curvature / scale, slope / scale
     found = minimize(
         lambda weights: (weights @ (curvature @ weights + slope), 2 * curvature @ weights + slope),
         start,
