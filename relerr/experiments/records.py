@@ -16,7 +16,7 @@ class DamagedRecordError(RelerrError):
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    document = _without_nan({"format_version": FORMAT_VERSION, **record})
+    document = without_nan({"format_version": FORMAT_VERSION, **record})
     write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
 
 
@@ -36,9 +36,10 @@ def read_record(path: Path, *required: str) -> dict[str, Any]:
         ) from error
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
+    """`value` as it is stored: JSON has no NaN or infinity, so those become null."""
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_without_nan(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from relerr.experiments.records import without_nan
+
 # These keys say how much of a run to do, and where. They change no repeat's result.
 OPERATIONAL_KEYS = ("repeats", "shard", "shards", "jobs", "out", "cache", "device")
 
@@ -37,7 +39,8 @@ class Setting:
 
 def identity(config: dict[str, Any]) -> dict[str, Any]:
     """The values that decide a repeat's result, under their dotted keys."""
-    return flatten({key: value for key, value in config.items() if key not in OPERATIONAL_KEYS})
+    deciding = {key: value for key, value in config.items() if key not in OPERATIONAL_KEYS}
+    return flatten(without_nan(deciding))
 
 
 def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
