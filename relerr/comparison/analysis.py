@@ -9,7 +9,9 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
+from relerr.arrays import Array
 from relerr.comparison.options import Options
+from relerr.datasets.user.containers import column_names
 from relerr.datasets.user.pooling import encode_rows
 from relerr.datasets.user.rows import Rows
 from relerr.inference.best_set import BestSet, best_set
@@ -24,6 +26,7 @@ from relerr.inference.scores import unclipped_propensity
 from relerr.nuisance.protocol import DEFAULT_CLIP, Task
 from relerr.report.comparison.findings import Findings, PairFinding
 
+_ROUNDING = 1e-10
 _PROPENSITY_BINS = 40
 _MOST_PAIRS_NAMED = 6
 
@@ -34,12 +37,13 @@ def analyse(
     samples = encode_rows(rows, train)
     sample, level, seed = samples.evaluation, float(options.level), int(options.seed)
     pairs = tuple(combinations(range(len(names)), 2))
+    predictions = _without_rounding_gaps(rows.predictions)
     train_predictions = train.predictions if train is not None and len(train.predictions) else None
-    task = Task(sample, rows.predictions, pairs, seed, samples.train, train_predictions)
+    task = Task(sample, predictions, pairs, seed, samples.train, train_predictions)
     with threadpool_limits(1):  # sums round differently with other thread counts
         fit = options.nuisance_model().fit(task)
         estimates = estimate_pairs(
-            sample, rows.predictions, pairs, fit, level=level, population=options.population
+            sample, predictions, pairs, fit, level=level, population=options.population
         )
         best = best_set(estimates, len(names), level=level, seed=seed)
         cautions = data_cautions(sample, fit.shared, samples.covariate_names)
@@ -74,10 +78,23 @@ def analyse(
         train_rows=0 if samples.train is None else len(samples.train),
         clusters=None if sample.clusters is None else len(np.unique(sample.clusters)),
         weighted=sample.weights is not None,
-        covariates=[str(name) for name in rows.covariates.columns],
+        covariates=column_names(rows.covariates),
         control_counts=control_counts,
         treated_counts=treated_counts,
     )
+
+
+def _without_rounding_gaps(predictions: Array) -> Array:
+    """Candidates equal but for rounding become equal, since a t statistic ignores the gap's size.
+
+    A linear T-learner and a linear X-learner are such a pair.
+    """
+    merged = predictions.copy()
+    tolerances = _ROUNDING * np.abs(predictions).mean(axis=1)
+    for first, second in combinations(range(len(merged)), 2):
+        if np.abs(merged[first] - merged[second]).max() <= tolerances[first]:
+            merged[second] = merged[first]
+    return merged
 
 
 def _pair_finding(

@@ -95,7 +95,7 @@ def _unpack(train: Any) -> tuple[Any, dict[str, Any]]:
     is_sequence = isinstance(train, tuple | list)
     if not is_sequence or not (len(train) == 3 or (len(train) == 4 and isinstance(train[3], dict))):
         raise RelerrError(
-            "Give train as (X, treatment, outcome), or as (X, treatment, outcome, {'clusters': ...})."
+            "Give train as (X, treatment, outcome), with an optional fourth item {'clusters': ...}."
         )
     design = train[3] if len(train) == 4 else {}
     for key in design:

@@ -30,7 +30,7 @@ class Comparison:
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """first, second, delta, std_error, ci_low, ci_high, p_value and winner, for each pair alone.
+        """first, second, delta, std_error, ci_low, ci_high, p_value and winner, pair by pair.
 
         A negative delta favours the first. `winner` is None where the interval holds 0.
         """
@@ -38,7 +38,7 @@ class Comparison:
 
     @property
     def simultaneous(self) -> pd.DataFrame:
-        """first, second, delta, ci_low, ci_high and winner, with intervals that all hold at once."""
+        """first, second, delta, ci_low, ci_high and winner, with intervals that hold together."""
         return simultaneous_frame(self._findings)
 
     @property

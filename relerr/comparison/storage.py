@@ -61,7 +61,8 @@ def read_findings(path: Path) -> Findings:
         )
     try:
         values = {key: value for key, value in document.items() if key not in _DERIVED_KEYS}
-        findings = Findings(**values | {"pairs": [PairFinding(**pair) for pair in values["pairs"]]})
+        values["pairs"] = [PairFinding(**pair) for pair in values["pairs"]]
+        findings = Findings(**values)
         summary_text(findings)  # reads nearly every value, so damage shows here
     except (TypeError, ValueError, LookupError) as error:
         raise RelerrError(f"{path} is damaged ({error}). Run the comparison again.") from error

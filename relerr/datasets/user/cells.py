@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relerr.arrays import Array
+from relerr.errors import RelerrError
 
 TEXT = "string[pyarrow]"
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", ".", "#n/a", "<na>", "\\n")
@@ -37,7 +38,12 @@ def trimmed_text(column: pd.Series) -> pd.Series:
 
 def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
     """Each row's place among the distinct label keys, or −1 if missing; and those keys."""
-    codes, labels = pd.factorize(column)
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise RelerrError(
+            f"Column {column.name!r} has a list or the like in a cell. Give one value per cell."
+        ) from error
     keys = [None if key in MISSING_WORDS else key for key in map(label_key, labels.tolist())]
     merged, distinct = pd.factorize(np.array([*keys, None], dtype=object))
     return merged[codes], list(distinct)

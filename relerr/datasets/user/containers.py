@@ -36,6 +36,11 @@ def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
     return frame
 
 
+def column_names(frame: pd.DataFrame) -> list[str]:
+    numbered = isinstance(frame.columns, pd.RangeIndex)
+    return [f"x{name}" if numbered else str(name) for name in frame.columns]
+
+
 def as_column(values: Any, subject: str) -> pd.Series:
     """One value per row, from a flat or an (n, 1) container."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -51,8 +56,8 @@ def as_column(values: Any, subject: str) -> pd.Series:
 
 
 def _as_array(values: Any, subject: str) -> Any:
-    if np.ma.isMaskedArray(values):
-        return np.where(np.ma.getmaskarray(values), None, values.data)
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
     except ValueError as error:

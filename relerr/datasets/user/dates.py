@@ -18,7 +18,7 @@ def days(column: pd.Series) -> Array:
 
 def parse_dates(text: pd.Series) -> Array | None:
     """Days since 1970 if exactly one format fits every cell; 01/02/2024 alone fits two."""
-    if not text.dropna().str.fullmatch(DATE_PATTERN).all():
+    if not text.dropna().drop_duplicates().str.fullmatch(DATE_PATTERN).all():
         return None
     readings = [pd.to_datetime(text, format=each, utc=True, errors="coerce") for each in _FORMATS]
     complete = [dates for dates in readings if dates.count() == text.count()]

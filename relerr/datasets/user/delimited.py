@@ -29,8 +29,9 @@ def read_delimited(content: bytes, wanted: Collection[str], name: str) -> tuple[
         for separator in _SEPARATORS
     }
     headers = {key: find_header([row for row, _ in rows], wanted) for key, rows in starts.items()}
-    if headers[" "].matches < 2:  # spaces are far more often part of a name
-        del headers[" "]
+    by_space = headers.pop(" ")  # a last resort, as spaces also stand within and around names
+    if by_space.matches > max(1, *(header.matches for header in headers.values())):
+        headers[" "] = by_space
     separator = max(headers, key=lambda key: (headers[key].matches, headers[key].names))
     if headers[separator].names == 0:
         raise RelerrError(f"{name} is empty. Give a table with a row of column names.")

@@ -8,11 +8,13 @@ import pandas as pd
 
 from relerr.arrays import Array
 from relerr.datasets.user.cells import label_codes, listing
-from relerr.datasets.user.containers import as_frame
+from relerr.datasets.user.containers import as_frame, column_names
 from relerr.datasets.user.kinds import LEAVE_OUT, check_labels, measured
 from relerr.datasets.user.limits import check_limit
 from relerr.datasets.user.numbers import require_numbers
 from relerr.errors import RelerrError
+
+_FEW_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,9 @@ class CovariateEncoder:
         frame = as_frame(X)
         self.notes: list[str] = []
         self._columns = frame.columns
-        self._named = not isinstance(frame.columns, pd.RangeIndex)
         self._parts = [
-            self._learn(column, str(name) if self._named else f"x{name}")
-            for name, column in frame.items()
+            self._learn(column, name)
+            for name, (_, column) in zip(column_names(frame), frame.items(), strict=True)
         ]
         self.names = [name for part in self._parts for name in part.names]
         self._check_size(len(frame))
@@ -109,6 +110,11 @@ class CovariateEncoder:
         codes, keys = label_codes(column)
         fix = f"Merge rare levels, or {LEAVE_OUT}."
         check_limit("category levels", len(keys), f"Covariate {name!r}", fix)
+        if len(keys) > max(_FEW_LEVELS, len(column) / 2):
+            self.notes.append(
+                f"Covariate {name!r} has {len(keys):,} levels in {len(column):,} rows, so little "
+                f"can be learnt from it. If it is an ID, {LEAVE_OUT}."
+            )
         # Of two levels, one says it all.
         return _Category(name, sorted(keys)[1 if len(keys) == 2 and codes.min() >= 0 else 0 :])
 

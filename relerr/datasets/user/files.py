@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from relerr.datasets.user.cells import truth_values
 from relerr.datasets.user.decoding import as_utf8
 from relerr.datasets.user.delimited import read_delimited
 from relerr.datasets.user.limits import LIMITS, check_limit
 from relerr.datasets.user.numbers import DECIMAL_MARKS
-from relerr.datasets.user.table import Table
+from relerr.datasets.user.table import VALUE_LABELS, Table
 from relerr.datasets.user.workbook import read_workbook
 from relerr.errors import RelerrError, unknown_name
 
@@ -105,14 +106,22 @@ def _read_parquet(content: bytes, name: str) -> pd.DataFrame:
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
-    """Columns keep their codes, so a labelled 0/1 stays 0/1; if all have labels, as categories."""
+    """Fully labelled columns become categories of their codes; yes/no labels replace the codes."""
     with warnings.catch_warnings(action="ignore"):
         cells = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
         try:
             labelled = pd.read_stata(io.BytesIO(content))
         except ValueError:  # pandas refuses two codes with one label
             labelled = cells
-    for name, column in labelled.select_dtypes("category").items():
-        if all(isinstance(label, str) for label in column.cat.categories):
-            cells[name] = cells[name].astype("category")
+    value_labels = {}
+    for name, labels in labelled.select_dtypes("category").items():
+        if not all(isinstance(label, str) for label in labels.cat.categories):
+            continue
+        if truth_values(labels) is not None:
+            cells[name] = labels.astype(object)
+            continue
+        if labels.nunique() == 2:
+            value_labels[name] = labels.groupby(cells[name]).first().to_dict()
+        cells[name] = cells[name].astype("category")
+    cells.attrs[VALUE_LABELS] = value_labels
     return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))

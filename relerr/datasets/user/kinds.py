@@ -8,7 +8,7 @@ import pandas as pd
 from relerr.arrays import Array
 from relerr.datasets.user.cells import cite_cells, cite_rows, listing, trimmed_text, truth_values
 from relerr.datasets.user.dates import DATE_PATTERN, days, parse_dates
-from relerr.datasets.user.numbers import parse_numbers, reads_as_number
+from relerr.datasets.user.numbers import parse_numbers, reads_as_number, refuse_huge
 from relerr.errors import RelerrError
 
 LEAVE_OUT = "leave it out of the covariates (ignore= on the command line)"
@@ -19,7 +19,8 @@ _DECORATED_NUMBER = (
     r"[-+(]*[$€£¥]?\s?-?[0-9][0-9.,]*\s?(?:[-$€£¥%)]|\s[A-Za-z]{1,5})|-?[$€£¥]\s?-?[0-9][0-9.,]*"
 )
 _IDENTIFIER_NAME = re.compile(
-    r"(?i:(?:^|[\W_])(?:id|uuid|guid)(?:$|[\W_])|^(?:index|row|rownames?|unnamed: \d+)$)|[a-z]I[Dd]$"
+    r"(?i:(?:^|[\W_])(?:id|uuid|guid)(?:$|[\W_])|^(?:index|row|rownames?|unnamed: \d+)$)"
+    r"|[a-z]I[Dd]$"
 )
 
 
@@ -37,12 +38,15 @@ def measured(column: pd.Series, name: str) -> Array | None:
             f"Covariate {name!r} is infinite in {cite_rows(column.index, np.isinf(values))}. "
             "Correct those values, or mark them as missing."
         )
+    refuse_huge(values, column.index, f"Covariate {name!r}")
     return values
 
 
 def check_labels(column: pd.Series, name: str) -> list[str]:
     """Refuse a measurement in all but form, which as a category would be wasted; else any notes."""
     text = trimmed_text(column).dropna()
+    if not text.drop_duplicates().str.contains("[0-9]").any():
+        return []
     numeric, dated, decorated = _number_like(text)
     like = numeric | dated | decorated
     if like.mean() > 0.5 and text[like].nunique() > _MOST_NUMBERS_AS_LABELS:
@@ -54,7 +58,7 @@ def check_labels(column: pd.Series, name: str) -> list[str]:
             )
         raise RelerrError(
             f"Covariate {name!r} looks numeric, but has {cite_cells(text, ~numeric)}. Write plain "
-            f"numbers or nothing there, or {LEAVE_OUT}. If it holds codes, start each with a letter."
+            f"numbers or nothing there, or {LEAVE_OUT}. If they are codes, prefix a letter."
         )
     if not numeric.any():
         return []

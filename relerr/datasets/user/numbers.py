@@ -5,10 +5,12 @@ import pandas as pd
 import pyarrow as pa
 
 from relerr.arrays import Array
-from relerr.datasets.user.cells import cite_cells, trimmed_text
+from relerr.datasets.user.cells import cite_cells, cite_rows, trimmed_text
 from relerr.errors import RelerrError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_ROWS_PROBED = 100  # most text columns show at once that they are no numbers
+_LARGEST_NUMBER = 1e50  # variances take fourth powers
 _GROUP_MARKS = {"point": ",", "comma": "."}
 _SPACERS = " '’\u00a0\u202f"  # these group digits under either decimal mark
 
@@ -42,12 +44,12 @@ def parse_numbers(column: pd.Series, subject: str, decimal: str | None = "point"
     """
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
         return column.to_numpy(np.float64, na_value=np.nan)
+    if not reads_as_number(trimmed_text(column.iloc[:_ROWS_PROBED]).dropna()).all():
+        return None
     text = trimmed_text(column)
     if decimal == "point" and (plain := _plain_numbers(text)) is not None:
         return plain
     present = text.notna().to_numpy()
-    if not reads_as_number(text[present][:100]).all():
-        return None
     point, comma = (reads_as_number(text, mark) | ~present for mark in DECIMAL_MARKS)
     if not (point | comma).all():
         return None
@@ -74,6 +76,15 @@ def _plain_numbers(text: pd.Series) -> Array | None:
         return pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
+
+
+def refuse_huge(values: Array, index: pd.Index, subject: str) -> None:
+    huge = np.abs(values) > _LARGEST_NUMBER
+    if huge.any() and (huge := huge & np.isfinite(values)).any():
+        raise RelerrError(
+            f"{subject} is too large to compute with in {cite_rows(index, huge)}. "
+            "If that is a code for a missing value, leave the cell empty; otherwise rescale it."
+        )
 
 
 def require_numbers(column: pd.Series, subject: str) -> Array:

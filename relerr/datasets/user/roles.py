@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from relerr.datasets.user.cells import listing
+from relerr.datasets.user.cells import label_key, listing
 from relerr.datasets.user.kinds import has_identifier_name, is_identifier
 from relerr.datasets.user.numbers import parse_numbers
 from relerr.datasets.user.rows import Rows, check_rows
@@ -40,7 +40,7 @@ class Roles:
 
 def evaluation_rows(table: Table, roles: Roles) -> tuple[Rows, list[str]]:
     """The rows, and notes on the columns that were left out."""
-    columns = {"treatment": table.values(roles.treatment), "outcome": table.values(roles.outcome)}
+    columns = {"treatment": _treatment(table, roles), "outcome": table.values(roles.outcome)}
     candidates = [table.values(name) for name in roles.candidates]
     design = {role: _design_column(table, role, name) for role, name in roles.design.items()}
     uses = [*columns.items(), *(("candidates", column) for column in candidates), *design.items()]
@@ -69,7 +69,7 @@ def evaluation_rows(table: Table, roles: Roles) -> tuple[Rows, list[str]]:
 
 def training_rows(table: Table, roles: Roles, covariates: list[str]) -> Rows:
     """Further rows. They need not have the candidates' predictions or the design's columns."""
-    columns = {"treatment": table.values(roles.treatment), "outcome": table.values(roles.outcome)}
+    columns = {"treatment": _treatment(table, roles), "outcome": table.values(roles.outcome)}
     for role, name in roles.design.items():
         if name in table:
             columns[role] = _design_column(table, role, name)
@@ -86,6 +86,19 @@ def training_rows(table: Table, roles: Roles, covariates: list[str]) -> Rows:
         missing=roles.missing,
         source="training ",
     )
+
+
+def _treatment(table: Table, roles: Roles) -> pd.Series:
+    """Stata has both codes and labels; `treated` may give either."""
+    column = table.values(roles.treatment)
+    labels = table.value_labels.get(column.name, {})
+    if roles.treated is not None and label_key(roles.treated) in map(label_key, labels.values()):
+        return column.map(labels)
+    if roles.treated is None and set(labels) == {0, 1}:
+        table.notes.append(
+            f"In {table.name}, the treated arm is code 1, {labels[1]!r}; treated= overrides that."
+        )
+    return column
 
 
 def _design_column(table: Table, role: str, name: str) -> pd.Series | float:

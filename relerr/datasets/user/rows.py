@@ -13,7 +13,7 @@ from relerr.datasets.sample import Sample
 from relerr.datasets.user.cells import cite_cells, cite_rows, label_codes
 from relerr.datasets.user.containers import as_column, as_frame, shared_index
 from relerr.datasets.user.labels import code_outcome, code_treatment
-from relerr.datasets.user.numbers import require_numbers
+from relerr.datasets.user.numbers import refuse_huge, require_numbers
 from relerr.errors import RelerrError, unknown_name
 
 MISSING_POLICIES = ("error", "drop")
@@ -83,6 +83,7 @@ def check_rows(
             coded[role] = np.where(codes < 0, np.nan, codes)
         else:
             coded[role] = require_numbers(column, subjects[role])
+        refuse_huge(coded[role], index, subjects[role])
     _check_design(coded, series, subjects)
     kept, notes = _complete_rows(coded, subjects, index, missing)
     frame = frame.set_axis(index)
@@ -169,5 +170,7 @@ def _check_arms(coded: Mapping[str, Array], labels: pd.Series, subjects: Mapping
             f"{subjects['treatment']} has a single arm: {cite_cells(labels, every_row)}. "
             "Both treated and control rows are needed."
         )
+    if "clusters" in coded and np.ptp(coded["clusters"]) == 0:
+        raise RelerrError(f"{subjects['clusters']} has a single label. Give several, or none.")
     if "weights" in coded and len(np.unique(treatment[coded["weights"] > 0])) < 2:
         raise RelerrError(f"{subjects['weights']} is 0 for a whole arm. Give both arms weight.")

@@ -10,6 +10,7 @@ from relerr.datasets.user.limits import check_limit
 from relerr.datasets.user.numbers import evident_decimal, parse_numbers
 from relerr.errors import RelerrError, unknown_name
 
+VALUE_LABELS = "relerr value labels"  # a key of `cells.attrs`: column → code → label
 _ROWS_SHOWING_DECIMAL = 500
 
 
@@ -31,6 +32,7 @@ class Table:
         check_limit("rows", len(cells), name, "Use a random sample of them.")
         check_limit("columns", cells.shape[1], name, "Keep those that matter.")
         self.name, self.notes, self._semicolons = name, notes, semicolons
+        self.value_labels: dict[str, dict[float, str]] = cells.attrs.pop(VALUE_LABELS, {})
         filled = _filled_rows(cells)
         if not filled.any():
             raise RelerrError(f"{name} has no rows below its column names.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class PairFinding:
-    """`ci_low`, `ci_high` and `winner` are for this pair alone; the `joint_` ones for all at once."""
+    """`ci_low`, `ci_high` and `winner` are for this pair alone, the `joint_` ones for all pairs."""
 
     first: str
     second: str

@@ -44,14 +44,16 @@ def explanation(findings: Findings) -> list[str]:
     margins = sorted(_margin(pair, leader) for pair in findings.pairs_of(leader))
     contested = [each for each in margins if each[3] in findings.best_set] or margins
     gain, low, high, rival = contested[0]
+    if gain < 0:  # each pair has its own nuisances, so the leader can trail in one
+        low, high = -high, -low
     error = "overlap-weighted" if findings.population == "overlap" else "mean"
     amount = (
         f"Its {error} squared error is {number(abs(gain))} {'below' if gain >= 0 else 'above'} "
-        f"that of {rival} (simultaneous interval of the gain: {interval(low, high)})."
+        f"that of {rival} (interval: {interval(low, high)})."
     )
     if findings.winner is not None:
         return [amount]
-    twins = [rival for gain, low, high, rival in contested if gain == low == high == 0]
+    twins = [each[3] for each in contested if each[:3] == (0, 0, 0)]
     if twins:
         sentences = [f"{_join([leader, *twins], 'and')} give the same predictions: keep one."]
     else:

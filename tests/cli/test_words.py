@@ -1,0 +1,42 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from relerr import RelerrError
+from relerr.cli.words import list_value, single_value, split_words
+
+
+@pytest.mark.parametrize(
+    ("text", "items"),
+    [
+        ("[a, b c ,é]", ["a", "b c", "é"]),
+        ("a,b", ["a", "b"]),
+        ("[]", []),
+        ("[dose [mg],f(x, y),age (0,5]]", ["dose [mg]", "f(x, y)", "age (0,5]"]),
+        ("[${oc.env:HOME},\\${x},${]", ["${oc.env:HOME}", "${x}", "${"]),
+        ("""["a, b", 'c]',women's,men's]""", ["a, b", "c]", "women's", "men's"]),
+        (r"[a\,b,c\ d]", ["a,b", "c d"]),
+    ],
+)
+def test_lists(text, items):
+    assert list_value("key", text) == items
+
+
+@given(st.lists(st.text("ab ,[]()${}='\"é", min_size=1), min_size=1))
+def test_any_name_can_be_quoted(names):
+    quoted = ['"' + name.replace('"', '\\"') + '"' for name in names]
+    assert list_value("key", f"[{','.join(quoted)}]") == names
+    assert single_value(quoted[0]) == names[0]
+
+
+def test_a_windows_path_keeps_its_backslashes():
+    assert single_value(r"C:\new\table.csv") == r"C:\new\table.csv"
+
+
+def test_a_list_split_by_the_shell_is_joined():
+    assert split_words(["a=[x,", "y]", "+b=k=3"], ["a", "b"]) == {"a": "[x, y]", "b": "k=3"}
+
+
+def test_an_unclosed_list_is_refused():
+    with pytest.raises(RelerrError, match="no closing bracket"):
+        list_value("key", "[a,b")

@@ -1,0 +1,48 @@
+"""The code in docs/compare.md runs, and says what the page says it does."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from relerr import Comparison
+from relerr.datasets.user.limits import LIMITS
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs" / "compare.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def checkout(tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    shutil.copy(ROOT / "data" / "example.csv", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+
+
+def block(language):
+    (code,) = re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+    return code
+
+
+def test_the_command(relerr_command, tmp_path):
+    run = relerr_command(*shlex.split(block("sh"))[1:])
+    assert (run.returncode, run.stderr) == (0, "")
+    assert f"`{run.stdout.splitlines()[0]}`" in PAGE
+    (folder,) = (tmp_path / "outputs").iterdir()
+    assert {path.name for path in folder.iterdir()} == {"pairs.csv", "result.json", "report.html"}
+
+
+def test_the_python_example():
+    from matplotlib import pyplot
+
+    exec(block("python"), {})
+    pyplot.close("all")
+    best = Comparison.load("outputs/coupons").best_set
+    assert best[0] == "forest" and "linear" not in best
+
+
+def test_the_stated_limits_are_the_enforced_ones():
+    for kind, limit in LIMITS.items():
+        assert f"| {kind} | {limit:,}" in PAGE
