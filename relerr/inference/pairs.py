@@ -100,10 +100,7 @@ def _estimate(pair: Pair, scores: Scores, units: Units, level: float) -> PairEst
     quantile = two_sided_quantile(level, units.degrees_of_freedom)
     low, high = delta - quantile * std_error, delta + quantile * std_error
     winner = interval_winner(pair, low, high)
-    if std_error > 0:
-        statistic = abs(delta) / std_error
-    else:
-        statistic = math.inf if delta else 0.0
+    statistic = float(np.divide(abs(delta), std_error)) if delta else 0.0
     rows = len(scores.values)
     return PairEstimate(
         pair=pair,

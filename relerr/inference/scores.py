@@ -16,13 +16,15 @@ class Scores:
     """δ is Σ `values` / Σ `mass`; both include the sampling weights.
 
     `disagreement` is each row's part in the weighted sum of d². `clipped` marks the rows whose
-    propensity was moved.
+    propensity was moved, and `own_chance` is the chance of the row's own arm, by which its residual
+    is divided (½ for the overlap population, which divides by none).
     """
 
     values: Array
     mass: Array
     disagreement: Array
     clipped: Array
+    own_chance: Array
 
 
 def relative_error_scores(
@@ -44,12 +46,13 @@ def relative_error_scores(
         gap = surprise * (first + second) - 2 * (sample.outcome - mean)
         values = mass * difference * surprise * gap
         mass = mass * surprise**2
-        clipped = np.zeros(len(sample), dtype=bool)
+        clipped, own_chance = np.zeros(len(sample), dtype=bool), np.full(len(sample), 0.5)
     else:
         effect = doubly_robust_effect(sample, nuisances, clip)
         values = mass * difference * (first + second - 2 * effect)
-        clipped = _divisor_propensity(sample, nuisances, clip) != propensity
-    return Scores(values, mass, mass * difference**2, clipped)
+        divisor = _divisor_propensity(sample, nuisances, clip)
+        clipped, own_chance = divisor != propensity, np.abs(1 - sample.treatment - divisor)
+    return Scores(values, mass, mass * difference**2, clipped, own_chance)
 
 
 def doubly_robust_effect(sample: Sample, nuisances: Nuisances, clip: float) -> Array:
