@@ -18,7 +18,7 @@ from relerr.report.escaping import markdown_text
 from relerr.report.formats import markdown_grid
 from relerr.report.reproduction.build import PAPER, missing_lines, tally
 from relerr.report.reproduction.claims import claims_table
-from relerr.report.reproduction.sections import Section, build_sections
+from relerr.report.reproduction.sections import Section, build_sections, for_reading
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 RECONSTRUCTION = replace(TRAIN_FILE, checksum="git-blob:a9f28d5b3d940ac70474c0fbc6ad6a8fbfb400ce")
@@ -41,9 +41,8 @@ def write_results(folder: Path, docs: Path) -> None:
         markdown_grid(claims),
         bullets(claims.notes),
     ]
-    seen: set[str] = set()
-    for section in build_sections(runs):
-        parts += section_parts(section, seen)
+    for section in for_reading([without_details(each) for each in build_sections(runs)]):
+        parts += section_parts(section)
         for picture in section.pictures:
             write_atomically(docs / "figures" / f"{picture.name}.png", picture.png)
     write_atomically(docs / "results.md", "\n\n".join(filter(None, parts)) + "\n")
@@ -72,16 +71,16 @@ def training_file_remarks() -> list[str]:
     return ["The IHDP-100 training file did not have the original's checksum."]
 
 
-def section_parts(section: Section, seen: set[str]) -> list[str]:
-    """Notes in `seen` stood in an earlier section; this section's are added to it."""
-    short = replace(
-        section, tables=[each for each in section.tables if each not in section.details]
-    )
-    parts = [f"## {section.title}", bullets([note for note in short.notes if note not in seen])]
-    seen.update(short.notes)
-    parts += [f"![{each.caption}](figures/{each.name}.png)" for each in short.pictures]
-    for table in short.tables:
-        parts += [f"### {markdown_text(table.title)}", markdown_grid(table)]
+def without_details(section: Section) -> Section:
+    tables = [table for table in section.tables if table.name not in section.details]
+    return replace(section, tables=tables)
+
+
+def section_parts(section: Section) -> list[str]:
+    parts = [f"## {section.title}"]
+    parts += [f"![{each.caption}](figures/{each.name}.png)" for each in section.pictures]
+    for table in section.tables:
+        parts += [f"### {markdown_text(table.title)}", markdown_grid(table), bullets(table.notes)]
     return parts
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from relerr.experiments.results import Run
-from relerr.report.measures import TITLES, accuracy_measures, estimator_scores
+from relerr.report.measures import TITLES, accuracy_measures, dataset_title, estimator_scores
 from relerr.report.table import REPEATS_COLUMN, Column, Table, measure_columns
 
 _ROW_NOTES = {
@@ -39,7 +39,7 @@ def accuracy_table(run: Run) -> Table:
         "Mean ± standard deviation over repeats; in: on the training rows; out: on the test rows.",
         *(note for name, note in _ROW_NOTES.items() if kinds.get(name) == "reference"),
     ]
-    title = f"Errors of the effect estimates on {dataset}"
+    title = f"Errors of the effect estimates on {dataset_title(run)}"
     return Table("accuracy", title, pd.DataFrame(rows), [*columns, REPEATS_COLUMN], notes, "kind")
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from relerr.experiments.results import Run
 from relerr.report.interval_tables import featured
-from relerr.report.measures import TITLES, average
+from relerr.report.measures import TITLES, average, dataset_title
 from relerr.report.style import (
     COLOURS,
     INK,
@@ -28,7 +28,7 @@ def share_figure(panels: list[tuple[Run, pd.DataFrame]], measure: str) -> Figure
         legend |= _draw_bars(axes, scores, measure, nuisances)
         if measure != "winner_named":
             legend |= draw_level(axes, run.config["level"])
-        dataset = figure_text(run.config["dataset"]["name"])
+        dataset = figure_text(dataset_title(run))
         title = f"{TITLES[measure]} on {dataset}, ± 1 standard error (repeats: {len(run.seconds)})"
         axes.set_title(title, loc="left", fontsize=11)
         axes.set(ylim=(0, 1.04), ylabel="Share of comparisons")

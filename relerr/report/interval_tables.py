@@ -5,12 +5,14 @@ from typing import Any
 import pandas as pd
 
 from relerr.experiments.results import Run
-from relerr.report.measures import averages, calibration_measures, interval_measures
+from relerr.report.measures import averages, calibration_measures, dataset_title, interval_measures
 from relerr.report.paper import among_candidates
 from relerr.report.table import REPEATS_COLUMN, Column, Table, measure_columns
 
 PAPER_PAIRS = "paper's 3"
 _FEW_PAIRS = 6
+_DIAGNOSTICS = ("clipped_share", "warning_rate")
+_MUCH_CLIPPING = 0.25
 _NUISANCE_COLUMN = Column("nuisance", "Nuisance")
 _DECISIONS = ("delta", "first_wins", "second_wins", "median_width")
 
@@ -27,11 +29,13 @@ def nuisance_table(run: Run, scores: pd.DataFrame) -> Table:
         for label, subset in subsets.items()
         for nuisance in run.config["nuisances"]
     ]
+    # Where coverage can't be measured, warnings are the only sign of trouble.
+    diagnostics = ("clipped_share",) if "coverage" in measures else _DIAGNOSTICS
     columns = [
         _NUISANCE_COLUMN,
         Column("pairs", "Pairs"),
         *measure_columns(measures, "_se", "intervals"),
-        *measure_columns(("clipped_share",), None, "intervals"),
+        *measure_columns(diagnostics, None, "intervals"),
         *measure_columns(calibration_measures(scores), "_se", "calibration"),
         REPEATS_COLUMN,
     ]
@@ -40,6 +44,11 @@ def nuisance_table(run: Run, scores: pd.DataFrame) -> Table:
         *interval_notes(run, scores),
         "Clipped rows: the share of test rows whose propensity was clipped.",
     ]
+    if scores["clipped_share"].mean() > _MUCH_CLIPPING:
+        notes.append(
+            "Many rows are clipped: they have hardly any counterpart in the other arm, so the "
+            "intervals rest on the outcome model there and can be wrong."
+        )
     return Table("nuisances", title, pd.DataFrame(rows), columns, notes, blocks="pairs")
 
 
@@ -100,13 +109,13 @@ def interval_notes(run: Run, scores: pd.DataFrame) -> list[str]:
     if run.config["dataset"]["name"] == "twins" and (scores["nuisance"] == "oracle").any():
         notes.append(
             "On Twins the oracle reads both twins' outcomes, so its estimate is the true δ itself: "
-            "it always covers, and no real nuisance can approach its width."
+            "it always covers, and its width is no target for the others."
         )
     return notes
 
 
 def _intervals_of(run: Run) -> str:
-    return f"{100 * run.config['level']:g}% intervals on {run.config['dataset']['name']}"
+    return f"{100 * run.config['level']:g}% intervals on {dataset_title(run)}"
 
 
 def _pairs_of(scores: pd.DataFrame) -> list[tuple[str, str]]:
@@ -115,5 +124,5 @@ def _pairs_of(scores: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _summary(scores: pd.DataFrame, nuisance: str, measures: tuple[str, ...]) -> dict[str, Any]:
     own = scores[scores["nuisance"] == nuisance]
-    cells = averages(own, (*measures, *calibration_measures(scores), "clipped_share"))
+    cells = averages(own, (*measures, *calibration_measures(scores), *_DIAGNOSTICS))
     return cells | {"comparisons": len(own), "repeats": own.index.nunique()}

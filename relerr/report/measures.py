@@ -42,6 +42,11 @@ TITLES |= {
 _ROUNDING = 1e-9
 
 
+def dataset_title(run: Run) -> str:
+    dataset = run.config["dataset"]
+    return dataset["name"] + (f" ({dataset['family']})" if "family" in dataset else "")
+
+
 def score_intervals(run: Run) -> pd.DataFrame:
     """One row per interval, indexed by repeat. A measure is NaN where it is undefined.
 

@@ -57,7 +57,8 @@ def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure | None:
                 legend |= draw_level(axes, level)
         if measure in SHARES:
             low, high = axes.get_ylim()
-            axes.set_ylim(max(low, -0.01), min(high, 1.01))
+            margin = 0.04 * (high - low)  # room for a marker at 0 or 1
+            axes.set_ylim(max(low, -margin), min(high, 1 + margin))
     for axes in panels[len(measures) :]:
         axes.remove()
     figure.suptitle("Each setting's value ± 1 standard error", fontsize=11)

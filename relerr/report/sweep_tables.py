@@ -146,6 +146,9 @@ def _differences(frame: pd.DataFrame, labels: list[Column], shown: list[Column])
     kept = ["method", *(label.key for label in labels), "reference", "shared_repeats"]
     kept += [key for key in frame if "_difference" in key]
     frame = frame.loc[frame["shared_repeats"] > 0, list(dict.fromkeys(kept))]
+    moved = frame.loc[frame.filter(like="_difference").abs().gt(0).any(axis=1), "method"]
+    if len(moved):
+        frame = frame[frame["method"].isin(moved)]
     return Table(
         "sweep_differences",
         "Paired differences from " + "; ".join(frame["reference"].unique()),

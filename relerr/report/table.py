@@ -1,7 +1,8 @@
 """A table: numbers at full precision, and how a reader sees them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -76,6 +77,15 @@ def measure_columns(measures: tuple[str, ...], spread: str | None, group: str) -
         )
         for key in measures
     ]
+
+
+def with_new_notes(tables: Iterable[Table], seen: set[str]) -> list[Table]:
+    """The tables with only those notes that are not yet in `seen`, which collects them."""
+    shortened = []
+    for table in tables:
+        shortened.append(replace(table, notes=[note for note in table.notes if note not in seen]))
+        seen.update(table.notes)
+    return shortened
 
 
 def number_text(value: float, decimals: int = 3, signed: bool = False) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import compress, groupby, zip_longest
 
 from relerr.report.escaping import plain_text
-from relerr.report.table import EMPTY, Column, Table
+from relerr.report.table import EMPTY, Column, Table, with_new_notes
 
 WIDTH = 100
 _GAP = "  "
@@ -13,12 +13,10 @@ _GAP = "  "
 
 def terminal_text(tables: Iterable[Table]) -> str:
     """Each table under its title, and then those of its notes that no earlier one had."""
-    parts, seen = [], set()
-    for table in tables:
-        notes = [wrapped(note) for note in table.notes if note not in seen]
-        seen |= set(table.notes)
-        parts.append("\n".join([wrapped(table.title), "\n\n".join(_grids(table)), *notes]))
-    return "\n\n".join(parts)
+    return "\n\n".join(
+        "\n".join([wrapped(table.title), "\n\n".join(_grids(table)), *map(wrapped, table.notes)])
+        for table in with_new_notes(tables, set())
+    )
 
 
 def wrapped(text: str, indent: str = "") -> str:

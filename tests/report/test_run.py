@@ -102,6 +102,9 @@ def test_jobs_has_decisions_and_no_coverage(make_run, tmp_path):
     assert "coverage" not in pairs
     wins = (run.pairs["winner"] == run.pairs["second"]).mean()
     assert pairs["second_wins"].mean() == pytest.approx(wins)
+    assert "Many rows are clipped" not in write_run_report(run, tmp_path, figures=False)
+    run.pairs["clipped_rows"] = 125
+    assert "Many rows are clipped" in write_run_report(run, tmp_path, figures=False)
 
 
 def test_synthetic_adds_population_coverage_and_warnings(make_run, tmp_path):

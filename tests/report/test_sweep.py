@@ -54,6 +54,7 @@ def test_differences_only_where_splits_are_shared(make_run):
     ]  # fmt: skip
     sweep = sweep_tables(runs)
     differences = sweep.differences.frame.set_index("dataset")
+    assert set(differences["method"]) == {"constrained + pair_average"}
     assert differences.loc["ihdp", "pehe_out_difference"] == pytest.approx(0.1)
     assert differences.loc["jobs", "policy_risk_out_difference"] == pytest.approx(0.2)
     titles = [axes.get_title("left") for axes in sweep_figure(sweep, runs).axes]

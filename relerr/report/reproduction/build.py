@@ -7,7 +7,8 @@ from relerr.report.formats import write_table
 from relerr.report.page import png_data_uri, render_page
 from relerr.report.reproduction.claims import Runs, claims_table
 from relerr.report.reproduction.latex import latex_document
-from relerr.report.reproduction.sections import build_sections
+from relerr.report.reproduction.notes import BRACKETS
+from relerr.report.reproduction.sections import build_sections, for_reading
 from relerr.report.reproduction.verdicts import NOT_COMPARABLE, NOT_REPRODUCED, REPRODUCED
 from relerr.report.table import Table
 from relerr.report.terminal import wrapped
@@ -31,8 +32,11 @@ def write_reproduction(runs: Runs, missing: dict[str, str], folder: Path) -> str
             write_table(table, folder)
         for picture in section.pictures:
             write_atomically(folder / "figures" / f"{picture.name}.png", picture.png)
-    preface = [f"The experiments of {PAPER}, run again. {_origin(runs)}".strip(), tally(claims)]
-    gaps = missing_lines(missing)
+    preface = [
+        f"The experiments of {PAPER}, run again. {BRACKETS} {_origin(runs)}".strip(),
+        tally(claims),
+    ]
+    gaps, sections = missing_lines(missing), for_reading(sections)
     page = render_page(
         "reproduction.html",
         title=_TITLE,

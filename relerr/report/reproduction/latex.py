@@ -38,14 +38,14 @@ def latex_document(title: str, preface: list[str], claims: Table, sections: list
     parts.append(_notes(claims.notes))
     for section in sections:
         parts.append(f"\\section{{{latex_text(section.title)}}}")
-        parts.append(_notes(section.notes))
         parts += [
             f"\\fitted{{{latex_text(picture.caption)}}}"
             f"{{\\includegraphics[width=0.8\\linewidth]{{figures/{picture.name}.png}}}}"
             for picture in section.pictures
         ]
         parts += [
-            f"\\fitted{{{latex_text(table.title)}}}{{%\n{latex_grid(table)}}}"
+            f"\\fitted{{{latex_text(table.title)}}}{{%\n{latex_grid(table)}}}\n"
+            + _notes(table.notes)
             for table in section.tables
         ]
     return "\n\n".join([*parts, "\\end{document}\n"])

@@ -23,8 +23,8 @@ OF_ACCURACY = {
         "with the paper's level."
     ],
     "jobs": [
-        "The paper defines policy risk on the randomised rows, and its figures stand beside that "
-        "column. Most survey controls are employed, so the all-rows risk is lower; the paper's "
+        "The paper's policy risks stand beside the column that follows its formula. "
+        "Most survey controls are employed, so the all-rows risk is lower; the paper's "
         "figures may have been computed that way."
     ],
     "ihdp100": [
@@ -55,9 +55,10 @@ def of_sweep(part: str, run: Run) -> list[str]:
     network = run.config["network"]
     threshold = network["slack_cost"] * math.sqrt(2 * network["width"])
     return [
-        f"Expect these rows to be flat. Once ρ ≥ c·√(2m), which is {threshold:.2g} here (c: the "
+        f"In theory these rows are flat. Once ρ ≥ c·√(2m), which is {threshold:.2g} here (c: the "
         "slack's cost; m: the width of Φ), the best slack equals the violation, and L_const is c "
-        "times its 1-norm whatever ρ is."
+        "times its 1-norm whatever ρ is. Any difference between the rows comes from the optimiser, "
+        "which stops before the slack is at its best."
     ]
 
 

@@ -16,7 +16,7 @@ from relerr.report.run import shortfall
 from relerr.report.settings import as_number
 from relerr.report.style import png_bytes
 from relerr.report.sweep_tables import UNCHANGED, sweep_tables
-from relerr.report.table import Table
+from relerr.report.table import Table, with_new_notes
 
 DATASETS = {"ihdp": "IHDP", "twins": "Twins", "jobs": "Jobs", "ihdp100": "IHDP-100"}
 _SWEEPS = {
@@ -41,17 +41,13 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    """`details` are the tables that a short version leaves out."""
+    """`details` names the tables that a short version leaves out."""
 
     name: str
     title: str
     tables: list[Table] = field(default_factory=list)
-    details: list[Table] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
-
-    @property
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for table in self.tables for note in table.notes))
 
 
 def build_sections(runs: Runs) -> list[Section]:
@@ -65,6 +61,12 @@ def build_sections(runs: Runs) -> list[Section]:
         *(_sweep_section(part, runs) for part in _SWEEPS),
     ]
     return [section for section in sections if section.tables]
+
+
+def for_reading(sections: list[Section]) -> list[Section]:
+    """Each note stays only under the first table that has it."""
+    seen: set[str] = set()
+    return [replace(each, tables=with_new_notes(each.tables, seen)) for each in sections]
 
 
 def _accuracy(run: Run) -> Table:
@@ -84,7 +86,7 @@ def _interval_section(scored: dict[str, tuple[Run, pd.DataFrame]]) -> Section:
         by_pair = _named(pair_table(run, featured(scores), "pairs"), f"{title} by pair", run, [])
         section.tables.append(_beside_paper(table, dataset, "nuisances", "nuisance", own_pairs))
         section.tables.append(by_pair)
-        section.details.append(by_pair)
+        section.details.append(by_pair.name)
     if panels := [scored[name] for name in ("ihdp", "twins") if name in scored]:
         for measure, caption in _FIGURES.items():
             section.pictures.append(
@@ -123,7 +125,7 @@ def _sweep_section(part: str, runs: Runs) -> Section:
             title = f"{sweep.differences.title}, on {label}"
             differences = replace(sweep.differences, name=f"{name}_differences", title=title)
             section.tables.append(differences)
-            section.details.append(differences)
+            section.details.append(differences.name)
     return section
 
 

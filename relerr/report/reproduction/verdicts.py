@@ -65,7 +65,8 @@ class Contrast:
             number_text(value + side * reach, decimals, signed=True) for side in (-1, 0, 1)
         )
         margin = f"; margin {number_text(self.margin, decimals)}" if self.margin else ""
-        return f"{self.label}: {first} against {second}, {middle} ({low} to {high}{margin})"
+        figures = f"{first} against {second}, a difference of {middle} ({low} to {high}{margin})"
+        return f"{self.label}: {figures.replace('-', '−')}"
 
 
 def judge_advantage(contrasts: list[Contrast], paper_repeats: int) -> Verdict:

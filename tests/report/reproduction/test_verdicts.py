@@ -57,7 +57,7 @@ def test_advantage(contrasts, paper_repeats, outcome, words):
     [
         ([contrast(0.5, margin=1), contrast(-0.5, margin=1)], REPRODUCED, "in 2 of 2"),
         ([contrast(0, spread=0)], REPRODUCED, "exactly 0"),
-        ([contrast(0, margin=1), contrast(-2, margin=1)], NOT_REPRODUCED, "-2.000"),
+        ([contrast(0, margin=1), contrast(-2, margin=1)], NOT_REPRODUCED, "−2.000"),
         ([contrast(0, margin=0.1)], NOT_COMPARABLE, "Too few"),  # no difference found is no proof
         ([contrast(0, spread=0, repeats=2)], NOT_COMPARABLE, "Too few"),
     ],
