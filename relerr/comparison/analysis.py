@@ -46,7 +46,7 @@ def analyse(
             sample, predictions, pairs, fit, level=level, population=options.population
         )
         best = best_set(estimates, len(names), level=level, seed=seed)
-        cautions = data_cautions(sample, fit.shared, samples.covariate_names)
+        cautions = data_cautions(sample, fit.shared, samples.covariate_names, samples.train)
     ranked = _lowest_error_first(best.members, estimates, len(names))
     propensity = unclipped_propensity(sample, fit.shared)
     control_counts, treated_counts = (

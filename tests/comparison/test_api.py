@@ -179,3 +179,10 @@ def test_bad_input_names_its_cause(study, change, message):
     data = study()
     with pytest.raises(RelerrError, match=message):
         data.compare(**change(data))
+
+
+def test_a_covariate_that_gives_away_the_treatment_is_named(study):
+    data = study()
+    result = data.compare(X=data.X.assign(dose=5 * data.treatment))
+    assert any("dose" in warning for warning in result.warnings)
+    assert "But see the warnings." in result.summary()
