@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from relerr.comparison.analysis import analyse
-from relerr.comparison.candidates import is_model, named_candidates, predicted_effects
 from relerr.comparison.options import Options
 from relerr.comparison.result import Comparison
 from relerr.datasets.user.containers import as_frame
 from relerr.datasets.user.rows import Rows, check_rows
 from relerr.errors import RelerrError, unknown_name
+from relerr.estimators.candidates import is_model, named_candidates, predicted_effects
 
 _DESIGN_KEYS = ("propensity", "weights", "clusters")
 

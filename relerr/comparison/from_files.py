@@ -1,12 +1,12 @@
 """A comparison of predictions that stand in a file."""
 
 from relerr.comparison.analysis import analyse
-from relerr.comparison.candidates import check_candidate_names
 from relerr.comparison.options import Options
 from relerr.comparison.result import Comparison
 from relerr.datasets.user.files import Source, read_table
 from relerr.datasets.user.roles import Roles, evaluation_rows, training_rows
 from relerr.datasets.user.rows import Rows
+from relerr.estimators.candidates import check_candidate_names
 
 
 def compare_files(data: Source, train: Source | None, roles: Roles, options: Options) -> Comparison:
