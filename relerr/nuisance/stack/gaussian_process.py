@@ -9,7 +9,7 @@ chapter 5) times a normal prior on their logarithms.
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, cholesky, get_lapack_funcs, solve_triangular
 from scipy.optimize import minimize
 
 from relerr.arrays import Array
@@ -35,9 +35,8 @@ _BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
 def gaussian_process(training: Sample, validation: Sample, seed: int) -> Member:
     columns = strongest_columns(training, _MAX_COLUMNS)
     rng = np.random.default_rng(seed)
-    parameters = _tune(
-        training.take(rng.permutation(len(training))[: _GROUP_ROWS * _MAX_GROUPS]), columns
-    )
+    tuning_rows = rng.permutation(len(training))[: _GROUP_ROWS * _MAX_GROUPS]
+    parameters = _tune(training.take(tuning_rows), columns)
 
     def condition(sample: Sample) -> ArmMeans:
         basis = rng.permutation(len(sample))[:_MAX_BASIS_ROWS]
@@ -58,35 +57,45 @@ def prior(width: int) -> tuple[Array, Array]:
 
 
 def negative_log_likelihood(
-    parameters: Array, sample: Sample, columns: Array
+    parameters: Array, sample: Sample, columns: Array, precision: type = np.float64
 ) -> tuple[float, Array]:
     """The value, up to a constant, and its gradient ½ tr((K⁻¹ − ααᵀ) ∂K)."""
-    covariates, parts = sample.covariates[:, columns], parameters[2:].reshape(2, -1)
-    contrast = sample.treatment - parameters[1]
-    terms = [_kernel(part, covariates, covariates) for part in parts]
-    noise = _noise(parameters, sample)
-    covariance = terms[1][0] * contrast
-    covariance *= contrast[:, None]
-    covariance += terms[0][0]
+    covariates, outcome, contrast, noise, parts = (
+        np.asarray(values, dtype=precision)
+        for values in (
+            sample.covariates[:, columns],
+            sample.outcome,
+            sample.treatment - parameters[1],
+            _noise(parameters, sample),
+            parameters[2:].reshape(2, -1),
+        )
+    )
+    (shared, shared_curved), (effect, effect_curved) = (
+        _kernel(part, covariates, covariates) for part in parts
+    )
+    effect *= contrast
+    covariance = shared + effect * contrast[:, None]
     covariance.flat[:: len(noise) + 1] += noise + _NOISE_FLOOR
-    factor = cho_factor(covariance.T, lower=True, overwrite_a=True, check_finite=False)
-    alpha = cho_solve(factor, sample.outcome, check_finite=False)
-    value = sample.outcome @ alpha / 2 + np.log(np.diag(factor[0])).sum()
-    triangle = np.tril(lapack.dpotri(factor[0], lower=True, overwrite_c=True)[0])
-    slope = triangle + triangle.T
-    slope.flat[:: len(slope) + 1] /= 2
+    root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    inverse_root = get_lapack_funcs("trtri", [root])(root, lower=True)[0]
+    whitened = inverse_root @ outcome
+    value = whitened @ whitened / 2 + np.log(np.diag(root)).sum()
+
+    alpha = whitened @ inverse_root
+    slope = inverse_root.T @ inverse_root
     slope -= np.outer(alpha, alpha)
-    gradient = [np.diag(slope) @ noise / 2, -np.einsum("ij,ij->i", slope, terms[1][0]) @ contrast]
-    for part, (_, curved), loading in zip(
-        parts, terms, (np.ones(len(sample)), contrast), strict=True
+    gradient = [np.diag(slope) @ noise / 2, -np.vdot(slope, effect)]
+    for part, curved, loading in (
+        (parts[0], shared_curved, np.ones_like(contrast)),
+        (parts[1], effect_curved, contrast),
     ):
         loaded = loading[:, None] * covariates
         curved *= slope
         totals = loading * (curved @ loading)
-        linear = np.exp(part[1]) / covariates.shape[1] * np.sum(loaded * (slope @ loaded))
+        linear = np.exp(part[1]) / len(columns) * np.sum(loaded * (slope @ loaded))
         distances = totals @ covariates**2 - np.sum(loaded * (curved @ loaded), axis=0)
         gradient += [totals.sum() / 2, linear / 2, *(-np.exp(part[2:]) * distances / 2)]
-    return float(value), np.array(gradient)
+    return float(value), np.array(gradient, dtype=np.float64)
 
 
 def posterior_means(parameters: Array, sample: Sample, columns: Array, basis: Array) -> ArmMeans:
@@ -131,9 +140,15 @@ def _tune(sample: Sample, columns: Array) -> Array:
     # The first parameters are pinned down by every row; smaller steps in them condition the search.
     step = np.r_[0.25, 0.15, np.tile(np.r_[0.7, 1.0, np.ones(len(columns))], 2)]
 
+    def likelihood(parameters: Array, group: Sample) -> tuple[float, Array]:
+        try:
+            return negative_log_likelihood(parameters, group, columns, np.float32)
+        except np.linalg.LinAlgError:  # too little noise for single precision
+            return negative_log_likelihood(parameters, group, columns)
+
     def objective(position: Array) -> tuple[float, Array]:
         offset = position * step
-        terms = [negative_log_likelihood(mean + offset, group, columns) for group in groups]
+        terms = [likelihood(mean + offset, group) for group in groups]
         value, gradient = (np.sum(values, axis=0) for values in zip(*terms, strict=True))
         return value + np.sum((offset / spread) ** 2) / 2, step * (gradient + offset / spread**2)
 
@@ -155,7 +170,7 @@ def _kernel(part: Array, left: Array, right: Array) -> tuple[Array, Array]:
     curved = scaled_left @ scaled_right.T
     curved += (part[0] - np.sum(scaled_left**2, axis=1) / 2)[:, None]
     curved -= np.sum(scaled_right**2, axis=1) / 2
-    np.exp(np.maximum(curved, -60, out=curved), out=curved)  # subnormal numbers are slow
+    np.exp(np.maximum(curved, -30, out=curved), out=curved)  # subnormal numbers are slow
     whole = (left * (np.exp(part[1]) / left.shape[1])) @ right.T
     whole += curved
     whole += 4

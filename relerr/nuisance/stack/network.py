@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from relerr.nuisance.network.pairs import FittedNetwork
 
 _WIDTH, _DEPTH = 24, 2
-_STEPS, _LEARNING_RATE = 120, 0.02
+_STEPS, _LEARNING_RATE = 80, 0.025
 
 
 def network(training: Sample, validation: Sample, seed: int, *, strength: float) -> Member:

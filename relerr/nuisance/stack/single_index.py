@@ -14,7 +14,7 @@ from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights
 from relerr.nuisance.stack.ridge import NOISE_FLOOR, updated_penalties
 
 _MAX_COLUMNS = 100
-_ITERATIONS = 20
+_ITERATIONS = 15
 _LINK_PENALTIES = np.repeat([0.01, 0.1, 4.0], 2)  # c, b and κ of each arm, for an index of sd 1
 _MARGIN = 1.0  # this many sds beyond the training rows' index, the link continues as a line
 

@@ -31,9 +31,9 @@ def outer_folds(evaluation_rows: int, all_rows: int) -> int:
     return int(np.clip(-(-5 * evaluation_rows // all_rows), 2, most))
 
 
-def nuisance_rounds(all_rows: int, folds: int) -> int:
+def nuisance_rounds(all_rows: int) -> int:
     """How many inner folds each outer fold's stack holds out in turn."""
-    return max(2, 6 // folds) if is_small(all_rows) else 1
+    return 2 if is_small(all_rows) else 1
 
 
 def learner_rounds(rows: int) -> int:

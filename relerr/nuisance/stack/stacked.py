@@ -59,7 +59,7 @@ def _cross_fit(evaluation: Sample, train: Sample | None, seed: int) -> Entry:
     for number, fold in enumerate(make_folds(evaluation, train, count, seed)):
         fold_seed = derive_seed(seed, number)
         fitting = fold.fitting.take(capped(np.arange(len(fold.fitting)), fold_seed))
-        stack = OutcomeStack(fitting, nuisance_rounds(all_rows, count), fold_seed)
+        stack = OutcomeStack(fitting, nuisance_rounds(all_rows), fold_seed)
         means[:, fold.scored] = stack.predict(evaluation.covariates[fold.scored])
         folds[fold.scored] = number
     propensity = evaluation.propensity

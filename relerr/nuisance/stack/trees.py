@@ -33,7 +33,7 @@ class TreeSum:
 
 
 class GrowingTrees:
-    """`fitted` is the sum on the training rows; `path[k]` that of k steps on the validation rows."""
+    """`fitted` is the sum on the training rows; `path[k]`, that of k steps on validation rows."""
 
     def __init__(self, training: Sample, validation: Sample, seed: int, **shape: float) -> None:
         import lightgbm

@@ -1,11 +1,11 @@
 """Non-negative weights that sum to 1, by Q-aggregation (Lecué and Rigollet 2014)."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from relerr.arrays import Array
 
 LINEAR_SHARE = 0.15  # ν: at 0 the weights are plain stacking, at 1 they pick the best single model
+_MAX_MOVES = 1000
 
 
 def mixture_weights(predictions: Array, mass: Array, costs: Array) -> Array:
@@ -19,21 +19,26 @@ def mixture_weights(predictions: Array, mass: Array, costs: Array) -> Array:
     gaps = predictions - predictions[best]
     curvature = (1 - LINEAR_SHARE) * (gaps * (mass / mass.sum())) @ gaps.T
     slope = costs - costs[best] - np.diag(curvature)
-    start = np.eye(len(costs))[best]
-    # A median sets the scale, or one wild model would make the others' differences look nil.
-    sizes = np.diag(curvature)
-    if not sizes.any():
-        return start
-    scale = np.median(sizes[sizes > 0])
-    curvature, slope = curvature / scale, slope / scale
-    found = minimize(
-        lambda weights: (weights @ (curvature @ weights + slope), 2 * curvature @ weights + slope),
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(0, 1)] * len(start),
-        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
-        options={"ftol": 1e-14, "maxiter": 200},
-    )
-    weights = np.where(found.x > 1e-9, found.x, 0)
-    return weights / weights.sum()
+    return _simplex_minimum(curvature, slope, start=np.eye(len(costs))[best])
+
+
+def _simplex_minimum(curvature: Array, slope: Array, start: Array) -> Array:
+    """Minimises wᵀQw + lᵀw by moving weight between two models at a time, the best move first.
+
+    SciPy's SLSQP stops short when one model's errors dwarf the others'; exact moves do not.
+    """
+    own = np.diag(curvature)
+    distance = np.maximum(own[:, None] + own - 2 * curvature, 0)
+    weights = start.copy()
+    for _ in range(_MAX_MOVES):
+        gradient = 2 * curvature @ weights + slope
+        descent = np.maximum(gradient[:, None] - gradient, 0)  # from the row's to the column's
+        moves = np.divide(descent, 2 * distance, out=np.sign(descent), where=distance > 0)
+        moves = np.minimum(moves, weights[:, None])
+        gains = moves * (descent - moves * distance)
+        giver, taker = divmod(int(np.argmax(gains)), len(weights))
+        move = moves[giver, taker]
+        if move < 1e-10:
+            break
+        weights[[giver, taker]] += -move, move
+    return weights

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from relerr.datasets.sample import Sample
+from relerr.nuisance.stack.family import strongest_columns
+from relerr.nuisance.stack.outcome import FAMILIES
+from relerr.nuisance.stack.propensity import calibrate, cross_fitted_propensity
+from relerr.nuisance.stack.weighting import LINEAR_SHARE, mixture_weights
+
+SURFACES = {
+    "linear": lambda x: (x[0], x[0] + 0.7 * x[1]),
+    "steps": lambda x: (1.0 * (x[0] > 0), (x[0] > 0) + 1.5 * (x[1] > 0)),
+    "multiplicative": lambda x: (np.exp(0.5 * x[0] + 0.4 * x[1]), 0.5 * x[0] + 0.4 * x[1]),
+    "curved": lambda x: (np.abs(x[0]), np.abs(x[0]) + np.tanh(2 * x[1])),
+}
+
+
+@pytest.mark.parametrize(
+    ("family", "surface"),
+    [
+        ("ridge", "linear"),
+        ("boosting", "steps"),
+        ("boosted_ridge", "curved"),
+        ("single_index", "multiplicative"),
+        ("gaussian_process", "curved"),
+        ("loose_network", "curved"),
+        ("tight_network", "linear"),
+    ],
+)
+def test_family_recovers_a_surface_of_its_kind(family, surface):
+    rng = np.random.default_rng(1000)
+    covariates, treatment = rng.normal(size=(700, 4)), rng.integers(2, size=700)
+    means = np.array(SURFACES[surface](covariates.T))
+    outcome = means[treatment, np.arange(700)] + rng.normal(scale=0.2, size=700)
+    sample, rows = Sample(covariates, treatment, outcome), np.arange(700)
+    member = FAMILIES[family](sample.take(rows[:500]), sample.take(rows[500:600]), 0)
+    predicted = np.hstack([member.held_out, member.predict(covariates[600:])])
+    assert np.mean((predicted - means[:, 500:]) ** 2) < 0.07 * means.var(axis=1).mean()
+
+
+def test_screening_keeps_a_column_with_opposite_slopes_in_the_arms():
+    rng = np.random.default_rng(1000)
+    covariates, treatment = rng.normal(size=(300, 50)), rng.integers(2, size=300)
+    outcome = covariates[:, 7] + (2 * treatment - 1) * covariates[:, 31]
+    assert list(strongest_columns(Sample(covariates, treatment, outcome), 2)) == [7, 31]
+
+
+def test_weights_match_a_grid_search_despite_a_wild_model():
+    rng = np.random.default_rng(1000)
+    errors = rng.normal(size=(4, 50)) * np.array([[1], [1.2], [1.5], [1e4]])
+    mass = rng.uniform(size=50)
+    costs = np.average(errors**2, weights=mass, axis=1)
+
+    def loss(weights):
+        mixed = np.average((weights @ errors) ** 2, weights=mass, axis=-1)
+        return (1 - LINEAR_SHARE) * mixed + LINEAR_SHARE * weights @ costs
+
+    grid = np.array([[a, b, 100 - a - b, 0] for a in range(101) for b in range(101 - a)]) / 100
+    weights = mixture_weights(errors, mass, costs)
+    assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
+    assert loss(weights) <= loss(grid).min() + 1e-9
+
+
+def test_calibration_undoes_shrinkage_and_ignores_a_reversed_model():
+    rng = np.random.default_rng(1000)
+    log_odds = rng.normal(-1, 1, size=20_000)
+    sample = Sample(np.zeros((20_000, 0)), rng.binomial(1, expit(log_odds)), np.zeros(20_000))
+    assert np.abs(calibrate(log_odds[None] / 2, sample) - expit(log_odds)).mean() < 0.01
+    assert np.ptp(calibrate(-log_odds[None], sample)) == 0
+
+
+def test_propensity_finds_an_interaction():
+    rng = np.random.default_rng(1000)
+    covariates = rng.normal(size=(3000, 3))
+    truth = np.where((covariates[:, 0] > 0) & (covariates[:, 1] > 0), 0.8, 0.2)
+    sample = Sample(covariates, rng.binomial(1, truth), np.zeros(3000))
+    assert np.abs(cross_fitted_propensity(sample, 0) - truth).mean() < 0.06
