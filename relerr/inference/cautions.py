@@ -155,6 +155,7 @@ def _few_clusters(sample: Sample) -> Iterator[Caution]:
 def _give_aways(
     sample: Sample, nuisances: Nuisances, names: Sequence[str] | None
 ) -> Iterator[Caution]:
+    propensity = unclipped_propensity(sample, nuisances)
     for role, target in (("treatment", sample.treatment), ("outcome", sample.outcome)):
         columns = revealing_columns(sample.covariates, target)
         if columns:
@@ -165,11 +166,10 @@ def _give_aways(
                 f"The {role} can be read almost exactly from {shown}. Leave out any covariate "
                 "that was measured after treatment: it makes the comparison invalid.",
             )
-        elif role == "treatment":
-            if revealing_columns(unclipped_propensity(sample, nuisances)[:, None], target):
-                yield Caution(
-                    "no_overlap",
-                    "Together the covariates give the treatment away, so almost no row has a "
-                    "counterpart in the other arm and the comparison is not reliable. Leave out "
-                    "any covariate that was measured after treatment.",
-                )
+        elif role == "treatment" and revealing_columns(propensity[:, None], target):
+            yield Caution(
+                "no_overlap",
+                "Together the covariates give the treatment away, so almost no row has a "
+                "counterpart in the other arm and the comparison is not reliable. Leave out "
+                "any covariate that was measured after treatment.",
+            )

@@ -1,0 +1,67 @@
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from relerr.inference.best_set import best_set
+from relerr.inference.pairs import estimate_pairs
+from relerr.inference.units import SKETCH_LENGTH
+
+
+def all_pairs(data, predictions):
+    pairs = combinations(range(len(predictions)), 2)
+    return estimate_pairs(data.sample, np.array(predictions), pairs, data.fit)
+
+
+@pytest.mark.parametrize(("candidates", "repeats"), [(2, 600), (10, 150)])
+def test_holds_the_best_of_near_tied_candidates(world, candidates, repeats):
+    sizes = 0.3 + 0.001 * np.arange(candidates)
+    held, all_covered = [], []
+    for seed in range(repeats):
+        data = world(500, seed)
+        estimates = all_pairs(data, data.effect + (sizes * data.x[:, :candidates]).T)
+        found = best_set(estimates, candidates, seed=seed)
+        truth = [sizes[each.pair[0]] ** 2 - sizes[each.pair[1]] ** 2 for each in estimates]
+        low, high = np.transpose(found.intervals)
+        held.append(0 in found.members)
+        all_covered.append(np.all((low <= truth) & (truth <= high)))
+    assert np.mean(held) >= 0.9
+    assert np.mean(all_covered) == pytest.approx(0.9, abs=2.5 * np.sqrt(0.09 / repeats))
+
+
+@pytest.mark.parametrize("rows", [6_000, 60_000])
+def test_exchangeable_candidates_give_tukeys_value_with_or_without_the_sketch(world, rows):
+    data = world(rows)
+    estimates = all_pairs(data, data.effect + 0.3 * data.x[:, 2:8].T)
+    tukey = stats.studentized_range.ppf(0.9, 6, np.inf) / np.sqrt(2)
+    assert best_set(estimates, 6).critical_value == pytest.approx(tukey, abs=0.03)
+    assert len(estimates[0].influence) <= SKETCH_LENGTH
+
+
+def test_few_clusters_raise_the_critical_value(world):
+    data = world(420, clusters=np.arange(420) % 6)
+    estimates = all_pairs(data, data.effect + 0.3 * data.x[:, 2:6].T)
+    as_normal = [replace(each, degrees_of_freedom=np.inf) for each in estimates]
+    tail = stats.norm.sf(best_set(as_normal, 4).critical_value)
+    assert best_set(estimates, 4).critical_value == pytest.approx(stats.t.isf(tail, 5))
+
+
+def test_copies_share_their_fate_and_widen_nothing(world):
+    data = world()
+    estimates = all_pairs(data, [data.effect + 3, data.effect, data.effect + 3, data.effect])
+    found = best_set(estimates, 4)
+    assert found.members == (1, 3)
+    assert found.intervals == tuple((each.ci_low, each.ci_high) for each in estimates)
+    assert best_set(all_pairs(data, [data.effect] * 3), 3).members == (0, 1, 2)
+
+
+def test_a_circle_of_winners_stays_in(world):
+    data = world()
+    deltas = [-1, 1, -1, -1, 0.001, 0.001]  # 0 beats 1 beats 2 beats 0, and 0 beats 3
+    estimates = [
+        replace(each, delta=delta, std_error=0.01)
+        for each, delta in zip(all_pairs(data, data.x[:, :4].T), deltas, strict=True)
+    ]
+    assert best_set(estimates, 4).members == (0, 1, 2)

@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from relerr.datasets.synthetic import FAMILIES, Synthetic
+from relerr.inference.cautions import data_cautions
+from relerr.inference.pairs import estimate_pairs
+from relerr.nuisance.protocol import NuisanceFit, Nuisances
+
+
+def codes(data, population="all", train=None, **columns):
+    sample = replace(data.sample, **columns)
+    [pair] = estimate_pairs(sample, data.predictions, [(0, 1)], data.fit, population=population)
+    cautions = [*pair.warnings, *data_cautions(sample, data.nuisances, train=train)]
+    return {caution.code for caution in cautions}
+
+
+def test_ordinary_data_gets_none(world):
+    assert codes(world()) == codes(world(20_000)) == set()
+    assert codes(world(clusters=np.arange(400) % 50)) == set()
+
+
+def test_poor_overlap_matters_only_where_the_candidates_disagree(world):
+    data = world(1000, confounding=3)
+    assert "clipped_propensity" in codes(data)
+    assert codes(data, "overlap") == set()
+    known = codes(data, propensity=data.nuisances.propensity)
+    assert "extreme_propensity" in known
+    assert "clipped_propensity" not in known
+    data.predictions = np.stack([data.effect, data.effect + (abs(data.x[:, 1]) < 0.5)])
+    assert codes(data) == set()
+
+
+def test_a_large_lopsided_trial_gets_none(world):
+    data, chance = world(20_000), np.full(20_000, 0.015)
+    treatment = np.random.default_rng(1).binomial(1, chance)
+    assert codes(data, treatment=treatment, propensity=chance) == set()
+
+
+def test_a_few_rows_that_carry_the_disagreement_or_the_variance(world):
+    data = world(2000)
+    outcome = data.sample.outcome + 100 * (np.arange(2000) < 4)
+    assert codes(data, outcome=outcome) == {"concentrated_variance", "extreme_outcomes"}
+    data.predictions[0, :20] += 30
+    assert "concentrated_disagreement" in codes(data)
+
+
+def test_training_rows_reveal_extreme_outcomes(world):
+    train = world(seed=1).sample
+    assert codes(world(), train=train) == set()
+    train = replace(train, outcome=train.outcome + 30 * (np.arange(400) < 3))
+    assert codes(world(), train=train) == {"extreme_outcomes"}
+
+
+@pytest.mark.parametrize(
+    ("code", "columns"),
+    [
+        ("small_arm", {"treatment": np.arange(400) < 20}),
+        ("small_arm", {"weights": np.where(np.arange(400) < 20, 100, 1)}),
+        ("few_events", {"outcome": np.arange(400) < 8}),
+        ("few_events", {"outcome": np.full(400, 5)}),
+        ("few_clusters", {"clusters": np.arange(400) % 10}),
+        ("few_clusters", {"clusters": np.arange(400).clip(200)}),
+        ("few_clusters", {"clusters": np.arange(400) // 10, "treatment": np.arange(400) < 50}),
+    ],
+)
+def test_too_little_data(world, code, columns):
+    assert code in codes(world(), **columns)
+
+
+@pytest.mark.parametrize("rows", [400, 12_000])
+@pytest.mark.parametrize("role", ["treatment", "outcome"])
+def test_a_revealing_covariate_is_named(world, role, rows):
+    data = world(rows)
+    leak = np.exp(-getattr(data.sample, role)) * (1 + data.x[:, 5] / 100)
+    sample = replace(data.sample, covariates=np.c_[np.ones(rows), leak])
+    [caution] = data_cautions(sample, data.nuisances, ["constant", "later"])
+    assert caution.code == f"covariate_reveals_{role}"
+    assert "from 'later'." in caution.message
+
+
+def test_covariates_that_reveal_the_treatment_together(world):
+    data = world()
+    treated = data.x[:, 2] > data.x[:, 3]
+    data.nuisances = replace(data.nuisances, propensity=np.where(treated, 0.999, 0.001))
+    assert codes(data, "overlap", treatment=treated) == {"no_overlap"}
+
+
+@pytest.mark.parametrize(
+    ("family", "least", "most"),
+    [
+        *((name, 0, 0.1) for name, family in FAMILIES.items() if family.well_behaved),
+        *((name, 0.8, 1) for name in ("rare_binary", "weak_overlap", "rare_large_effects")),
+    ],
+)
+def test_warning_rates_on_the_families(family, least, most):
+    warned = []
+    for repeat in range(40):
+        split = Synthetic(family, 500).split(1000, repeat)
+        truth = split.test_truth
+        nuisances = Nuisances(truth.control_mean, truth.treated_mean, truth.propensity)
+        errors = np.random.default_rng(repeat).normal(0, 0.3, (2, len(split.test)))
+        [pair] = estimate_pairs(split.test, truth.effect + errors, [(0, 1)], NuisanceFit(nuisances))
+        warned.append(
+            bool(pair.warnings or data_cautions(split.test, nuisances, train=split.train))
+        )
+    assert least <= np.mean(warned) <= most
