@@ -97,6 +97,7 @@ class CausalForest(_Dml):
             min_samples_leaf=self.min_leaf_rows,
             max_features=min(covariate_count, int(covariate_count**0.5) + 20),  # as in R's grf
             max_samples=0.5,
+            min_var_fraction_leaf=0.1,  # a leaf with one arm alone would divide by almost 0
             inference=False,
             n_jobs=1,
             **self._first_stage(),

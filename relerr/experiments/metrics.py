@@ -24,15 +24,14 @@ def score_effects(split: Split, train_effect: Array, test_effect: Array) -> dict
 def reference_effects(split: Split) -> dict[str, tuple[Array, Array]]:
     """The trivial predictions that a table's estimators should beat, on (train, test) rows.
 
-    `constant_effect` is the training rows' true average effect, or their experimental one: the
-    best that ignoring the covariates can do. A policy without an effect size is ±∞.
+    `constant_effect` is the difference between the arms' means on the training rows, or on the
+    randomised ones where those are marked. A policy without an effect size is ±∞.
     """
-    truth = split.train_truth
-    if truth.effect is not None:
-        levels = {"constant_effect": float(truth.effect.mean())}
+    if split.train_truth.randomised is None:
+        levels = {"constant_effect": difference_in_means(split.train)}
     else:
         levels = {
-            "constant_effect": experimental_effect(_experiment(split.train, truth)),
+            "constant_effect": difference_in_means(_experiment(split.train, split.train_truth)),
             "treat_all": np.inf,
             "treat_none": -np.inf,
         }
@@ -57,10 +56,10 @@ def policy_risk(sample: Sample, effect: Array) -> float:
     return float(1 - value)
 
 
-def experimental_effect(experiment: Sample) -> float:
+def difference_in_means(sample: Sample) -> float:
     """The difference between the arms' mean outcomes."""
-    treated = experiment.treatment == 1
-    return _mean(experiment.outcome[treated]) - _mean(experiment.outcome[~treated])
+    treated = sample.treatment == 1
+    return _mean(sample.outcome[treated]) - _mean(sample.outcome[~treated])
 
 
 def _score(sample: Sample, truth: Truth, effect: Array) -> dict[str, float]:
@@ -68,7 +67,7 @@ def _score(sample: Sample, truth: Truth, effect: Array) -> dict[str, float]:
         error = effect - truth.effect
         return {"pehe": float(np.sqrt(np.mean(error**2))), "ate_error": abs(_mean(error))}
     experiment = _experiment(sample, truth)
-    att_error = abs(experimental_effect(experiment) - _mean(effect[sample.treatment == 1]))
+    att_error = abs(difference_in_means(experiment) - _mean(effect[sample.treatment == 1]))
     return {
         "policy_risk": policy_risk(experiment, effect[truth.randomised]),
         "att_error": att_error if np.isfinite(att_error) else np.nan,

@@ -9,8 +9,8 @@ from relerr.report.measures import TITLES, accuracy_measures, dataset_title, est
 from relerr.report.table import REPEATS_COLUMN, Column, Table, measure_columns
 
 _ROW_NOTES = {
-    "constant_effect": "constant_effect predicts the training rows' true or experimental average "
-    "effect for everyone: a yardstick, not an estimator.",
+    "constant_effect": "constant_effect predicts for everyone the difference between the arms' "
+    "means on the training rows (on Jobs, the randomised ones).",
     "treat_all": "Policy risk follows the paper's formula, on the randomised rows. All-rows risk "
     "also counts the survey controls, who were not randomised. treat_all and treat_none "
     "predict no effect size, so they have no ATT error.",

@@ -140,3 +140,12 @@ def test_a_yaml_file_builds_and_states_the_constructors_defaults(path):
     defaults = inspect.signature(type(instantiate(config))).parameters
     del config["_target_"]
     assert config == {key: defaults[key].default for key in config}
+
+
+def test_the_forest_stays_sane_where_one_arm_is_absent():
+    from relerr.datasets.jobs import Jobs
+    from relerr.estimators.classical import CausalForest
+
+    split = Jobs().split(1000, 0)
+    model = CausalForest().fit(split.train.outcome, split.train.treatment, X=split.train.covariates)
+    assert abs(model.effect(split.test.covariates)).max() <= 1  # the outcome is binary

@@ -44,7 +44,7 @@ def test_the_trivial_policies_have_their_arms_risk_and_no_att_error():
 
 
 def test_known_effects_give_the_root_pehe_and_the_ate_error():
-    rows = SAMPLE.take(np.arange(2))
+    rows = Sample(np.zeros((2, 1)), [1, 0], [7, 5])
     zero = np.zeros(2)
     split = Split(rows, rows, Truth(zero, np.array([1.0, 3.0])), Truth(zero, np.array([3.0, 9.0])))
     [(name, effects)] = reference_effects(split).items()

@@ -31,7 +31,8 @@ def test_messy_covariates():
     )
     model = relerr.PairAverage({"a": X[:, 0], "b": X[:, 1]}).fit(Y, T == 1, X=frame)
     effect = model.effect(frame)
-    assert effect[X[:, 0] > 0].mean() - effect[X[:, 0] < 0].mean() == pytest.approx(3.2, abs=0.6)
+    truth = 1 + 2 * X[:, 0]
+    assert np.mean((effect - truth) ** 2) < 0.6 * truth.var()  # the sign alone leaves 0.36
 
 
 def test_errors_name_the_cause():
