@@ -40,19 +40,21 @@ def relative_error_scores(
     difference = first - second
     propensity = unclipped_propensity(sample, nuisances)
     mass = sampling_weights(sample)
+    disagreement = mass * difference**2
     if population == "overlap":
         surprise = sample.treatment - propensity
         mean = propensity * nuisances.treated_mean + (1 - propensity) * nuisances.control_mean
         gap = surprise * (first + second) - 2 * (sample.outcome - mean)
         values = mass * difference * surprise * gap
         mass = mass * surprise**2
+        disagreement *= propensity * (1 - propensity)
         clipped, own_chance = np.zeros(len(sample), dtype=bool), np.full(len(sample), 0.5)
     else:
         effect = doubly_robust_effect(sample, nuisances, clip)
         values = mass * difference * (first + second - 2 * effect)
         divisor = _divisor_propensity(sample, nuisances, clip)
         clipped, own_chance = divisor != propensity, np.abs(1 - sample.treatment - divisor)
-    return Scores(values, mass, mass * difference**2, clipped, own_chance)
+    return Scores(values, mass, disagreement, clipped, own_chance)
 
 
 def doubly_robust_effect(sample: Sample, nuisances: Nuisances, clip: float) -> Array:

@@ -23,7 +23,8 @@ def revealing_columns(columns: Array, target: Array) -> list[int]:
             return []
         rows = _thinned(np.arange(len(target)))
         ranks = _unit_ranks(target[rows])
-        found = [abs(ranks @ _unit_ranks(each[rows])) >= RANK_CORRELATION for each in columns.T]
+        correlations = [float(ranks @ _unit_ranks(each[rows])) for each in columns.T]
+        found = [abs(correlation) >= RANK_CORRELATION for correlation in correlations]
     return np.flatnonzero(found).tolist()
 
 
