@@ -71,7 +71,8 @@ class Ensemble:
         with threadpool_limits(1):
             stack = OutcomeStack(sample, learner_rounds(len(sample)), seed)
             rows = np.concatenate(stack.held_rows)
-            nuisances = Nuisances(*stack.held_out, cross_fitted_propensity(sample, seed)[rows])
+            propensity = cross_fitted_propensity(sample, seed)[rows]
+            nuisances = Nuisances(stack.held_out[0], stack.held_out[1], propensity)
             effects = [
                 _held_out_effects(name, candidate, sample, stack.held_rows)
                 for name, candidate in candidates.items()

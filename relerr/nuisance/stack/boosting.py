@@ -24,7 +24,7 @@ def boosting(training: Sample, validation: Sample, seed: int) -> Member:
     log_odds = fit_logistic(training)
     average_effect = np.mean(np.diff(fit_ridge(training)(training.covariates), axis=0))
     level = np.average(training.outcome, weights=row_weights(training))
-    start = _ConstantEffect(log_odds, level, average_effect)
+    start = _ConstantEffect(log_odds, float(level), float(average_effect))
     return _boost(training, validation, seed, start, log_odds, is_small(len(training)))
 
 
@@ -51,16 +51,16 @@ def _boost(
         for sample in (training, validation)
     )
     weights, held_weights = row_weights(training), row_weights(validation)
-    growth = 2 if is_large(len(training)) else 1
+    size, pace = (4, 1.7) if is_large(len(training)) else (1, 1.0)
     baseline = GrowingTrees(
-        training, validation, seed, num_leaves=6 * growth, learning_rate=0.12 * growth
+        training, validation, seed, num_leaves=6 * size, learning_rate=0.12 * pace
     )
     effect = GrowingTrees(
         training,
         validation,
         seed + 1,
-        num_leaves=4 * growth,
-        learning_rate=0.08 * growth,
+        num_leaves=4 * size,
+        learning_rate=0.08 * pace,
         extra_trees=random_cuts,
     )
     losses = []

@@ -19,7 +19,7 @@ from relerr.datasets.splitting import Scaling
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.family import row_weights
 
-PENALTY_ROWS = 500.0
+PENALTY_ROWS = 2000.0
 _NEWTON_STEPS = 4
 _MAX_FEATURE = 4.0  # in sds; keeps one extreme row from getting an extreme correction
 

@@ -60,16 +60,11 @@ def negative_log_likelihood(
     parameters: Array, sample: Sample, columns: Array, precision: type = np.float64
 ) -> tuple[float, Array]:
     """The value, up to a constant, and its gradient ½ tr((K⁻¹ − ααᵀ) ∂K)."""
-    covariates, outcome, contrast, noise, parts = (
-        np.asarray(values, dtype=precision)
-        for values in (
-            sample.covariates[:, columns],
-            sample.outcome,
-            sample.treatment - parameters[1],
-            _noise(parameters, sample),
-            parameters[2:].reshape(2, -1),
-        )
-    )
+    covariates: Array = sample.covariates[:, columns].astype(precision)
+    outcome: Array = sample.outcome.astype(precision)
+    contrast: Array = (sample.treatment - parameters[1]).astype(precision)
+    noise: Array = _noise(parameters, sample).astype(precision)
+    parts: Array = parameters[2:].reshape(2, -1).astype(precision)
     (shared, shared_curved), (effect, effect_curved) = (
         _kernel(part, covariates, covariates) for part in parts
     )

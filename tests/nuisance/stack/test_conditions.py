@@ -32,11 +32,11 @@ def moments(sample, start, fitted, difference):
 
 
 def test_the_conditions_hold_in_a_large_sample():
-    sample, start, difference, parts = wrong_start(200_000)
+    sample, start, difference, parts = wrong_start(500_000)
     fitted = impose_conditions(sample, start, difference, parts, clip=0.02)
     before, after = (moments(sample, start, each, difference) for each in (start, fitted))
     assert before.min() > 0.1
-    assert (after < 0.03 * before).all()
+    assert (after < 0.05 * before).all()
 
 
 def test_without_a_penalty_the_balance_is_exact():
