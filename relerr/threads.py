@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Small models gain nothing from more, and NumPy's and torch's pools would compete."""
+    """Sums then run in one order on any machine, and models this small lose no speed."""
     import torch
 
     before = torch.get_num_threads()

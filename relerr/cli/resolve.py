@@ -44,11 +44,12 @@ def plain_config(composed: DictConfig) -> dict[str, Any]:
 def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]) -> Setting:
     """Builds every component and one split, which trains nothing."""
     config = config | {"device": _choose_device(config["device"])}
-    user_code = {}
     for name, spec in config["estimator"].items():
         estimator = _trial_build(f"estimator {name}", spec)
         if not all(callable(getattr(estimator, method, None)) for method in ("fit", "effect")):
             raise RelerrError(f"Estimator {name} needs the methods fit(Y, T, X=...) and effect(X).")
+    user_code = {}
+    for name, spec in config["estimator"].items():  # now that all their modules are loaded
         foreign = [module for module in target_modules(spec) if module.split(".")[0] != "relerr"]
         if foreign:
             user_code[name] = user_code_version(foreign)

@@ -1,15 +1,12 @@
 """From checked rows to findings: fit the nuisances, estimate every pair, name the best set."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 from threadpoolctl import threadpool_limits
 
-from relerr.arrays import Array
 from relerr.comparison.options import Options
 from relerr.datasets.user.containers import column_names
 from relerr.datasets.user.pooling import encode_rows
@@ -17,16 +14,15 @@ from relerr.datasets.user.rows import Rows
 from relerr.inference.best_set import BestSet, best_set
 from relerr.inference.cautions import data_cautions
 from relerr.inference.pairs import (
-    DECIDING_POWER,
     PairEstimate,
     estimate_pairs,
     interval_winner,
+    rows_to_decide,
 )
 from relerr.inference.scores import unclipped_propensity
 from relerr.nuisance.protocol import DEFAULT_CLIP, Task
 from relerr.report.comparison.findings import Findings, PairFinding
 
-_ROUNDING = 1e-10
 _PROPENSITY_BINS = 40
 _MOST_PAIRS_NAMED = 6
 
@@ -37,7 +33,7 @@ def analyse(
     samples = encode_rows(rows, train)
     sample, level, seed = samples.evaluation, float(options.level), int(options.seed)
     pairs = tuple(combinations(range(len(names)), 2))
-    predictions = _without_rounding_gaps(rows.predictions)
+    predictions = rows.predictions
     train_predictions = train.predictions if train is not None and len(train.predictions) else None
     task = Task(sample, predictions, pairs, seed, samples.train, train_predictions)
     with threadpool_limits(1):  # sums round differently with other thread counts
@@ -60,7 +56,7 @@ def analyse(
             for estimate, joint in zip(estimates, best.intervals, strict=True)
         ],
         best_set=[names[index] for index in ranked],
-        rows_to_decide=_rows_to_decide(len(sample), ranked, estimates, best),
+        rows_to_decide=_rows_for_a_winner(len(sample), ranked, estimates, best),
         warnings=[
             *samples.warnings,
             *(caution.message for caution in cautions),
@@ -82,19 +78,6 @@ def analyse(
         control_counts=control_counts,
         treated_counts=treated_counts,
     )
-
-
-def _without_rounding_gaps(predictions: Array) -> Array:
-    """Candidates equal but for rounding become equal, since a t statistic ignores the gap's size.
-
-    A linear T-learner and a linear X-learner are such a pair.
-    """
-    merged = predictions.copy()
-    tolerances = _ROUNDING * np.abs(predictions).mean(axis=1)
-    for first, second in combinations(range(len(merged)), 2):
-        if np.abs(merged[first] - merged[second]).max() <= tolerances[first]:
-            merged[second] = merged[first]
-    return merged
 
 
 def _pair_finding(
@@ -132,7 +115,7 @@ def _lowest_error_first(
     return sorted(members, key=lambda index: excess[index])
 
 
-def _rows_to_decide(
+def _rows_for_a_winner(
     rows: int, ranked: list[int], estimates: Sequence[PairEstimate], best: BestSet
 ) -> int | None:
     """The rows that the leader's closest open pair needs to pass the simultaneous threshold."""
@@ -141,10 +124,7 @@ def _rows_to_decide(
         for estimate, (low, high) in zip(estimates, best.intervals, strict=True)
         if ranked[0] in estimate.pair and set(estimate.pair) <= set(ranked) and low < 0 < high
     ]
-    if min(open_statistics, default=0) < 1e-6:
-        return None
-    needed_statistic = best.critical_value + special.ndtri(DECIDING_POWER)
-    return math.ceil(rows * (needed_statistic / min(open_statistics)) ** 2)
+    return rows_to_decide(rows, min(open_statistics, default=0), best.critical_value)
 
 
 def _pair_warnings(names: list[str], estimates: Sequence[PairEstimate]) -> list[str]:

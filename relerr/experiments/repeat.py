@@ -15,11 +15,11 @@ from relerr.arrays import Array
 from relerr.cache import Cache, Entry, fingerprint
 from relerr.errors import DivergenceError
 from relerr.estimators.protocol import fit_estimator, predict_effect
-from relerr.experiments.metrics import reference_effects, score_effects, true_delta
+from relerr.experiments.metrics import reference_effects, score_effects
+from relerr.experiments.pair_rows import pair_rows
 from relerr.experiments.results import RepeatResult
 from relerr.experiments.setting import Setting
 from relerr.files import WriteError
-from relerr.inference.pairs import PairEstimate, estimate_pairs
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.protocol import NuisanceFit, Task
@@ -122,12 +122,8 @@ class _Repeat:
             with self._surviving(nuisance):
                 fit = self._fit_nuisance(nuisance, task)
                 average = average or fit.pair_average
-                estimates = estimate_pairs(
-                    split.test, test, pairs, fit, level=config["level"], clip=task.clip
-                )
-                self.result.pairs += [
-                    self._pair_row(nuisance, each, candidates) for each in estimates
-                ]
+                rows = pair_rows(split, candidates, task, fit, config["level"])
+                self.result.pairs += [{"nuisance": nuisance, **row} for row in rows]
         if "pair_average" in config["learners"]:
             from relerr.nuisance.network.constrained import Constrained
 
@@ -147,35 +143,6 @@ class _Repeat:
         if name == "oracle":
             offered["truth"] = self.split.test_truth
         return self.setting.build(self.config["nuisance"][name], **offered).fit(task)
-
-    def _pair_row(
-        self, nuisance: str, estimate: PairEstimate, candidates: dict[str, Entry]
-    ) -> dict[str, Any]:
-        names, split = list(candidates), self.split
-        first, second = (names[index] for index in estimate.pair)
-
-        def delta_on(part: str, effect: Array | None) -> float | None:
-            if effect is None:
-                return None
-            return true_delta(candidates[first][part], candidates[second][part], effect)
-
-        row = {
-            "nuisance": nuisance,
-            "first": first,
-            "second": second,
-            "delta": estimate.delta,
-            "std_error": estimate.std_error,
-            "ci_low": estimate.ci_low,
-            "ci_high": estimate.ci_high,
-            "winner": None if estimate.winner is None else names[estimate.winner],
-            "true_delta": delta_on("test", split.test_truth.effect),
-            "clipped_rows": int(estimate.clipped_rows),
-            "test_rows": len(split.test),
-            "warnings": ";".join(caution.code for caution in estimate.warnings),
-        }
-        if split.population is not None:
-            row["population_delta"] = delta_on("population", split.population.effect)
-        return row
 
 
 def _seed_global_generators(seed: int) -> None:

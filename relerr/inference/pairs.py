@@ -15,6 +15,7 @@ from relerr.inference.scores import POPULATIONS, Scores, relative_error_scores
 from relerr.inference.units import Units
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Pair
 
+ROUNDING = 1e-10
 DECIDING_POWER = 0.8
 MOST_ROWS_TO_DECIDE = 1e12  # past this, δ is zero in all but rounding
 
@@ -65,6 +66,10 @@ def estimate_pairs(
     estimates = []
     for pair in pairs:
         first, second = (np.asarray(predictions[index], dtype=np.float64) for index in pair)
+        # A t statistic ignores the size of a gap, and would name a winner on rounding alone, as
+        # between a linear T-learner and a linear X-learner.
+        if np.abs(first - second).max() <= ROUNDING * np.abs(first).mean():
+            second = first
         # An overflow or a division by 0 is refused below, with its cause.
         with np.errstate(all="ignore"):
             scores = relative_error_scores(
@@ -111,14 +116,14 @@ def _estimate(pair: Pair, scores: Scores, units: Units, level: float) -> PairEst
         p_value=float(2 * special.stdtr(units.degrees_of_freedom, -statistic)),
         winner=winner,
         clipped_rows=int(scores.clipped.sum()),
-        rows_to_decide=_rows_to_decide(rows, statistic, quantile) if winner is None else None,
+        rows_to_decide=rows_to_decide(rows, statistic, quantile) if winner is None else None,
         warnings=tuple(pair_cautions(scores, influence)),
         influence=units.sketch(influence),
         degrees_of_freedom=units.degrees_of_freedom,
     )
 
 
-def _rows_to_decide(rows: int, statistic: float, quantile: float) -> int | None:
+def rows_to_decide(rows: int, statistic: float, quantile: float) -> int | None:
     """n·((z + z_power)/t)², as the t statistic grows with √n."""
     needed_statistic = quantile + special.ndtri(DECIDING_POWER)
     if statistic <= needed_statistic * math.sqrt(rows / MOST_ROWS_TO_DECIDE):

@@ -1,8 +1,6 @@
 """A network behind `fit` and `effect`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -15,6 +13,7 @@ from relerr.errors import RelerrError
 from relerr.estimators.base import ScaledEstimator
 from relerr.estimators.neural.blocks import Batch, Likelihood, as_tensor, likelihood_of
 from relerr.estimators.neural.training import Network, Schedule, train
+from relerr.threads import one_thread
 
 _ONE_VALIDATION_ROW_IN = 5
 
@@ -46,7 +45,7 @@ class NetworkEstimator(ScaledEstimator):
         folds = assign_folds(sample, _ONE_VALIDATION_ROW_IN, self.seed)
         network = self._build(sample.covariates.shape[1], likelihood_of(sample.outcome), random)
         self._network = network.to(self.device)
-        with _one_thread(), torch.enable_grad():
+        with one_thread(), torch.enable_grad():
             train(
                 self._network,
                 Batch.of(sample, self.device),
@@ -56,17 +55,6 @@ class NetworkEstimator(ScaledEstimator):
             )
 
     def _effect(self, covariates: Array) -> Array:
-        with _one_thread(), torch.no_grad():
+        with one_thread(), torch.no_grad():
             effect = self._network.effect(as_tensor(covariates, self.device))
         return effect.cpu().numpy().astype(np.float64)
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Sums then run in one order on any machine, and networks this small lose no speed."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
