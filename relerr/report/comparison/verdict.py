@@ -49,7 +49,7 @@ def explanation(findings: Findings) -> list[str]:
     error = "overlap-weighted" if findings.population == "overlap" else "mean"
     amount = (
         f"Its {error} squared error is {number(abs(gain))} {'below' if gain >= 0 else 'above'} "
-        f"that of {rival} (interval: {interval(low, high)})."
+        f"that of {rival} (simultaneous interval: {interval(low, high)})."
     )
     if findings.winner is not None:
         return [amount]
