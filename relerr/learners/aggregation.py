@@ -26,18 +26,25 @@ class Blend:
     constant: float
 
 
-def aggregate(sample: Sample, nuisances: Nuisances, candidates: list[Array]) -> Blend:
+def average_effect(sample: Sample, nuisances: Nuisances) -> float:
+    """The constant with the least R-loss."""
+    effect = nuisances.treated_mean - nuisances.control_mean
+    residual = sample.outcome - nuisances.control_mean - nuisances.propensity * effect
+    surprise = sample.treatment - nuisances.propensity
+    weighted = row_weights(sample) * surprise
+    return float(weighted @ residual / (weighted @ surprise))
+
+
+def aggregate(
+    sample: Sample, nuisances: Nuisances, average: float, candidates: list[Array]
+) -> Blend:
     """Blends the nuisances' own μ₁ − μ₀, a constant and the candidates; all are held-out values.
 
     The relative errors are those of the overlap population, which divide by no propensity. The
-    constant is itself a blend of the average effect and zero.
+    constant is itself a blend of the `average` effect and zero.
     """
     stack = nuisances.treated_mean - nuisances.control_mean
-    surprise = sample.treatment - nuisances.propensity
-    residual = sample.outcome - nuisances.control_mean - nuisances.propensity * stack
-    mass = row_weights(sample) * surprise**2
-    average = (row_weights(sample) * surprise) @ residual / mass.sum()  # has the least R-loss
-
+    mass = row_weights(sample) * (sample.treatment - nuisances.propensity) ** 2
     effects = np.array([stack, np.full_like(stack, average), np.zeros_like(stack), *candidates])
     pairs = [(rival, 0) for rival in range(1, len(effects))]
     estimates = estimate_pairs(sample, effects, pairs, NuisanceFit(nuisances), population="overlap")

@@ -15,7 +15,7 @@ from relerr.datasets.user.training import training_sample
 from relerr.errors import RelerrError, require
 from relerr.estimators.classical import SLearner, XLearner
 from relerr.estimators.protocol import Estimator, fit_estimator, predict_effect
-from relerr.learners.aggregation import aggregate
+from relerr.learners.aggregation import aggregate, average_effect
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import cross_fitted_propensity
@@ -71,13 +71,17 @@ class Ensemble:
         with threadpool_limits(1):
             stack = OutcomeStack(sample, learner_rounds(len(sample)), seed)
             rows = np.concatenate(stack.held_rows)
-            propensity = cross_fitted_propensity(sample, seed)[rows]
-            nuisances = Nuisances(stack.held_out[0], stack.held_out[1], propensity)
+            propensity = cross_fitted_propensity(sample, seed)
+            nuisances = Nuisances(stack.held_out[0], stack.held_out[1], propensity[rows])
+            # One number cannot overfit, so it also uses the rows that were never held out.
+            means = stack.predict(sample.covariates)
+            means[:, rows] = stack.held_out
+            average = average_effect(sample, Nuisances(means[0], means[1], propensity))
             effects = [
                 _held_out_effects(name, candidate, sample, stack.held_rows)
                 for name, candidate in candidates.items()
             ]
-            blend = aggregate(sample.take(rows), nuisances, effects)
+            blend = aggregate(sample.take(rows), nuisances, average, effects)
             weights = dict(zip([*_OWN_PARTS, *candidates], blend.weights.tolist(), strict=True))
             used = {
                 name: fit_estimator(deepcopy(candidate), sample)
@@ -91,6 +95,8 @@ class Ensemble:
         """The estimated effect for each row of `X`."""
         fitted = self._require_fitted()
         covariates, weights = fitted.encoder.transform(X), fitted.weights
+        if len(covariates) == 0:
+            return np.zeros(0)
         with threadpool_limits(1):
             control_mean, treated_mean = fitted.stack.predict(covariates)
             effect = weights["stack"] * (treated_mean - control_mean)
@@ -121,7 +127,7 @@ class Ensemble:
 
 def _named(candidates: Mapping[str, Estimator] | Sequence[Estimator]) -> dict[str, Estimator]:
     if isinstance(candidates, list | tuple):
-        candidates = {f"{type(one).__name__}_{index}": one for index, one in enumerate(candidates)}
+        candidates = {f"number {index}": one for index, one in enumerate(candidates, 1)}
     if not isinstance(candidates, Mapping):
         raise RelerrError("candidates must be a dict or a list of unfitted estimators.")
     for name, candidate in candidates.items():

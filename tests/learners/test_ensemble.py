@@ -6,7 +6,7 @@ import pytest
 
 from relerr import Ensemble, RelerrError
 from relerr.datasets.sample import Sample
-from relerr.learners.aggregation import aggregate
+from relerr.learners.aggregation import aggregate, average_effect
 from relerr.nuisance.protocol import Nuisances
 
 
@@ -71,8 +71,8 @@ def test_weight_goes_to_the_candidate_that_is_right_out_of_fold():
     X, T, Y = draw(150, fast_wave)
     given = KnowsTheWave()
     model = Ensemble([given, Memorises()]).fit(Y, T, X=X)
-    assert model.weights["KnowsTheWave_0"] > 0.7
-    assert model.weights["Memorises_1"] < 0.01
+    assert model.weights["number 1"] > 0.7
+    assert model.weights["number 2"] < 0.01
     assert np.corrcoef(model.effect(X + 1), fast_wave(X + 1))[0, 1] > 0.95
     assert not hasattr(given, "rows")
 
@@ -86,7 +86,8 @@ def test_the_effect_follows_the_unit_in_a_small_sample():
 def blend_of(stack_effect, candidates, effect):
     X, T, Y = draw(2000, effect)
     nuisances = Nuisances(X[:, 1], X[:, 1] + stack_effect(X), np.full(2000, 0.5))
-    return aggregate(Sample(X, T, Y), nuisances, [candidate(X) for candidate in candidates])
+    sample, effects = Sample(X, T, Y), [candidate(X) for candidate in candidates]
+    return aggregate(sample, nuisances, average_effect(sample, nuisances), effects)
 
 
 def test_a_constant_effect_displaces_a_noisy_stack():

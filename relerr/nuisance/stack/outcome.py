@@ -20,12 +20,13 @@ from relerr.nuisance.stack.sizes import INNER_FOLDS, is_large
 from relerr.nuisance.stack.weighting import mixture_weights
 from relerr.seeds import derive_seed
 
-CHEAP_FAMILIES: dict[str, Family] = {
+_FEWEST_EVENTS = 50
+PLAIN_FAMILIES: dict[str, Family] = {
     "ridge": ridge,
     "boosting": boosting,
     "boosted_ridge": boosted_ridge,
 }
-FAMILIES: dict[str, Family] = CHEAP_FAMILIES | {
+FAMILIES: dict[str, Family] = PLAIN_FAMILIES | {
     "single_index": single_index,
     "gaussian_process": gaussian_process,
     "loose_network": partial(network, strength=1.0),
@@ -52,13 +53,15 @@ class OutcomeStack:
             covariates=self._covariates.apply(sample.covariates),
             outcome=self._outcome.apply(sample.outcome),
         )
-        values = np.unique(scaled.outcome)
+        values, counts = np.unique(scaled.outcome, return_counts=True)
         # The mean of a two-valued outcome lies between the two.
         self._range = (values[0], values[-1]) if len(values) <= 2 else (-np.inf, np.inf)
 
         held_folds = np.unique(folds)[:rounds]
         self.held_rows = [np.flatnonzero(folds == fold) for fold in held_folds]
-        families = CHEAP_FAMILIES if is_large(len(sample)) else FAMILIES
+        # On a handful of events, a flexible family wins the held-out rows by luck.
+        few_events = len(values) == 2 and counts.min() < _FEWEST_EVENTS
+        families = PLAIN_FAMILIES if few_events or is_large(len(sample)) else FAMILIES
         members: dict[str, list[Member]] = {name: [] for name in families}
         for fold in held_folds:
             training, validation = scaled.take(folds != fold), scaled.take(folds == fold)
