@@ -67,7 +67,7 @@ SAME = {
     "trailing.csv": CLEAN.replace("\n", ",\n").replace("size,", "size"),
     "r.csv": FRAME.to_csv(na_rep="NA"),
     "r.txt": FRAME.to_csv(sep=" ", na_rep="NA", index_label=False),
-    "packed.csv.gz": gzip.compress(CLEAN.encode()),
+    "packed.csv.gz": gzip.compress(CLEAN.encode(), mtime=0),
     "arrow.parquet": FRAME.to_parquet,
     "indexed.parquet": FRAME.set_index("arm").to_parquet,
     "stata.dta": lambda path: FRAME.to_stata(
@@ -110,7 +110,7 @@ def test_every_form_of_a_table_gives_the_same_sample(read, name):
         (CLEAN.replace("0.25", "#DIV/0!"), "'a' must hold numbers, but has '#DIV/0!' in row 3"),
         (EUROPEAN.replace("0,25", "0.25"), "mixes decimal commas"),
         (CLEAN.encode().replace(b"Paris,5", b"Par\xeds,5"), "not valid UTF-8 text in line 4"),
-        (gzip.compress(CLEAN.encode())[:40], "Cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:40], "Cannot read"),
         (b"PK\x03\x04 cut short", "Cannot read"),
         (b"\xd0\xcf\x11\xe0", "format that is not read"),
     ],
