@@ -130,8 +130,8 @@ def test_a_missing_file_says_how_to_get_it(data_dir, benchmark, name):
     [
         b"",
         b"<html>Sign in</html>",
-        gzip.compress(b"a,b\n1,2\n"),
-        gzip.compress(b"a\n1\n" * 99)[:25],
+        gzip.compress(b"a,b\n1,2\n", mtime=0),
+        gzip.compress(b"a\n1\n" * 99, mtime=0)[:25],
     ],
     ids=["empty", "web page", "other table", "truncated"],
 )
