@@ -1,6 +1,7 @@
 """Run the calibration study and write its tables into docs/calibration.md.
 
-    python scripts/calibration.py --interval-repeats 100 100 --learner-repeats 10 10
+    python scripts/calibration.py                                                 # in full
+    python scripts/calibration.py --interval-repeats 10 0 --learner-repeats 2 0   # a quick look
 
 Repeating the command resumes it, and higher counts add repeats. A count of 0 runs nothing for that
 size; the tables always show all that is stored under --out.
@@ -149,8 +150,8 @@ def run_part(folder: Path, repeats: list[int], overrides: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     counts = {"type": int, "nargs": 2, "metavar": tuple(f"AT_{size}" for size in SIZES)}
-    parser.add_argument("--interval-repeats", default=[36, 12], **counts)
-    parser.add_argument("--learner-repeats", default=[4, 2], **counts)
+    parser.add_argument("--interval-repeats", default=[100, 30], **counts)
+    parser.add_argument("--learner-repeats", default=[8, 3], **counts)
     parser.add_argument("--out", type=Path, default=Path("outputs/calibration"))
     parser.add_argument("--page", type=Path, default=CALIBRATION_PAGE)
     parser.add_argument("overrides", nargs="*", help="for relerr run, such as jobs=2 or seed=1")
