@@ -150,8 +150,8 @@ def run_part(folder: Path, repeats: list[int], overrides: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     counts = {"type": int, "nargs": 2, "metavar": tuple(f"AT_{size}" for size in SIZES)}
-    parser.add_argument("--interval-repeats", default=[100, 30], **counts)
-    parser.add_argument("--learner-repeats", default=[8, 3], **counts)
+    parser.add_argument("--interval-repeats", default=[100, 100], **counts)
+    parser.add_argument("--learner-repeats", default=[10, 10], **counts)
     parser.add_argument("--out", type=Path, default=Path("outputs/calibration"))
     parser.add_argument("--page", type=Path, default=CALIBRATION_PAGE)
     parser.add_argument("overrides", nargs="*", help="for relerr run, such as jobs=2 or seed=1")
