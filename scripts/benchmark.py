@@ -145,11 +145,11 @@ def cache() -> Iterator[Line]:
 
 
 def jobs() -> Iterator[Line]:
-    one, two = (run_command("repeats=10", f"jobs={count}")[0] for count in (1, 2))
+    one, two = (run_command("repeats=20", f"jobs={count}")[0] for count in (1, 2))
     yield (
         "`jobs=2` against `jobs=1`",
         f"{one / two:.2f} × faster",
-        f"{one:.0f} and {two:.0f} s, 10 default IHDP repeats",
+        f"{one:.0f} and {two:.0f} s, 20 default IHDP repeats",
     )
 
 
