@@ -54,17 +54,19 @@ def of_sweep(part: str, run: Run) -> list[str]:
         f"Here {paper.LEARNER} averages over the pairs of {', '.join(run.config['estimators'])} "
         "alone, so its errors can differ from those in the main tables."
     )
-    if part != "sensitivity_rho":
-        return [candidates, *_OF_SWEEPS.get(part, [])]
+    own = [_why_rho_is_flat(run)] if part == "sensitivity_rho" else _OF_SWEEPS.get(part, [])
+    return [candidates, *own]
+
+
+def _why_rho_is_flat(run: Run) -> str:
     network = run.config["network"]
     threshold = network["slack_cost"] * math.sqrt(2 * network["width"])
-    return [
-        candidates,
+    return (
         f"In theory these rows are flat. Once ρ ≥ c·√(2m), which is {threshold:.2g} here (c: the "
         "slack's cost; m: the width of Φ), the best slack equals the violation, and L_const is c "
         "times its 1-norm whatever ρ is. Any difference between the rows comes from the optimiser, "
-        "which stops before the slack is at its best.",
-    ]
+        "which stops before the slack is at its best."
+    )
 
 
 def of_selection(run: Run) -> list[str]:
