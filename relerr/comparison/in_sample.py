@@ -18,7 +18,7 @@ from relerr.core.boosters import REPRODUCIBLE, lightgbm
 from relerr.core.folds import assign_folds
 from relerr.core.moments import association, thinned
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import Scaling, standardised
 from relerr.inference.cautions import Caution, listed
 from relerr.inference.regression import residuals, slopes
 from relerr.inference.scores import unclipped_propensity
@@ -88,7 +88,7 @@ def _winsorised(values: Array) -> Array:
 
 def _strongest(covariates: Array, target: Array) -> Array:
     """The standardised covariates that vary most with `target`."""
-    covariates = Scaling(covariates).apply(covariates)
+    covariates = standardised(covariates)
     return covariates[:, np.argsort(-np.abs(target @ covariates), kind="stable")[:_MOST_COLUMNS]]
 
 

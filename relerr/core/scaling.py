@@ -4,6 +4,8 @@ import numpy as np
 
 from relerr.core.arrays import Array
 
+_MOST_SDS = 4.0
+
 
 class Scaling:
     """Mean 0 and sd 1 for a vector, or for each column of a matrix. Constants become 0."""
@@ -18,3 +20,12 @@ class Scaling:
 
     def undo(self, values: Array) -> Array:
         return values * self.scale + self.mean
+
+
+def standardised(values: Array) -> Array:
+    return Scaling(values).apply(values)
+
+
+def tamed(values: Array) -> Array:
+    """In standard units, and clipped so that no single row has much say."""
+    return np.clip(standardised(values), -_MOST_SDS, _MOST_SDS)

@@ -12,7 +12,7 @@ from relerr.core.arrays import Array
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import Scaling, standardised
 from relerr.core.seeds import derive_seed
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import KnownEffect, Split
@@ -158,7 +158,7 @@ def _prognosis(table: Untreated, units: Array) -> Array:
     gram = design.T @ design + 0.1 * len(design) * np.eye(design.shape[1])
     predicted = design @ np.linalg.solve(gram, design.T @ table.outcome)
     by_unit = (np.bincount(units, predicted) / np.bincount(units))[units]
-    return Scaling(by_unit).apply(by_unit)
+    return standardised(by_unit)
 
 
 def _plant(untreated: Array, size: Array, rng: Generator) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from relerr.core.arrays import Array
 from relerr.core.errors import require
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import standardised
 from relerr.core.seeds import derive_seed
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
@@ -76,4 +76,4 @@ class Twins:
         added = rng.binomial(5, 0.5, (ALL_PAIRS, _ADDED_COVARIATES))
         rows = rng.permutation(ALL_PAIRS)[: self.pairs]
         covariates = np.hstack([recorded, added])[rows]
-        return Scaling(covariates).apply(covariates), died[rows]
+        return standardised(covariates), died[rows]

@@ -8,7 +8,7 @@ from scipy.special import logit, ndtr
 from relerr.core.arrays import Array
 from relerr.core.moments import association, thinned, unit_totals
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import Scaling, tamed
 from relerr.inference.cautions import Caution, listed_columns
 from relerr.inference.units import sampling_weights
 
@@ -16,7 +16,6 @@ FALSE_ALARMS = 0.015
 # The shares of the false alarms that each kind of test may spend.
 _PLAIN, _UNEXPLAINED, _SQUARED, _BY_EFFECT = 0.3, 0.4, 0.1, 0.2
 _OUTCOME_SHARE = 0.75  # of each kind's, spent by how much a covariate tells of the outcome
-_MAX_FEATURE = 4.0  # in sds
 _RIDGE = 0.01
 _MOST_GRAM_ROWS = 10_000
 _MOST_COLUMNS = 300
@@ -87,7 +86,7 @@ def _failing_columns(sample: Sample, predictions: Array) -> list[int]:
     def p_values(columns: Array) -> Array:
         return 2 * ndtr(-np.abs(association(sample, sample.treatment, chance, columns)))
 
-    plain = _standard(sample.covariates)
+    plain = tamed(sample.covariates)
     plain_p = p_values(plain)
     outcome = _within_arms(sample, sample.outcome)
     kept = np.sort(np.argsort(-np.abs(outcome @ plain), kind="stable")[:_MOST_COLUMNS])
@@ -100,7 +99,7 @@ def _failing_columns(sample: Sample, predictions: Array) -> list[int]:
     marginal, partial = plain_p / _PLAIN, np.full(len(budget), np.inf)
     partial[kept] = p_values(unexplained) / _UNEXPLAINED
     if sample.propensity is not None:
-        marginal = np.minimum(marginal, p_values(_standard(plain**2)) / _SQUARED)
+        marginal = np.minimum(marginal, p_values(tamed(plain**2)) / _SQUARED)
         directions = _main_directions(predictions)
         for direction in directions:
             by_effect = p_values(unexplained * direction[:, None]) * len(directions) / _BY_EFFECT
@@ -113,10 +112,6 @@ def _failing_columns(sample: Sample, predictions: Array) -> list[int]:
         return failing[np.lexsort([-strength, marginal[failing]])].tolist()
     failing = np.flatnonzero(partial / budget < FALSE_ALARMS)
     return failing[np.argsort(partial[failing], kind="stable")].tolist()
-
-
-def _standard(values: Array) -> Array:
-    return np.clip(Scaling(values).apply(values), -_MAX_FEATURE, _MAX_FEATURE)
 
 
 def _within_arms(sample: Sample, values: Array) -> Array:
@@ -144,4 +139,4 @@ def _main_directions(predictions: Array) -> Array:
     some = scaling.apply(some)
     sizes, axes = np.linalg.eigh(some.T @ some / len(some))
     axes = axes[:, sizes > 0.01][:, -_DIRECTIONS:]
-    return _standard(varying.T @ (axes / scaling.scale[:, None])).T
+    return tamed(varying.T @ (axes / scaling.scale[:, None])).T

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from relerr.core.arrays import Array
 from relerr.core.moments import thinned
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import standardised
 from relerr.inference.cautions import Caution, listed
 from relerr.inference.regression import residuals, slopes
 
@@ -62,7 +62,7 @@ def _signs(
     some, spread = columns[probed], sample.outcome.std()
     typical = np.minimum(np.abs(level), np.abs(np.median(some, axis=0)))
     largest_average = abs(average) + z * average_error
-    correlation = _standard(fitted_effect[probed]) @ _standard(some) / len(some)
+    correlation = standardised(fitted_effect[probed]) @ standardised(some) / len(some)
     miscalibrated = (np.abs(slope - 1) > z * slope_error) | (
         np.abs(level - average) > z * average_error
     )
@@ -86,10 +86,6 @@ def _signs(
             slope - z * slope_error > TOO_SMALL
         ),
     }
-
-
-def _standard(values: Array) -> Array:
-    return Scaling(values).apply(values)
 
 
 def _are_ranks(values: Array) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import standardised
 from relerr.inference.scores import Scores
 from relerr.inference.statistics import Statistic
 from relerr.inference.units import row_blocks, sampling_weights
@@ -47,7 +47,7 @@ def strongest_covariate(sample: Sample, sources: Sequence[str]) -> tuple[str, fl
     rows = slice(None, None, -(-len(sample) // _MOST_ROWS))
     root_weights = np.sqrt(sampling_weights(sample)[rows] / sampling_weights(sample).mean())
     both = np.column_stack([sample.treatment[rows], sample.outcome[rows], sample.covariates[rows]])
-    centred = Scaling(both).apply(both)
+    centred = standardised(both)
     centred -= root_weights**2 @ centred / np.sum(root_weights**2)
     centred *= root_weights[:, None]
     kept = np.argsort(-np.abs(centred[:, 0] @ centred[:, 2:]), kind="stable")

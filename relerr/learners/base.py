@@ -147,7 +147,7 @@ class _Averaged:
 def _averaged(effect: Effect, sample: Sample, width: int, seed: int) -> Effect:
     """The regression of an effect on the first `width` covariates. `sample` has a single arm."""
     seed = derive_seed(seed, "averaged")
-    sample = sample.take(capped(np.arange(len(sample)), seed))
+    sample = capped(sample, seed)
     values = effect(sample.covariates)
     level = float(np.average(values, weights=row_weights(sample)))
     if width == 0:

@@ -11,7 +11,7 @@ from relerr.core.arrays import Array
 from relerr.core.boosters import REPRODUCIBLE, lightgbm
 from relerr.core.folds import assign_folds
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import Scaling, standardised
 from relerr.estimators.base_learners import BoostedRidge
 from relerr.nuisance.crossfit import make_folds
 from relerr.nuisance.plugin import Linear
@@ -52,7 +52,7 @@ class QuickLearner(ABC):
         self._scaling, self._unit = Scaling(X), float(np.std(Y)) if np.ptp(Y) > 0 else 0.0
         if self._unit > 0:
             weights = np.ones(len(Y)) if sample_weight is None else sample_weight
-            covariates, outcome = self._scaling.apply(X), Scaling(Y).apply(Y)
+            covariates, outcome = self._scaling.apply(X), standardised(Y)
             sample = Sample(covariates, T, outcome, propensity, weights / weights.mean(), groups)
             self._fit(sample.take(weights > 0))
         return self

@@ -10,13 +10,12 @@ from scipy.special import ndtri
 from relerr.core.arrays import Array
 from relerr.core.moments import association, thinned
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import standardised, tamed
 
 FALSE_ALARMS = 0.01  # of each test; a false alarm costs time and a little width
 _MOST_CELLS = 1_000_000  # of each set
 _MOST_COLUMNS = 150
 _RIDGE_ROWS = 10.0
-_MAX_FEATURE = 4.0  # in sds
 
 
 def design_differences(evaluation: Sample, train: Sample) -> list[str]:
@@ -54,20 +53,16 @@ def _pooled(evaluation: Sample, train: Sample) -> tuple[Sample, Array, Array]:
     most_rows = _MOST_CELLS // max(len(columns), 20)
     own, others = (each.take(thinned(len(each), most_rows)) for each in (evaluation, train))
     both = own.followed_by(others)
-    plain = _standard(both.covariates[:, columns])
+    plain = tamed(both.covariates[:, columns])
     two_valued = ((plain == plain.min(axis=0)) | (plain == plain.max(axis=0))).all(axis=0)
-    features = np.hstack([plain, _standard(plain[:, ~two_valued] ** 2)])
+    features = np.hstack([plain, tamed(plain[:, ~two_valued] ** 2)])
     return both, np.arange(len(both)) < len(own), features
-
-
-def _standard(values: Array) -> Array:
-    return np.clip(Scaling(values).apply(values), -_MAX_FEATURE, _MAX_FEATURE)
 
 
 def _response_differs(both: Sample, is_evaluated: Array, features: Array, response: Array) -> bool:
     if len(np.unique(is_evaluated)) < 2:
         return False
-    features, response = features - features.mean(axis=0), Scaling(response).apply(response)
+    features, response = features - features.mean(axis=0), standardised(response)
     gram = features.T @ features + _RIDGE_ROWS * np.eye(features.shape[1])
     fitted = features @ np.linalg.solve(gram, features.T @ response)
     residual = (response - fitted)[:, None]

@@ -15,7 +15,7 @@ from scipy.special import expit, logit
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling
+from relerr.core.scaling import tamed
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.family import row_weights
 
@@ -64,8 +64,7 @@ def impose_conditions(
 def representation(*columns: Array) -> Array:
     """Φ, one feature a row: a constant, and the standardised columns that vary."""
     varying = [column for column in columns if np.ptp(column) > 1e-9 * np.abs(column).max()]
-    scaled = [Scaling(column).apply(column) for column in varying]
-    return np.clip([np.ones(len(columns[0])), *scaled], -_MAX_FEATURE, _MAX_FEATURE)
+    return np.array([np.ones(len(columns[0])), *map(tamed, varying)])
 
 
 def _balancing_tilt(sample: Sample, log_odds: Array, features: Array, penalty_rows: float) -> Array:

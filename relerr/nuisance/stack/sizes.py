@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relerr.core.arrays import Array
+from relerr.core.moments import thinned
+from relerr.core.sample import Sample
 
 _INNER_FOLDS = 5
 _MAX_HELD_ROWS = 50_000
@@ -43,11 +44,9 @@ def is_large(rows: int) -> bool:
     return rows > _LARGE_ROWS
 
 
-def capped(rows: Array, seed: int) -> Array:
+def capped(sample: Sample, seed: int) -> Sample:
     """The rows that one fit learns from: all, or a random part of very many."""
-    if len(rows) <= _MAX_FITTED_ROWS:
-        return rows
-    return np.sort(np.random.default_rng(seed).choice(rows, _MAX_FITTED_ROWS, replace=False))
+    return sample.take(thinned(len(sample), _MAX_FITTED_ROWS, seed))
 
 
 def outer_folds(evaluation_rows: int, all_rows: int) -> int:

@@ -66,4 +66,4 @@ def stack_learner(task: Task) -> Learner:
 
 
 def _learn_means(rounds: int, sample: Sample, seed: int) -> Model:
-    return OutcomeStack(sample.take(capped(np.arange(len(sample)), seed)), rounds, seed).predict
+    return OutcomeStack(capped(sample, seed), rounds, seed).predict
