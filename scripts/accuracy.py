@@ -91,11 +91,18 @@ def without_single_index(*arguments):
         return any_release.ensemble(*arguments)
 
 
+def dragonnet(X, treatment, outcome, new, seed):
+    from relerr.estimators.dragonnet import Dragonnet
+
+    return Dragonnet(seed=seed).fit(outcome, treatment, X=X).effect(new)
+
+
 # A title, the function, and the package that it needs.
 METHODS = {
     "ensemble": ("`Ensemble`", any_release.ensemble, "relerr"),
     "no_single_index": ("`Ensemble` without the single index", without_single_index, "relerr"),
     "before": ("`Ensemble` of 0.1.0", any_release.ensemble, "relerr"),
+    "dragonnet": ("Dragonnet", dragonnet, "relerr"),
     "bart": ("stochtree BART", peers.bart, "stochtree"),
     "bcf": ("stochtree BCF", peers.bcf, "stochtree"),
     "long_bart": ("BART, long chain", partial(peers.bart, **peers.LONG_CHAIN), "stochtree"),
