@@ -18,17 +18,18 @@ def pair_yardsticks(split: Split, first: Entry, second: Entry) -> dict[str, floa
     """What a pair's selection accuracy is read against; nothing where the effects are unknown.
 
     `least_std_error` is the efficiency bound for δ, had treatment been randomised. It is NaN where
-    the true means are the outcomes themselves, as on Twins.
+    the true means are unknown, as with planted effects, or are the outcomes, as on Twins.
     """
     truth, treatment = split.test_truth, split.test.treatment
     if truth.effect is None or split.train_truth.effect is None:
         return {}
-    noise = split.test.outcome - (truth.control_mean + treatment * truth.effect)
     information = len(treatment) * treatment.var()
     disagreement = _root_mean_square(first["test"] - second["test"])
     error = np.nan
-    if information > 0 and noise.std() > 1e-9 * split.test.outcome.std():
-        error = 2 * _root_mean_square(noise) * disagreement / information**0.5
+    if information > 0 and truth.control_mean is not None:
+        noise = split.test.outcome - (truth.control_mean + treatment * truth.effect)
+        if noise.std() > 1e-9 * split.test.outcome.std():
+            error = 2 * _root_mean_square(noise) * disagreement / information**0.5
     effect = np.concatenate([split.train_truth.effect, truth.effect])
     one, other = (np.concatenate([each["train"], each["test"]]) for each in (first, second))
     return {

@@ -117,3 +117,20 @@ def test_the_command_reads_once_tells_of_gaps_and_notices_an_edit(table, capsys,
     assert main([*words, "out=other"]) == 0
     first, second = (pd.read_csv(f"{name}/estimators.csv") for name in ("out", "other"))
     assert (first["pehe_out"] != second["pehe_out"]).all()
+
+
+@pytest.mark.parametrize("design", ["dataset.clusters=school", "dataset.assignment=confounded"])
+def test_the_command_judges_intervals_by_the_planted_effect(table, design):
+    Path("mean.yaml").write_text(
+        "_target_: econml.metalearners.TLearner\nmodels: {_target_: sklearn.dummy.DummyRegressor}"
+    )
+    Path("ridge.yaml").write_text(
+        "_target_: econml.metalearners.TLearner\nmodels: {_target_: sklearn.linear_model.Ridge}"
+    )
+    words = ["run", "dataset=planted", "dataset.file=my trial.csv", "dataset.outcome=score"]
+    words += ["dataset.covariates=[age,region]", "dataset.effect=1", design, "learners=[]"]
+    words += ["estimators=[mean.yaml,ridge.yaml]", "nuisances=[linear]", "repeats=2", "jobs=1"]
+    assert main([*words, "out=out"]) == 0
+    pairs = pd.read_csv("out/pairs.csv")
+    assert len(pairs) == 2 and (pairs["true_delta"] > 0).all()
+    assert ((pairs["delta"] - pairs["true_delta"]).abs() < 4 * pairs["std_error"]).all()
