@@ -1,4 +1,4 @@
-# Top-level and network.* keys take their types and defaults from the schema; see docs/config.md.
+# Top-level and network.* keys take their types and defaults from the schema; see docs/run.md.
 defaults:
   - schema
   - _self_

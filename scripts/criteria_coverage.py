@@ -1,4 +1,4 @@
-"""Coverage of every interval under every criterion, written into docs/inference.md.
+"""Coverage of every interval under every criterion, written into docs/calibration.md.
 
 python scripts/criteria_coverage.py    # 300 draws of each design; about 4 core-minutes
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from generated_docs import markdown_table, replace_section
+from generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 from scipy.special import softmax
 
 from relerr.comparison.analysis import stakes_of
@@ -23,7 +23,6 @@ from relerr.inference.criteria import MEASURE_OF
 from relerr.inference.criteria.candidate import Candidate
 from relerr.tables.rows import check_rows
 
-PAGE = Path(__file__).parents[1] / "docs" / "inference.md"
 ROWS, CLUSTER_ROWS, POPULATION_ROWS = 2_000, 10, 2_000_000
 COST, BUDGET = 0.4, 0.3
 DESIGNS = ("randomised", "confounded", "clusters", "three arms", "no heterogeneity")
@@ -121,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--draws", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--page", type=Path, default=PAGE)
+    parser.add_argument("--page", type=Path, default=CALIBRATION_PAGE)
     arguments, columns = parser.parse_args(), {}
     for number, design in enumerate(DESIGNS):
         truth, rng = population_values(design), np.random.default_rng([arguments.seed, number])

@@ -7,7 +7,8 @@ import pandas as pd
 
 from relerr.core.files import write_atomically
 
-CALIBRATION_PAGE = Path(__file__).resolve().parent.parent / "docs" / "calibration.md"
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+CALIBRATION_PAGE = DOCS / "calibration.md"
 
 
 def markdown_table(table: pd.DataFrame) -> str:

@@ -3,7 +3,7 @@
     python scripts/theorem_one.py
 
 X is four standard normals and Φ = (1, X). The propensity is logistic in Φ; the outcome means are
-not linear but fitted as if they were. The table goes to docs/calibration.md.
+not linear but fitted as if they were. The table goes to docs/method.md.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import torch
-from generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
+from generated_docs import DOCS, markdown_table, replace_section
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
@@ -127,7 +127,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=2_000)
     parser.add_argument("--repeats", type=int, default=1_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--page", type=Path, default=CALIBRATION_PAGE)
+    parser.add_argument("--page", type=Path, default=DOCS / "method.md")
     options = parser.parse_args()
     with one_thread():
         parts = [

@@ -13,7 +13,7 @@ LEARNERS = ("pair_average", "ensemble")
 
 @dataclass
 class RunConfig:
-    """Each key is described in docs/config.md."""
+    """Each key is described in docs/run.md."""
 
     dataset: dict[str, Any] = field(default_factory=dict)
     experiment: str | None = None

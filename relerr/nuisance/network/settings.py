@@ -15,7 +15,7 @@ _POSITIVE = ("width", "learning_rate", "warm_steps", "warm_learning_rate", "max_
 
 @dataclass
 class NetworkSettings:
-    """Each key is described in docs/config.md."""
+    """Each key is described in docs/run.md."""
 
     lambda1: float = 0.5
     lambda2: float = 1.0
