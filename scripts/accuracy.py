@@ -180,6 +180,7 @@ def error_table(folder, suites):
             "Learner": METHODS[method][0],
             "Fits": len(own),
             "Mean √PEHE": f"{own.error.mean():.3f}",
+            "Median": f"{own.error.median():.3f}",
             "`Ensemble` ÷ it": f"{ours.error.mean() / own.error.mean():.2f}",
             "`Ensemble` lower in": "" if method == "ensemble" else (ours.error < own.error).sum(),
             "CPU s a fit": f"{own.seconds.mean():.1f}",
