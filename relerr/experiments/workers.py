@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ def worker_pool(workers: int) -> Iterator[Submit]:
         return
     from joblib.externals.loky import ProcessPoolExecutor
 
+    # loky takes torch's import for a leak, replaces the worker and says so. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     pool = ProcessPoolExecutor(
         workers, initializer=_follow_parent, initargs=(os.getpid(), [*handled_signals()])
     )
