@@ -3,7 +3,7 @@
 from relerr.core.parallel import worker_count
 from relerr.tables.limits import check_memory
 
-# Measured by scripts/benchmark_compare.py's workloads, and rounded up.
+# Measured by scripts/benchmarks/benchmark_compare.py's workloads, and rounded up.
 _LIBRARY_BYTES = 10**8
 _COPIES_FITTED, _COPIES_PER_JOB, _MOST_FITS_AT_ONCE = 6, 2, 5
 _BYTES_PER_ROW, _BYTES_PER_ARM, _BYTES_PER_RANK, _BYTES_PER_LABEL = 24, 16, 3, 32

@@ -1,5 +1,4 @@
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -9,9 +8,8 @@ RECORD = {"command": "relerr reproduce", "seed": 1000, "hardware": "2 cores", "s
 
 
 @pytest.fixture
-def write_results(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return import_module("write_results")
+def write_results():
+    return import_module("scripts.pages.write_results")
 
 
 def test_the_page_gives_its_origin_and_links_its_figures(

@@ -1,6 +1,5 @@
 from argparse import Namespace
 from importlib import import_module
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -10,10 +9,9 @@ from relerr.core.sample import Sample
 
 
 @pytest.fixture
-def accuracy(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+def accuracy():
     with patch.dict("os.environ"):  # the script limits threads
-        return import_module("accuracy")
+        return import_module("scripts.studies.accuracy")
 
 
 def test_a_run_resumes_and_compares_only_the_same_fits(accuracy, monkeypatch, tmp_path):

@@ -1,15 +1,13 @@
 import json
 from importlib import import_module
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 
 @pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return import_module
+def script():
+    return lambda name: import_module(f"scripts.studies.{name}")
 
 
 def test_a_coverage_row_on_a_worked_example(script):
@@ -55,7 +53,10 @@ def test_the_study_resumes_after_a_cut_line_and_writes_its_tables(script, tmp_pa
 
 
 def test_only_the_marked_section_is_replaced(script, tmp_path):
-    page, replace_section = tmp_path / "page.md", script("generated_docs").replace_section
+    page, replace_section = (
+        tmp_path / "page.md",
+        import_module("scripts.pages.generated_docs").replace_section,
+    )
     page.write_text("a\n<!-- begin x -->\nold\n<!-- end x -->\nb\n")
     replace_section(page, "x", r"new \1")
     assert page.read_text() == "a\n<!-- begin x -->\nnew \\1\n<!-- end x -->\nb\n"

@@ -1,6 +1,6 @@
 """Run the commands of docs/hillstrom.md, and write their output into it.
 
-python scripts/hillstrom.py [FILE]    # default: the file of `relerr fetch hillstrom`
+python -m scripts.pages.hillstrom [FILE]    # default: the file of `relerr fetch hillstrom`
 """
 
 import gzip
@@ -10,11 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from generated_docs import replace_section
-
 from relerr.datasets.hillstrom import FILE
+from scripts.pages.generated_docs import replace_section
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "hillstrom.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "hillstrom.md"
 DESIGN = "relerr select data=hillstrom.csv treatment=segment 'control=No E-Mail' propensity=1/3"
 QUESTIONS = {
     "visit": "outcome=visit 'ignore=[conversion,spend]' out=visit",

@@ -1,6 +1,6 @@
 """The setting of the paper's Theorem 1: a correct propensity model and a wrong outcome model.
 
-    python scripts/theorem_one.py
+    python -m scripts.studies.theorem_one
 
 X is four standard normals and Φ = (1, X). The propensity is logistic in Φ; the outcome means are
 not linear but fitted as if they were. The table goes to docs/method.md.
@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import torch
-from generated_docs import DOCS, markdown_table, replace_section
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
@@ -24,6 +23,7 @@ from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.network.sign_split import solve_corrections, split_features
 from relerr.nuisance.network.tensors import Standardiser
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
+from scripts.pages.generated_docs import DOCS, markdown_table, replace_section
 
 # The candidates miss τ by (x₁² − 1)/2, and by that plus (x₀ − x₁)/2: errors of 1/2 and 1.
 TRUE_DELTA = -0.5

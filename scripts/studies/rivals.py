@@ -1,7 +1,7 @@
 """Sets `ensemble` and `stacked` beside MetaCausal, CausalML and EconML's RScorer, on equal splits.
 
     pip install 'metacausal[all]'
-    python scripts/rivals.py --dataset ihdp --repeats 20
+    python -m scripts.studies.rivals --dataset ihdp --repeats 20
 
 Prints two Markdown tables. The RScorer ensemble blends the five classical baselines, scored on a
 third of the training rows and refitted on all. CausalML's intervals come from the default
@@ -19,8 +19,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import peers
-from generated_docs import markdown_table
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
@@ -40,6 +38,8 @@ from relerr.inference.statistics import two_sided_quantile
 from relerr.nuisance.oracle import Oracle
 from relerr.nuisance.protocol import Task
 from relerr.nuisance.stack.stacked import Stacked
+from scripts.pages.generated_docs import markdown_table
+from scripts.studies import peers
 
 BENCHMARKS = {"ihdp": Ihdp, "ihdp100": Ihdp100, "twins": Twins}
 COMPARED = (CausalForest, XLearner, TarNet)

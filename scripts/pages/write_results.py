@@ -1,6 +1,6 @@
 """Write the tables of docs/results.md, and docs/figures/, from the folder of `relerr reproduce`.
 
-    python scripts/write_results.py outputs/reproduction
+    python -m scripts.pages.write_results outputs/reproduction
 
 Use the run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the original.
 """
@@ -9,8 +9,6 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from generated_docs import replace_section
 
 from relerr.core.errors import RelerrError
 from relerr.core.files import write_atomically
@@ -22,8 +20,9 @@ from relerr.report.reproduction.build import missing_lines, tally
 from relerr.report.reproduction.claims import claims_table
 from relerr.report.reproduction.sections import Section, build_sections, for_reading
 from relerr.report.selection import EXPERIMENT
+from scripts.pages.generated_docs import replace_section
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 RECONSTRUCTION = replace(TRAIN_FILE, checksum="git-blob:a9f28d5b3d940ac70474c0fbc6ad6a8fbfb400ce")
 
 

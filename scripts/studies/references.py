@@ -1,7 +1,7 @@
 """relerr's measures beside EconML's DRTester and DoubleML, given the same nuisances.
 
     pip install doubleml
-    python scripts/references.py
+    python -m scripts.studies.references
 
 The definitions differ in these ways:
 
@@ -19,7 +19,6 @@ import doubleml
 import numpy as np
 import pandas as pd
 from econml.validate import DRTester
-from generated_docs import markdown_table, replace_section
 from scipy.special import expit, ndtri
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
@@ -31,8 +30,9 @@ from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import sample_scores
 from relerr.inference.units import IndependentUnits
 from relerr.nuisance.protocol import Nuisances
+from scripts.pages.generated_docs import markdown_table, replace_section
 
-PAGE = Path(__file__).parents[1] / "docs" / "inference.md"
+PAGE = Path(__file__).parents[2] / "docs" / "inference.md"
 ROWS, NAMES = 20_000, ["first", "second"]
 
 

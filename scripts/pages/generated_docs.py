@@ -7,7 +7,7 @@ import pandas as pd
 
 from relerr.core.files import write_atomically
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 CALIBRATION_PAGE = DOCS / "calibration.md"
 
 

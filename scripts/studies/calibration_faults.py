@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from calibration_data import booster, campaign, fit_candidates
 from scipy.special import expit, logit
 from scipy.stats import rankdata
 from sklearn.ensemble import RandomForestRegressor
@@ -18,6 +17,7 @@ from relerr.core.seeds import derive_seed
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.registry import nuisance_model
+from scripts.studies.calibration_data import booster, campaign, fit_candidates
 
 ROWS = 3_000
 LEAK_STRENGTHS = (0.3, 1.0, 3.0)  # the sd of the leak's part in the outcome, over the noise's

@@ -1,6 +1,6 @@
 """The simulated data and the timed calls of benchmark_compare.py, which runs each in a process.
 
-python scripts/compare_workloads.py TASK '{"rows": 10000}'
+python -m scripts.benchmarks.compare_workloads TASK '{"rows": 10000}'
 """
 
 import json

@@ -1,8 +1,8 @@
 """The figures of docs/select.md.
 
-    python scripts/selection.py coverage [--draws 200]
-    python scripts/selection.py choice [--draws 77]     # needs CausalML and ACIC 2016
-    python scripts/selection.py time [--draws 3]
+    python -m scripts.studies.selection coverage [--draws 200]
+    python -m scripts.studies.selection choice [--draws 77]     # needs CausalML and ACIC 2016
+    python -m scripts.studies.selection time [--draws 3]
 
 Draws are kept in --out, so a run resumes. The planted trials are read from `trials/` in the data
 folder. With a --seed other than 0 the table is printed, and the page is left alone.
@@ -23,8 +23,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sklearn
-from generated_docs import markdown_table, replace_section
-from selection_learners import STABLE, UNSTABLE, rival_picks, varied_learners
 
 import relerr
 from relerr.core.files import write_atomically
@@ -37,8 +35,10 @@ from relerr.datasets.benchmark import Benchmark, Split
 from relerr.datasets.ihdp import Ihdp
 from relerr.datasets.planted import Planted
 from relerr.datasets.synthetic import Synthetic
+from scripts.pages.generated_docs import markdown_table, replace_section
+from scripts.studies.selection_learners import STABLE, UNSTABLE, rival_picks, varied_learners
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "select.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "select.md"
 ROWS, CHOICE_ROWS = 900, 1500
 SPLIT_DRAWS = 50  # a ratio of widths needs fewer draws than a coverage
 UNCHECKED = {"assume_finite": True, "skip_parameter_validation": True}  # they outlast tiny fits

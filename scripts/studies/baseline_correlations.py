@@ -1,6 +1,6 @@
 """How alike the baselines' predictions are on IHDP. Writes its table into docs/estimators.md.
 
-python scripts/baseline_correlations.py [--repeats 10] [--seed 0]
+python -m scripts.studies.baseline_correlations [--repeats 10] [--seed 0]
 """
 
 import argparse
@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from generated_docs import markdown_table, replace_section
 from omegaconf import OmegaConf
 
 from relerr.cli.components import build
@@ -19,8 +18,9 @@ from relerr.core.seeds import derive_seed
 from relerr.datasets.benchmark import Split
 from relerr.datasets.ihdp import Ihdp
 from relerr.estimators.protocol import fit_estimator, predict_effect
+from scripts.pages.generated_docs import markdown_table, replace_section
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "estimators.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "estimators.md"
 BASELINES = list(OmegaConf.load(CONF_DIR / "config.yaml").estimators)
 OWN_TERMS = {
     "dragonnet": ["propensity_weight", "targeted_weight"],

@@ -1,6 +1,6 @@
 """Coverage of every interval under every criterion, written into docs/calibration.md.
 
-python scripts/criteria_coverage.py    # 300 draws of each design; about 4 core-minutes
+python -m scripts.studies.criteria_coverage    # 300 draws of each design; about 4 core-minutes
 """
 
 import argparse
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 from scipy.special import softmax
 
 from relerr.comparison.analysis import stakes_of
@@ -22,6 +21,7 @@ from relerr.core.threads import one_thread
 from relerr.inference.criteria import MEASURE_OF
 from relerr.inference.criteria.candidate import Candidate
 from relerr.tables.rows import check_rows
+from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 
 ROWS, CLUSTER_ROWS, POPULATION_ROWS = 2_000, 10, 2_000_000
 COST, BUDGET = 0.4, 0.3

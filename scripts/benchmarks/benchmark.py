@@ -1,7 +1,7 @@
 """Speed and memory, as ratios within one run. Prints the tables of docs/performance.md.
 
-    python scripts/benchmark.py [network] [cache] [jobs] [rows] [memory]   (default: all)
-    python scripts/benchmark.py --against CHECKOUT
+    python -m scripts.benchmarks.benchmark [network] [cache] [jobs] [rows] [memory]   (default: all)
+    python -m scripts.benchmarks.benchmark --against CHECKOUT
 
 The second form gives only the time of a repeat against that of another checkout, and the pair
 stage's share of the matrix-multiply peak, and writes them into the page.
@@ -26,8 +26,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from generated_docs import replace_section
-from plain_network import train_plainly
 
 from relerr.core.errors import MissingDataError
 from relerr.core.paths import download_dir
@@ -43,10 +41,12 @@ from relerr.nuisance.network.pairs import FittedNetwork, train_pairs
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import Standardiser
 from relerr.nuisance.protocol import DEFAULT_CLIP, Task
+from scripts.benchmarks.plain_network import train_plainly
+from scripts.pages.generated_docs import replace_section
 
 CANDIDATES, PAPER_EPOCHS = 11, 800
 PAIRS = tuple(combinations(range(CANDIDATES), 2))
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 # Repeats are then timed in CPU seconds, which other work on the machine changes less.
 RUN_ON_CPU_CLOCK = (
     "import runpy, time; time.perf_counter = time.process_time; "

@@ -1,8 +1,8 @@
 """Run the calibration study and write its tables into docs/calibration.md.
 
-    python scripts/calibration.py --jobs 2                  # in full
-    python scripts/calibration.py --repeats 3 --only ACIC   # a quick look
-    python scripts/calibration.py --repeats 0               # the tables of what is stored
+    python -m scripts.studies.calibration --jobs 2                  # in full
+    python -m scripts.studies.calibration --repeats 3 --only ACIC   # a quick look
+    python -m scripts.studies.calibration --repeats 0               # the tables of what is stored
 
 The rows of the table take turns, so the study can be stopped at any moment, or by --minutes.
 Repeating the command resumes it. Data sets that are not in RELERR_DATA_DIR are left out.
@@ -21,9 +21,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from calibration_data import Cell, cells, fit_candidates
-from calibration_faults import fault_records
-from generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 
 from relerr.comparison.checks import check_contrast
 from relerr.comparison.options import Options
@@ -35,6 +32,9 @@ from relerr.nuisance.protocol import Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.render.table import EMPTY
 from relerr.report.means import clustered_mean
+from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
+from scripts.studies.calibration_data import Cell, cells, fit_candidates
+from scripts.studies.calibration_faults import fault_records
 
 PAIRS = ((0, 1), (0, 2), (1, 2))
 FAULTS = "faults"

@@ -1,7 +1,7 @@
 """Scores `Ensemble` on ACIC 2016 and the other benchmarks, beside a former release and its peers.
 
-    python scripts/accuracy.py acic --methods ensemble before --before ../relerr-0.1.0
-    python scripts/accuracy.py acic --methods bart bcf --count 10 --write
+    python -m scripts.studies.accuracy acic --methods ensemble before --before ../relerr-0.1.0
+    python -m scripts.studies.accuracy acic --methods bart bcf --count 10 --write
 
 Each fit's score is stored as it ends, so a run resumes, and methods can be run one at a time.
 `--count` takes a suite's first fits; ACIC's go through the ten instances for each fold in turn.
@@ -20,11 +20,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from unittest.mock import patch
 
-import any_release
 import numpy as np
 import pandas as pd
-import peers
-from generated_docs import markdown_table, replace_section
 from tqdm import tqdm
 
 from relerr import RelerrError
@@ -40,8 +37,10 @@ from relerr.estimators.classical import LinearDml, SLearner, XLearner
 from relerr.estimators.protocol import fit_estimator
 from relerr.experiments.metrics import true_delta
 from relerr.nuisance.stack.outcome import FAMILIES
+from scripts.pages.generated_docs import markdown_table, replace_section
+from scripts.studies import any_release, peers
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 development_draws = cache(acic2016.development_draws)
 
 

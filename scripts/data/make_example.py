@@ -1,6 +1,6 @@
 """Write data/example.csv: a simulated coupon campaign with three models' predicted effects.
 
-The models are fitted on other simulated customers. Run: python scripts/make_example.py
+The models are fitted on other simulated customers. Run: python -m scripts.data.make_example
 """
 
 import numpy as np

@@ -1,6 +1,7 @@
 """Measure the time and memory of `compare` and `Ensemble`, and write docs/performance.md's tables.
 
-    python scripts/benchmark_compare.py [CASE ...] [--release FOLDER] [--rival-python PATH]
+    python -m scripts.benchmarks.benchmark_compare [CASE ...] [--release FOLDER]
+        [--rival-python PATH]
 
 Every measurement is a fresh process, and every ratio is within one case. With no CASE, those not
 yet in --results are run. CausalML is no dependency of relerr: name a Python that has it. Unix only.
@@ -18,9 +19,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs" / "performance.md"
-WORKLOADS = ROOT / "scripts" / "compare_workloads.py"
+WORKLOADS = Path(__file__).resolve().with_name("compare_workloads.py")
 README_COMMAND = (
     f"data={ROOT / 'data' / 'example.csv'}",
     "treatment=coupon",
@@ -197,7 +198,8 @@ CASES = {case.__name__: case for case in (*GOALS, most_rows, most_columns, most_
 
 def write_tables(results: dict[str, list[Row]]) -> None:
     import pandas as pd
-    from generated_docs import markdown_table, replace_section
+
+    from scripts.pages.generated_docs import markdown_table, replace_section
 
     found = [row for name in CASES for row in results.get(name, [])]
     for table, columns in COLUMNS.items():
