@@ -7,15 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from relerr.comparison.checks import check_contrast
 from relerr.comparison.contest import Contest
 from relerr.comparison.evidence import Contrast, Evidence, adapts_to_pairs, gather_evidence
 from relerr.comparison.figures import verdict_fields, worth_fields
 from relerr.comparison.findings import Findings
 from relerr.comparison.options import Options
 from relerr.core.arrays import Array
-from relerr.inference.cautions import OVERLAP_CODES, Caution, pair_cautions, policy_cautions
 from relerr.inference.criteria.candidate import Candidate, Stakes
+from relerr.inference.diagnostics import (
+    OVERLAP_CODES,
+    Diagnostic,
+    diagnose,
+    diagnose_pair,
+    diagnose_policy,
+)
 from relerr.inference.pairs import first_copies
 from relerr.inference.scores import Scores, clipped_rows, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import strongest_covariate
@@ -69,7 +74,7 @@ class _Analysis:
         self.names, self.rows, self.evidence, self.options = names, rows, evidence, options
         self.variance_factors = variance_factors
         self.first_copies = first_copies(rows.predictions)
-        self.pair_cautions: dict[Pair, list[Caution]] = defaultdict(list)
+        self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
 
     def findings(self, notes: Sequence[str]) -> Findings:
         pooled = self.evidence.pooled
@@ -87,7 +92,7 @@ class _Analysis:
         strongest = max(arms, key=lambda arm: arm.covariate_strength or 0)
         return replace(
             strongest,
-            **verdict_fields(self.names, contest, self.pair_cautions, clipped),
+            **verdict_fields(self.names, contest, self.pair_diagnostics, clipped),
             **worth_fields(self.names, contest),
             warnings=_by_arm({arm.treated: arm.warnings for arm in arms}),
             notes=_by_arm({arm.treated: arm.notes for arm in arms}),
@@ -107,7 +112,7 @@ class _Analysis:
         sample, shared = contrast.sample, contrast.fit.shared
         contest = self._contest(self.evidence.scores.of_arm(arm), one, adapted=contrast)
         of_pairs = self._examine(contest, contrast)
-        cautions = [*self._check(contest, contrast), *_by_code(self.names, of_pairs)]
+        diagnostics = [*self._check(contest, contrast), *_by_code(self.names, of_pairs)]
         clipped = int(clipped_rows(sample, shared, DEFAULT_CLIP, options.population).sum())
         propensity, covariates = unclipped_propensity(sample, shared), column_names(rows.covariates)
         control_counts, treated_counts = (
@@ -123,8 +128,8 @@ class _Analysis:
             candidates=self.names,
             **verdict_fields(self.names, contest, of_pairs, clipped),
             **worth_fields(self.names, contest),
-            warnings=[each.message for each in cautions if not each.is_note],
-            notes=[*contrast.fit.notes, *(each.message for each in cautions if each.is_note)],
+            warnings=[each.message for each in diagnostics if not each.is_note],
+            notes=[*contrast.fit.notes, *(each.message for each in diagnostics if each.is_note)],
             level=float(options.level),
             population=options.population,
             nuisance=options.nuisance if isinstance(options.nuisance, str) else "your own",
@@ -148,7 +153,7 @@ class _Analysis:
             strongest_covariate=covariate,
             covariate_strength=strength,
         )
-        fails = any(each.code in OVERLAP_CODES and not each.is_note for each in cautions)
+        fails = any(each.code in OVERLAP_CODES and not each.is_note for each in diagnostics)
         if fails and options.population == "all":
             return replace(found, overlap=self._for_overlap(found, contrast, one))
         return found
@@ -189,13 +194,13 @@ class _Analysis:
             )
         return Contest(candidates, options, self.variance_factors, own_scores)
 
-    def _examine(self, contest: Contest, contrast: Contrast) -> dict[Pair, list[Caution]]:
+    def _examine(self, contest: Contest, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
         sample, units, found = contrast.sample, IndependentUnits.of(contrast.sample), {}
         decided = {each.pair for each in contest.estimates if each.winner is not None}
         for pair in contest.examined:
             gap = contest.gap(pair)
             difference = gap.loading(contrast.positions)[0] / -2
-            found[pair] = pair_cautions(
+            found[pair] = diagnose_pair(
                 sample,
                 contrast.fit.shared,
                 difference,
@@ -204,13 +209,13 @@ class _Analysis:
                 self.options.population,
             )
             if pair in decided and self.options.criterion == "policy":
-                found[pair] += policy_cautions(sample, difference)
-            self.pair_cautions[pair] += found[pair]
+                found[pair] += diagnose_policy(sample, difference)
+            self.pair_diagnostics[pair] += found[pair]
         return found
 
-    def _check(self, contest: Contest, contrast: Contrast) -> list[Caution]:
+    def _check(self, contest: Contest, contrast: Contrast) -> list[Diagnostic]:
         at, folds = contrast.positions, self.rows.folds
-        return check_contrast(
+        return diagnose(
             contrast.sample,
             contrast.train,
             contrast.fit.shared,
@@ -219,7 +224,7 @@ class _Analysis:
                 self.names[index]: contest.candidates[index].effects[0, at]
                 for index in contest.order
             },
-            self.options,
+            self.options.criterion,
             None if folds is None else folds[at],
         )
 
@@ -236,20 +241,20 @@ def _source(column: str, covariates: Sequence[str]) -> str:
     return column if column in covariates else max(starts, key=len, default=column)
 
 
-def _by_code(names: list[str], cautions: Mapping[Pair, list[Caution]]) -> list[Caution]:
+def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> list[Diagnostic]:
     """One of each kind: in full for its first pair, then the other pairs by name."""
     by_code = defaultdict(list)
-    for pair, found in cautions.items():
-        for caution in found:
+    for pair, found in diagnostics.items():
+        for diagnostic in found:
             label = " vs ".join(names[index] for index in pair)
-            by_code[caution.code, caution.is_note].append((label, caution))
+            by_code[diagnostic.code, diagnostic.is_note].append((label, diagnostic))
     merged = []
-    for (label, caution), *others in by_code.values():
+    for (label, diagnostic), *others in by_code.values():
         also = "; ".join(other for other, _ in others[:_MOST_PAIRS_NAMED])
         if len(others) > _MOST_PAIRS_NAMED:
             also += f" and {len(others) - _MOST_PAIRS_NAMED} more pairs"
-        message = f"{label}: {caution.message}" + (f" Likewise for {also}." if others else "")
-        merged.append(replace(caution, message=message))
+        message = f"{label}: {diagnostic.message}" + (f" Likewise for {also}." if others else "")
+        merged.append(replace(diagnostic, message=message))
     return merged
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from relerr.comparison.contest import Contest
 from relerr.comparison.findings import CurveFinding, Interval, PairFinding
 from relerr.core.parallel import parallel_map, worker_count
-from relerr.inference.cautions import Caution
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.measures import MEASURES
 from relerr.inference.curves import candidate_curves
+from relerr.inference.diagnostics import Diagnostic
 from relerr.inference.pairs import interval_winner
 from relerr.inference.sensitivity import bias_scales, strength_to_bias
 from relerr.inference.statistics import mean_of, standard_errors, two_sided_quantile
@@ -27,7 +27,7 @@ _MOST_WORKERS = 4
 def verdict_fields(
     names: Sequence[str],
     contest: Contest,
-    cautions: Mapping[Pair, Sequence[Caution]],
+    diagnostics: Mapping[Pair, Sequence[Diagnostic]],
     clipped_rows: int,
 ) -> dict[str, Any]:
     def named(index: int | None) -> str | None:
@@ -35,7 +35,7 @@ def verdict_fields(
 
     scales, pairs = bias_scales(contest.merits, contest.scores), []
     for each, (low, high) in zip(contest.estimates, contest.best.intervals, strict=True):
-        codes = (caution.code for caution in cautions.get(each.pair, ()) if not caution.is_note)
+        codes = (found.code for found in diagnostics.get(each.pair, ()) if not found.is_note)
         pairs.append(
             PairFinding(
                 first=names[each.pair[0]],

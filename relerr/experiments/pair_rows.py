@@ -6,7 +6,7 @@ from relerr.core.arrays import Array
 from relerr.core.cache import Entry
 from relerr.datasets.benchmark import Split
 from relerr.experiments.metrics import pair_yardsticks, true_delta
-from relerr.inference.cautions import data_cautions
+from relerr.inference.diagnostics import diagnose_data
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Task
 
@@ -19,14 +19,14 @@ def pair_rows(
     truths: dict[str, tuple[str, Array | None]] = {"true_delta": ("test", split.test_truth.effect)}
     if split.population is not None:
         truths["population_delta"] = ("population", split.population.effect)
-    of_all_pairs = data_cautions(split.test, fit.shared, train=split.train)
+    of_all_pairs = diagnose_data(split.test, fit.shared, train=split.train)
     rows = []
     for estimate in estimate_pairs(
         split.test, task.predictions, task.pairs, fit, level=level, clip=task.clip
     ):
         first, second = (names[index] for index in estimate.pair)
-        cautions = (*of_all_pairs, *estimate.warnings)
-        codes = dict.fromkeys(caution.code for caution in cautions if not caution.is_note)
+        diagnostics = (*of_all_pairs, *estimate.warnings)
+        codes = dict.fromkeys(found.code for found in diagnostics if not found.is_note)
         row = {
             "first": first,
             "second": second,

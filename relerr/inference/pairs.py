@@ -10,8 +10,8 @@ from scipy import special
 from relerr.core.arrays import Array
 from relerr.core.errors import require
 from relerr.core.sample import Sample
-from relerr.inference.cautions import Caution, pair_cautions
 from relerr.inference.criteria.error import relative_error
+from relerr.inference.diagnostics import Diagnostic, diagnose_pair
 from relerr.inference.scores import clipped_rows, sample_scores
 from relerr.inference.statistics import covariance_root, two_sided_quantile
 from relerr.inference.units import IndependentUnits
@@ -43,7 +43,7 @@ class PairEstimate:
     error_root: Array
     degrees_of_freedom: float = math.inf
     clipped_rows: int = 0
-    warnings: tuple[Caution, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def estimate_pairs(
@@ -78,7 +78,7 @@ def estimate_pairs(
         estimate = replace(
             pair_estimate(pair, gap.value, root, units, level),
             clipped_rows=int(clipped_rows(sample, own, clip, population).sum()),
-            warnings=tuple(pair_cautions(sample, own, difference, influence, clip, population)),
+            warnings=tuple(diagnose_pair(sample, own, difference, influence, clip, population)),
         )
         estimates.append(estimate)
     return estimates

@@ -22,11 +22,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relerr.comparison.checks import check_contrast
-from relerr.comparison.options import Options
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map
 from relerr.core.seeds import derive_seed
+from relerr.inference.diagnostics import diagnose
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import Task
 from relerr.nuisance.registry import nuisance_model
@@ -52,7 +51,7 @@ def interval_records(cell: Cell, seed: int, repeat: int) -> list[Record]:
     fit = nuisance_model("stacked").fit(task)
     names = [str(column) for column in range(test.covariates.shape[1])]
     candidates = dict(zip("abc", predictions, strict=True))
-    of_all = check_contrast(test, split.train, fit.shared, names, candidates, Options(), None)
+    of_all = diagnose(test, split.train, fit.shared, names, candidates, "error", None)
     estimates = estimate_pairs(test, predictions, PAIRS, fit)
     errors = (predictions - truth.effect) ** 2
     targets = {"covers": (estimates, errors.mean(axis=1))}

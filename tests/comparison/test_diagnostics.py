@@ -8,9 +8,8 @@ from scipy.stats import rankdata
 from sklearn.ensemble import ExtraTreesRegressor
 
 import relerr
-from relerr.comparison.checks import check_contrast
-from relerr.comparison.options import Options
 from relerr.core.sample import Sample
+from relerr.inference.diagnostics import diagnose
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack import stacked
 
@@ -35,8 +34,8 @@ def effect(truth):
 
 def found(sample, truth, criterion="error", **candidates):
     candidates = candidates or {"true": effect(truth)}
-    cautions = check_contrast(sample, None, truth, NAMES, candidates, Options(criterion), None)
-    return {each.code: each for each in cautions}
+    diagnostics = diagnose(sample, None, truth, NAMES, candidates, criterion, None)
+    return {each.code: each for each in diagnostics}
 
 
 def with_basket(sample, values):
@@ -97,9 +96,9 @@ def test_only_the_candidate_that_saw_the_rows_is_named():
         return models[1].predict(sample.covariates) - models[0].predict(sample.covariates)
 
     sample, truth = trial()
-    cautions = found(sample, truth, honest=forest(trial(seed=1)[0]), seen=forest(sample))
-    assert list(cautions) == ["fitted_in_sample"]
-    assert "predictions of 'seen' follow" in cautions["fitted_in_sample"].message
+    diagnostics = found(sample, truth, honest=forest(trial(seed=1)[0]), seen=forest(sample))
+    assert list(diagnostics) == ["fitted_in_sample"]
+    assert "predictions of 'seen' follow" in diagnostics["fitted_in_sample"].message
 
 
 def test_a_model_that_fits_each_row_best_in_its_own_arm_is_named_though_there_is_no_noise():
@@ -108,8 +107,8 @@ def test_a_model_that_fits_each_row_best_in_its_own_arm_is_named_though_there_is
     truth = Nuisances(truth.control_mean + rough, truth.treated_mean + rough, truth.propensity)
     outcome = np.where(sample.treatment, truth.treated_mean, truth.control_mean)
     seen, honest = effect(truth) + (sample.treatment - 0.5) * rough, effect(truth) + rough / 2
-    cautions = found(replace(sample, outcome=outcome), truth, honest=honest, seen=seen)
-    assert "predictions of 'seen' follow" in cautions["fitted_in_sample"].message
+    diagnostics = found(replace(sample, outcome=outcome), truth, honest=honest, seen=seen)
+    assert "predictions of 'seen' follow" in diagnostics["fitted_in_sample"].message
 
 
 def test_a_candidate_that_knows_more_than_the_nuisances_is_not_accused():
@@ -137,9 +136,9 @@ def test_scores_on_another_scale_are_named_unless_only_their_order_counts(kind):
     true, noise = effect(truth), np.random.default_rng(1).normal(0, 0.4, 4000)
     candidates = {"noisy": true + noise, "noise": noise, "shrunken": true / 8, "flat": 0 * true + 1}
     candidates["other"] = SCALES[kind](truth.control_mean, truth.treated_mean)
-    [caution] = found(sample, truth, **candidates).values()
-    assert caution.message.startswith("The predictions of 'other' ")
-    assert "criterion=qini" in caution.message
+    [diagnostic] = found(sample, truth, **candidates).values()
+    assert diagnostic.message.startswith("The predictions of 'other' ")
+    assert "criterion=qini" in diagnostic.message
     assert not found(sample, truth, "qini", **candidates)
 
 

@@ -1,19 +1,32 @@
-"""What the rows and the candidates show, whichever pair is looked at."""
+"""Warnings that a verdict may be wrong, and notes. docs/warnings.md gives the reasons."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from relerr.comparison.in_sample import in_sample_cautions
-from relerr.comparison.options import Options
 from relerr.core.arrays import Array
 from relerr.core.moments import thinned
 from relerr.core.sample import Sample
-from relerr.inference.balance import balance_cautions
-from relerr.inference.cautions import Caution, data_cautions
-from relerr.inference.scale import scale_cautions
+from relerr.inference.diagnostics.covariates import check_balance, check_separation
+from relerr.inference.diagnostics.diagnostic import Diagnostic
+from relerr.inference.diagnostics.predictions import check_in_sample, check_scale
+from relerr.inference.diagnostics.support import (
+    OVERLAP_CODES,
+    check_sample_size,
+    diagnose_pair,
+    diagnose_policy,
+)
 from relerr.inference.scores import doubly_robust_effect
 from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
+
+__all__ = [
+    "OVERLAP_CODES",
+    "Diagnostic",
+    "diagnose",
+    "diagnose_data",
+    "diagnose_pair",
+    "diagnose_policy",
+]
 
 _MOST_PREDICTIONS = 1_000_000
 _FEWEST_ROWS_KEPT = 10_000
@@ -25,34 +38,47 @@ _BIASING_CODES = (
 )
 
 
-def check_contrast(
+def diagnose(
     sample: Sample,
     train: Sample | None,
     nuisances: Nuisances,
     covariate_names: Sequence[str],
     candidates: Mapping[str, Array],
-    options: Options,
+    criterion: str,
     folds: Array | None,
-) -> list[Caution]:
+) -> list[Diagnostic]:
     """The warnings and notes of one arm against the control.
 
     `candidates` come best first. `folds` marks predictions that were made out of fold.
     """
-    of_data = data_cautions(sample, nuisances, covariate_names, train)
+    of_data = diagnose_data(sample, nuisances, covariate_names, train)
     rows = thinned(len(sample), max(_MOST_PREDICTIONS // len(candidates), _FEWEST_ROWS_KEPT))
     predictions = np.array([each[rows] for each in candidates.values()], dtype=np.float64)
     some = sample if len(rows) == len(sample) else sample.take(rows)
     fitted = Nuisances(*(each[rows] for each in vars(nuisances).values()))
     scores, names = doubly_robust_effect(some, fitted, DEFAULT_CLIP), list(candidates)
-    seen = [*in_sample_cautions(some, scores, fitted, predictions, names)]
+    seen = [*check_in_sample(some, scores, fitted, predictions, names)]
     found = [*seen, *of_data]
     if not any(each.code == "covariate_reveals_treatment" for each in of_data):
         # Predictions that have seen the treatments would make sound covariates fail.
         honest = [] if seen else list(candidates.values())
-        found += balance_cautions(sample, honest, covariate_names)
+        found += check_balance(sample, honest, covariate_names)
     # Biased scores would put a sound candidate on the wrong scale.
     biased = any(each.code in _BIASING_CODES for each in found)
-    if options.criterion not in _RANKING_CRITERIA and not biased:
+    if criterion not in _RANKING_CRITERIA and not biased:
         effect = fitted.treated_mean - fitted.control_mean
-        found += scale_cautions(some, scores, effect, predictions, names, folds is not None)
+        found += check_scale(some, scores, effect, predictions, names, folds is not None)
     return found
+
+
+def diagnose_data(
+    sample: Sample,
+    nuisances: Nuisances,
+    covariate_names: Sequence[str] | None = None,
+    train: Sample | None = None,
+) -> list[Diagnostic]:
+    """The warnings that hold for every pair. `train` can show tails that `sample` lacks."""
+    return [
+        *check_sample_size(sample, train),
+        *check_separation(sample, nuisances, covariate_names),
+    ]

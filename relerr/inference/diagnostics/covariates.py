@@ -9,8 +9,10 @@ from relerr.core.arrays import Array
 from relerr.core.moments import association, thinned, unit_totals
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, tamed
-from relerr.inference.cautions import Caution, listed_columns
+from relerr.inference.diagnostics.diagnostic import Diagnostic, listed_columns
+from relerr.inference.scores import unclipped_propensity
 from relerr.inference.units import sampling_weights
+from relerr.nuisance.protocol import Nuisances
 
 FALSE_ALARMS = 0.015
 # The shares of the false alarms that each kind of test may spend.
@@ -26,10 +28,17 @@ _NOTED = 3
 _SHARE_ERRORS = 3.5
 _LEAST_LOG_ODDS_GAP = 0.1  # less does no harm, however sure
 
+SEPARATION = 0.95  # the largest gap between two groups' distribution functions
+RANK_CORRELATION = 0.98
+MOST_ROWS = 5_000  # of each group; enough to tell such extreme values
+FEWEST_ROWS = 10  # in fewer, a column can match by chance
+_FIRST_LOOK_ROWS = 200
+_FIRST_LOOK_SLACK = 0.3
 
-def balance_cautions(
+
+def check_balance(
     sample: Sample, candidates: Sequence[Array], names: Sequence[str] | None
-) -> Iterator[Caution]:
+) -> Iterator[Diagnostic]:
     """A test of a known propensity; without one, a note. `candidates` come best first."""
     if sample.propensity is not None:
         yield from _wrong_share(sample, sample.propensity)
@@ -41,7 +50,7 @@ def balance_cautions(
         sample = sample.take(rows)
     failing = _failing_columns(sample, predictions)
     if failing and sample.propensity is not None:
-        yield Caution(
+        yield Diagnostic(
             "imbalanced_covariate",
             f"The arms differ in {listed_columns(failing, names)} by more than the stated "
             "propensity allows. Leave out any covariate that was measured after treatment: it "
@@ -49,7 +58,7 @@ def balance_cautions(
             "own, or leave it out to have it estimated.",
         )
     elif failing:
-        yield Caution(
+        yield Diagnostic(
             "predicts_treatment",
             f"The treatment is predicted best by {listed_columns(failing[:_NOTED], names)}. That "
             "is adjusted for as confounding, which is right only for covariates that were "
@@ -58,7 +67,7 @@ def balance_cautions(
         )
 
 
-def _wrong_share(sample: Sample, propensity: Array) -> Iterator[Caution]:
+def _wrong_share(sample: Sample, propensity: Array) -> Iterator[Diagnostic]:
     """The covariates' tests are centred, so they pass a propensity that is off for everyone."""
     weights = sampling_weights(sample) / sampling_weights(sample).sum()
     seen, stated = weights @ sample.treatment, weights @ propensity
@@ -66,7 +75,7 @@ def _wrong_share(sample: Sample, propensity: Array) -> Iterator[Caution]:
     variance = max(terms @ terms, weights**2 @ (propensity * (1 - propensity)))
     beyond_chance = abs(seen - stated) > _SHARE_ERRORS * np.sqrt(variance)
     if beyond_chance and abs(logit(seen) - logit(stated)) > _LEAST_LOG_ODDS_GAP:
-        yield Caution(
+        yield Diagnostic(
             "wrong_propensity",
             f"{seen:.1%} of the rows are treated, where the stated propensity gives {stated:.1%}. "
             "A wrong one biases the comparison: correct it, or leave it out to have it estimated.",
@@ -140,3 +149,65 @@ def _main_directions(predictions: Array) -> Array:
     sizes, axes = np.linalg.eigh(some.T @ some / len(some))
     axes = axes[:, sizes > 0.01][:, -_DIRECTIONS:]
     return tamed(varying.T @ (axes / scaling.scale[:, None])).T
+
+
+def check_separation(
+    sample: Sample, nuisances: Nuisances, names: Sequence[str] | None
+) -> Iterator[Diagnostic]:
+    propensity = unclipped_propensity(sample, nuisances)
+    for role, target in (("treatment", sample.treatment), ("outcome", sample.outcome)):
+        columns = revealing_columns(sample.covariates, target)
+        if columns:
+            yield Diagnostic(
+                f"covariate_reveals_{role}",
+                f"The {role} can be read almost exactly from {listed_columns(columns, names)}. "
+                "Leave out any covariate that was measured after treatment: it makes the "
+                "comparison invalid.",
+            )
+        elif role == "treatment" and revealing_columns(propensity[:, None], target):
+            yield Diagnostic(
+                "no_overlap",
+                "Together the covariates give the treatment away, so almost no row has a "
+                "counterpart in the other arm and the comparison is not reliable. Leave out "
+                "any covariate that was measured after treatment.",
+            )
+
+
+def revealing_columns(columns: Array, target: Array) -> list[int]:
+    """The columns that split a two-valued `target` at a threshold, or rank any other alike."""
+    values = np.unique(target)
+    if len(values) == 2:
+        groups = [np.flatnonzero(target == value) for value in values]
+    else:
+        groups = [np.arange(len(target))]
+    if min(map(len, groups)) < FEWEST_ROWS:
+        return []
+    least, found = SEPARATION if len(groups) == 2 else RANK_CORRELATION, np.arange(columns.shape[1])
+    # A look at a few rows rules nearly every column out.
+    for most, slack in ((_FIRST_LOOK_ROWS, _FIRST_LOOK_SLACK), (MOST_ROWS, 0)):
+        rows = [group[thinned(len(group), most)] for group in groups]
+        parts = [columns[np.ix_(each, found)].T for each in rows]
+        if len(groups) == 2:
+            strengths = [_largest_gap(*pair) for pair in zip(*parts, strict=True)]
+        elif slack and np.mean(target[rows[0]] == np.median(target)) > 0.9:
+            continue  # these rows hold too few of a mostly constant outcome's other values
+        else:
+            ranks = _unit_ranks(target[rows[0]])
+            strengths = [abs(float(ranks @ _unit_ranks(each))) for each in parts[0]]
+        found = found[np.array(strengths) >= least - slack]
+    return found.tolist()
+
+
+def _largest_gap(first: Array, second: Array) -> float:
+    """The two-sample Kolmogorov–Smirnov statistic, without the second that scipy.stats loads in."""
+    first, second = np.sort(first), np.sort(second)
+    points = np.concatenate([first, second])
+    below = [np.searchsorted(group, points, side="right") / len(group) for group in (first, second)]
+    return float(np.abs(below[0] - below[1]).max())
+
+
+def _unit_ranks(values: Array) -> Array:
+    """Centred ranks of length 1, whose inner product is Spearman's correlation; 0 if constant."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[place] - len(values) / 2
+    return ranks / (np.linalg.norm(ranks) or 1)

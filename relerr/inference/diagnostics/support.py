@@ -1,14 +1,13 @@
-"""Warnings that an interval may not hold its level. docs/warnings.md gives the reasons."""
+"""Whether the rows can support an interval: overlap, and enough rows, events and clusters."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
+from relerr.inference.diagnostics.diagnostic import Diagnostic
 from relerr.inference.scores import clipped_rows, divisor_propensity, unclipped_propensity
-from relerr.inference.separation import revealing_columns
 from relerr.inference.units import IndependentUnits, effective_count, sampling_weights
 from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
 
@@ -26,29 +25,16 @@ OUTLYING = 3.0  # times the 95th percentile of the own arm's distances from its 
 UNMATCHED = 1.5  # times the largest such distance in the other arm
 OUTLIERS_SHARE = 0.25  # of the sum of the squared distances
 _ARM_NAMES = ("control", "treated")
-_NAMES_SHOWN = 5
 
 
-@dataclass(frozen=True)
-class Caution:
-    """`code` is stable, for programs; `message` says what was seen and what to do.
-
-    A note is worth knowing, but no reason to distrust the verdict.
-    """
-
-    code: str
-    message: str
-    is_note: bool = False
-
-
-def pair_cautions(
+def diagnose_pair(
     sample: Sample,
     nuisances: Nuisances,
     difference: Array,
     influence: Array,
     clip: float,
     population: str,
-) -> list[Caution]:
+) -> list[Diagnostic]:
     """The warnings of one pair; `influence` has a value for each independent unit.
 
     `difference` is, up to a factor, the weight that the pair's gap gives each row's score: for
@@ -68,12 +54,12 @@ def pair_cautions(
     ]
 
 
-def policy_cautions(sample: Sample, difference: Array) -> Iterator[Caution]:
+def diagnose_policy(sample: Sample, difference: Array) -> Iterator[Diagnostic]:
     """For two policies with a winner. Rows that drew no event look certain, so the cost decides."""
     event_share = np.mean(sample.outcome != np.median(sample.outcome))
     carrying = effective_count(sampling_weights(sample) * difference**2)
     if event_share < RARE_EVENTS and carrying * event_share < FEWEST_EVENTS:
-        yield Caution(
+        yield Diagnostic(
             "few_events",
             f"The two differ on about {carrying:.0f} rows, too few for an outcome that leaves its "
             f"usual value in {event_share:.1%} of the rows. The interval may be far too narrow: "
@@ -81,36 +67,19 @@ def policy_cautions(sample: Sample, difference: Array) -> Iterator[Caution]:
         )
 
 
-def data_cautions(
-    sample: Sample,
-    nuisances: Nuisances,
-    covariate_names: Sequence[str] | None = None,
-    train: Sample | None = None,
-) -> list[Caution]:
-    """The warnings that hold for every pair. `train` can show tails that `sample` lacks."""
-    return [
-        *_small_arms(sample, train),
-        *_few_events(sample),
-        *_extreme_outcomes(sample, train),
-        *_few_clusters(sample),
-        *_give_aways(sample, nuisances, covariate_names),
-    ]
+def check_sample_size(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
+    """Too few rows, events or clusters. `train` can show tails that `sample` lacks."""
+    yield from _small_arms(sample, train)
+    yield from _few_events(sample)
+    yield from _extreme_outcomes(sample, train)
+    yield from _few_clusters(sample)
 
 
-def listed(names: Sequence[str]) -> str:
-    shown, more = ", ".join(names[:_NAMES_SHOWN]), len(names) - _NAMES_SHOWN
-    return f"{shown} and {more} more" if more > 0 else shown
-
-
-def listed_columns(columns: Sequence[int], names: Sequence[str] | None) -> str:
-    return listed([f"column {each}" if names is None else repr(names[each]) for each in columns])
-
-
-def _poor_overlap(disagreement: Array, clipped: Array, own_chance: Array) -> Iterator[Caution]:
+def _poor_overlap(disagreement: Array, clipped: Array, own_chance: Array) -> Iterator[Diagnostic]:
     shares = disagreement / disagreement.sum()
     advice = "population=overlap compares the candidates where both arms occur."
     if (share := shares[clipped].sum()) > POOR_OVERLAP_SHARE:
-        yield Caution(
+        yield Diagnostic(
             "clipped_propensity",
             f"{share:.0%} of the candidates' disagreement lies on rows with a clipped propensity. "
             f"The other arm is hardly seen there, so the estimate may be biased. {advice}",
@@ -119,20 +88,20 @@ def _poor_overlap(disagreement: Array, clipped: Array, own_chance: Array) -> Ite
     lopsided = (unlikely | (own_chance > 1 - DEFAULT_CLIP)) & ~clipped
     share, seen = shares[lopsided].sum(), np.sum(unlikely & lopsided)
     if share > POOR_OVERLAP_SHARE and seen < FEWEST_ARM_ROWS:
-        yield Caution(
+        yield Diagnostic(
             "extreme_propensity",
             f"{share:.0%} of the candidates' disagreement lies on rows with a propensity near 0 or "
             f"1, only {seen} of them in the unlikely arm. The interval may be too narrow. {advice}",
         )
 
 
-def _concentration(disagreement: Array, influence: Array) -> Iterator[Caution]:
+def _concentration(disagreement: Array, influence: Array) -> Iterator[Diagnostic]:
     # Even normal data have few effective rows in a small sample, so each bar rises with the rows,
     # up to a count that suffices at any size.
     rows = len(disagreement)
     carrying = effective_count(disagreement)
     if carrying < np.clip(rows / 10, 15, 50):
-        yield Caution(
+        yield Diagnostic(
             "concentrated_disagreement",
             f"The candidates' disagreement rests on about {carrying:.0f} of the {rows:,} rows, and "
             "another sample could rank them differently. Look at the rows where their predictions "
@@ -143,7 +112,7 @@ def _concentration(disagreement: Array, influence: Array) -> Iterator[Caution]:
     if carrying < np.clip(units / 200, 1.5, 10):
         kind = "rows" if units == rows else "clusters"
         # Such intervals are wide, and miss less often than others.
-        yield Caution(
+        yield Diagnostic(
             "concentrated_variance",
             f"The interval's width rests on about {carrying:.0f} of the {units:,} {kind}. If their "
             "outcomes, predictions or weights are errors, correcting them will narrow it.",
@@ -151,7 +120,7 @@ def _concentration(disagreement: Array, influence: Array) -> Iterator[Caution]:
         )
 
 
-def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Caution]:
+def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
     for arm, name in enumerate(_ARM_NAMES):
         size = round(effective_count(sampling_weights(sample)[sample.treatment == arm]))
         if size >= FEWEST_ARM_ROWS:
@@ -160,7 +129,7 @@ def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Caution]:
         weighted = "" if sample.weights is None else ", allowing for the weights"
         helped = size >= FEWEST_SCORED_ARM_ROWS and learnt_from >= 2 * FEWEST_ARM_ROWS
         risk = "wide" if helped else "unreliable"
-        yield Caution(
+        yield Diagnostic(
             "small_arm",
             f"The {name} arm has only {size} rows{weighted}, which makes the intervals {risk}. "
             f"Evaluate on at least {FEWEST_ARM_ROWS} in each arm.",
@@ -168,7 +137,7 @@ def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Caution]:
         )
 
 
-def _few_events(sample: Sample) -> Iterator[Caution]:
+def _few_events(sample: Sample) -> Iterator[Diagnostic]:
     # Counting departures from the median also serves amounts that are mostly 0.
     outcomes = [sample.outcome[sample.treatment == arm] for arm in (0, 1)]
     events = np.array([np.sum(each != np.median(each)) if len(each) else 0 for each in outcomes])
@@ -180,7 +149,7 @@ def _few_events(sample: Sample) -> Iterator[Caution]:
         steadying = events[arm] + events[1 - arm] * (rows[arm] / max(rows[1 - arm], 1)) ** 2
         enough = steadying >= (FEWEST_EVENTS if events[arm] else 2 * NOTED_EVENTS)
         risk = "rest on those" if enough else "may be far too narrow"
-        yield Caution(
+        yield Diagnostic(
             "few_events",
             f"In the {name} arm the outcome differs from its usual value in only {events[arm]} of "
             f"{rows[arm]:,} rows, and the intervals {risk}. Evaluate on enough rows for "
@@ -189,7 +158,7 @@ def _few_events(sample: Sample) -> Iterator[Caution]:
         )
 
 
-def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Caution]:
+def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
     """Outliers in one arm and one direction look like effects; others, like noise."""
     known = [sample] if train is None else [sample, train]
     deviations = [np.concatenate([_deviations(each, arm) for each in known]) for arm in (0, 1)]
@@ -205,7 +174,7 @@ def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Caution]
         weighty = np.sum(own[np.abs(own) > bar] ** 2) > OUTLIERS_SHARE * np.sum(own**2)
         scarce = excess * evaluated / len(own) < FEWEST_TAIL_ROWS
         if lopsided and weighty and scarce and np.mean(own == 0) <= 0.5:
-            yield Caution(
+            yield Diagnostic(
                 "extreme_outcomes",
                 f"The {name} arm has rare, extreme outcomes that the other arm lacks, and the "
                 "evaluation rows hold few of them. If they are large effects, the intervals can "
@@ -214,7 +183,7 @@ def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Caution]
             continue
         kurtosis = len(own) / effective_count((own - own.mean()) ** 2)
         if kurtosis > HEAVY_KURTOSIS and evaluated / kurtosis < FEWEST_TAIL_ROWS:
-            yield Caution(
+            yield Diagnostic(
                 "extreme_outcomes",
                 f"The {name} arm has rare, extreme outcomes (kurtosis {kurtosis:.0f}), which widen "
                 "the intervals. A capped or two-valued outcome would tell candidates apart sooner.",
@@ -227,7 +196,7 @@ def _deviations(sample: Sample, arm: int) -> Array:
     return outcome - np.median(outcome) if len(outcome) else outcome
 
 
-def _few_clusters(sample: Sample) -> Iterator[Caution]:
+def _few_clusters(sample: Sample) -> Iterator[Diagnostic]:
     if sample.clusters is None:
         return
     units, weights = IndependentUnits.of(sample), sampling_weights(sample)
@@ -236,31 +205,9 @@ def _few_clusters(sample: Sample) -> Iterator[Caution]:
         min(effective_count(units.totals(weights * (sample.treatment == arm))) for arm in (0, 1))
     )
     if overall < FEWEST_CLUSTERS or thinner_arm < FEWEST_CLUSTERS / 2:
-        yield Caution(
+        yield Diagnostic(
             "few_clusters",
             f"The {units.count:,} clusters count as about {overall} of equal size, and as "
             f"{thinner_arm} in the thinner arm. The intervals are widened for that but may still "
             "be too narrow: evaluate on more clusters.",
         )
-
-
-def _give_aways(
-    sample: Sample, nuisances: Nuisances, names: Sequence[str] | None
-) -> Iterator[Caution]:
-    propensity = unclipped_propensity(sample, nuisances)
-    for role, target in (("treatment", sample.treatment), ("outcome", sample.outcome)):
-        columns = revealing_columns(sample.covariates, target)
-        if columns:
-            yield Caution(
-                f"covariate_reveals_{role}",
-                f"The {role} can be read almost exactly from {listed_columns(columns, names)}. "
-                "Leave out any covariate that was measured after treatment: it makes the "
-                "comparison invalid.",
-            )
-        elif role == "treatment" and revealing_columns(propensity[:, None], target):
-            yield Caution(
-                "no_overlap",
-                "Together the covariates give the treatment away, so almost no row has a "
-                "counterpart in the other arm and the comparison is not reliable. Leave out "
-                "any covariate that was measured after treatment.",
-            )

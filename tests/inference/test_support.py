@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from relerr.datasets.synthetic import FAMILIES, Synthetic
-from relerr.inference.cautions import data_cautions
+from relerr.inference.diagnostics import diagnose_data
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
 
@@ -12,8 +12,8 @@ from relerr.nuisance.protocol import NuisanceFit, Nuisances
 def codes(data, population="all", train=None, notes=False, **columns):
     sample = replace(data.sample, **columns)
     [pair] = estimate_pairs(sample, data.predictions, [(0, 1)], data.fit, population=population)
-    cautions = [*pair.warnings, *data_cautions(sample, data.nuisances, train=train)]
-    return {caution.code for caution in cautions if caution.is_note == notes}
+    diagnostics = [*pair.warnings, *diagnose_data(sample, data.nuisances, train=train)]
+    return {diagnostic.code for diagnostic in diagnostics if diagnostic.is_note == notes}
 
 
 def test_ordinary_data_gets_none(world):
@@ -94,9 +94,9 @@ def test_a_revealing_covariate_is_named(world, role, rows):
     data = world(rows)
     leak = np.exp(-getattr(data.sample, role)) * (1 + data.x[:, 5] / 100)
     sample = replace(data.sample, covariates=np.c_[np.ones(rows), leak])
-    [caution] = data_cautions(sample, data.nuisances, ["constant", "later"])
-    assert caution.code == f"covariate_reveals_{role}"
-    assert "from 'later'." in caution.message
+    [diagnostic] = diagnose_data(sample, data.nuisances, ["constant", "later"])
+    assert diagnostic.code == f"covariate_reveals_{role}"
+    assert "from 'later'." in diagnostic.message
 
 
 def test_covariates_that_reveal_the_treatment_together(world):
@@ -123,6 +123,6 @@ def test_warning_rates_on_the_families(family, least, most):
         nuisances = Nuisances(truth.control_mean, truth.treated_mean, truth.propensity)
         errors = np.random.default_rng(repeat).normal(0, 0.3, (2, len(split.test)))
         [pair] = estimate_pairs(split.test, truth.effect + errors, [(0, 1)], NuisanceFit(nuisances))
-        cautions = [*pair.warnings, *data_cautions(split.test, nuisances, train=split.train)]
-        warned.append(any(not each.is_note for each in cautions))
+        diagnostics = [*pair.warnings, *diagnose_data(split.test, nuisances, train=split.train)]
+        warned.append(any(not each.is_note for each in diagnostics))
     assert least <= np.mean(warned) <= most
