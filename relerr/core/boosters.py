@@ -1,9 +1,14 @@
-"""The one place that loads and configures LightGBM."""
+"""The one place that loads LightGBM, configures it, and stops its boosting early."""
 
 import re
 import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 
 # Threads are spent on whole fits, and a fit must not depend on the machine.
@@ -33,6 +38,76 @@ def lightgbm() -> Any:
             "Visual C++ Redistributable, which holds its OpenMP library."
         ) from error
     return lightgbm
+
+
+@dataclass(frozen=True)
+class TreeSum:
+    """The first `size` trees of a booster, on the scale of its link."""
+
+    booster: Any
+    size: int
+
+    def __call__(self, covariates: Array) -> Array:
+        if self.size == 0:  # to LightGBM, 0 means all
+            return np.zeros(len(covariates))
+        return np.asarray(
+            self.booster.predict(covariates, num_iteration=self.size, raw_score=True, num_threads=1)
+        )
+
+
+def boosted_trees(
+    settings: Mapping[str, Any],
+    covariates: Array,
+    target: Array,
+    most_trees: int,
+    *,
+    weights: Array | None = None,
+    start: Array | None = None,
+    splits: Sequence[tuple[Array, Array]] = (),
+    patience: int = 20,
+    refit: bool = True,
+) -> TreeSum:
+    """Trees on top of the scores `start`, as many as lower the held-out loss.
+
+    Each split is the numbers of its training and of its held-out rows; without any, all
+    `most_trees` are grown. With `refit`, the best number of trees is grown again on all rows.
+    Otherwise the one split's own trees are kept: none, if none improves on `start`.
+    """
+    settings = {"feature_pre_filter": False, **settings, **REPRODUCIBLE}
+
+    def dataset(rows: Array | slice, reference: Any = None) -> Any:
+        weight, score = (None if each is None else each[rows] for each in (weights, start))
+        return lightgbm().Dataset(
+            covariates[rows], target[rows], reference, weight, init_score=score, params=settings
+        )
+
+    if refit:
+        everything = dataset(slice(None)).construct()
+        parts = [[everything.subset(np.sort(rows).tolist()) for rows in split] for split in splits]
+    else:
+        [(training, held)] = splits
+        parts = [[own := dataset(training), dataset(held, own)]]
+    boosters = [lightgbm().Booster(settings, own).add_valid(held, "held") for own, held in parts]
+
+    def loss() -> float:
+        return float(np.mean([booster.eval_valid()[0][2] for booster in boosters]))
+
+    losses, sizes = [np.inf if refit else loss()], [0]
+    while boosters and len(losses) <= most_trees and not has_stalled(losses, patience):
+        for booster in boosters:
+            booster.update()
+        losses.append(loss())
+        sizes.append(boosters[0].current_iteration())  # a step in which nothing splits adds none
+    best = int(np.argmin(losses))
+    if not refit:
+        return TreeSum(boosters[0].free_dataset() if best else None, sizes[best])
+    size = best if boosters else most_trees
+    return TreeSum(lightgbm().train(settings, everything, size), size)
+
+
+def has_stalled(losses: Sequence[float], patience: int) -> bool:
+    """Whether `patience` steps have passed since the least of the losses."""
+    return len(losses) - int(np.argmin(losses)) > patience
 
 
 def load_without_scikit_learn() -> None:

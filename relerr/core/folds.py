@@ -1,4 +1,4 @@
-"""Folds for cross-fitting."""
+"""Random parts of the rows: folds for cross-fitting, and subsamples."""
 
 import numpy as np
 
@@ -25,3 +25,10 @@ def deal_folds(arms: Array, clusters: Array | None, folds: int, seed: int) -> Ar
 def unit_codes(clusters: Array | None, rows: int) -> Array:
     """Each row's cluster, or else the row itself, numbered from 0 without gaps."""
     return np.arange(rows) if clusters is None else np.unique(clusters, return_inverse=True)[1]
+
+
+def subsample(count: int, most: int, seed: int = 0) -> Array:
+    """The numbers below `count`, or a fixed random `most` of them, in order."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(seed).choice(count, most, replace=False))

@@ -27,10 +27,3 @@ def unit_totals(sample: Sample, terms: Array) -> Array:
         return terms
     order = np.argsort(sample.clusters, kind="stable")
     return np.add.reduceat(terms[order], np.unique(sample.clusters[order], return_index=True)[1])
-
-
-def thinned(count: int, most: int, seed: int = 0) -> Array:
-    """The numbers below `count`, or a fixed random `most` of them, in order."""
-    if count <= most:
-        return np.arange(count)
-    return np.sort(np.random.default_rng(seed).choice(count, most, replace=False))

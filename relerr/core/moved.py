@@ -1,4 +1,4 @@
-"""The module paths of release 0.1.0, which pickles and users' YAML files name."""
+"""The module paths of earlier releases, which pickles and users' YAML files name."""
 
 import sys
 from importlib import import_module
@@ -15,6 +15,9 @@ _MODULES = {
     "relerr.datasets.user": "relerr.tables",
     "relerr.nuisance.network.rows": "relerr.nuisance.network.tensors",
     "relerr.nuisance.stack.ridge": "relerr.nuisance.stack.linear",
+    "relerr.nuisance.stack.factors": "relerr.nuisance.stack.term_search",
+    "relerr.nuisance.stack.scaling": "relerr.core.scaling",
+    "relerr.nuisance.stack.trees": "relerr.core.boosters",
     "relerr.report.comparison": "relerr.comparison",
 }
 _CLASSES = {"Linear": "LinearPredictor", "Units": "Standardiser"}

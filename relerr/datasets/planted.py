@@ -11,6 +11,7 @@ from scipy.special import expit
 from relerr.core.arrays import Array
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError, require, unknown_name
+from relerr.core.regression import ridge
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, standardised
 from relerr.core.seeds import derive_seed
@@ -155,8 +156,7 @@ def _prognosis(table: Untreated, units: Array) -> Array:
     """A linear prediction of Y(0) from the covariates, averaged in each unit; mean 0 and sd 1."""
     design = Scaling(table.covariates).apply(table.covariates)
     # The penalty keeps a wide table's prediction from following each row's own outcome.
-    gram = design.T @ design + 0.1 * len(design) * np.eye(design.shape[1])
-    predicted = design @ np.linalg.solve(gram, design.T @ table.outcome)
+    predicted = design @ ridge(design, table.outcome, 0.1 * len(design))
     by_unit = (np.bincount(units, predicted) / np.bincount(units))[units]
     return standardised(by_unit)
 

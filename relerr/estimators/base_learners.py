@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, lightgbm
+from relerr.core.boosters import boosted_trees
 
 _MOST_TREES = 300
 _PATIENCE = 15
@@ -28,8 +28,6 @@ _TREE_SETTINGS = {
     "lambda_l2": 5.0,
     "feature_fraction": 0.5,
     "max_bin": 31,
-    "feature_pre_filter": False,
-    **REPRODUCIBLE,
 }
 
 
@@ -41,18 +39,12 @@ class _Trees:
         if len(y) < _FEWEST_ROWS_FOR_TREES:
             return
         settings = {**_TREE_SETTINGS, "objective": objective, "seed": seed}
-        rows = lightgbm().Dataset(X, y, init_score=start, params=settings).construct()
         held_out, kept = np.split(np.random.default_rng(seed).permutation(len(y)), [len(y) // 4])
-        trial = lightgbm().train(
-            settings,
-            rows.subset(sorted(kept)),
-            _MOST_TREES,
-            valid_sets=[rows.subset(sorted(held_out))],
-            callbacks=[lightgbm().early_stopping(_PATIENCE, verbose=False)],
-            keep_training_booster=True,
+        trees = boosted_trees(
+            settings, X, y, _MOST_TREES, start=start, splits=[(kept, held_out)], patience=_PATIENCE
         )
-        if trial.best_iteration > 1:
-            self.booster = lightgbm().train(settings, rows, trial.best_iteration)
+        if trees.size > 1:
+            self.booster = trees.booster
 
     def score(self, X: Array) -> Array:
         if self.booster is None:

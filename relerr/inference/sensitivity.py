@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
 from relerr.core.scaling import standardised
 from relerr.inference.scores import Scores
@@ -61,7 +62,7 @@ def strongest_covariate(sample: Sample, sources: Sequence[str]) -> tuple[str, fl
 
 def _added_shares(design: Array, target: Array, names: Array) -> dict[str, float]:
     """What each covariate's columns add to the fit, over the variance that is left (Cohen's f²)."""
-    inverse = np.linalg.inv(design.T @ design + _RIDGE * len(design) * np.eye(design.shape[1]))
+    inverse = ridge_covariance(design.T @ design, _RIDGE * len(design))
     coefficients = inverse @ (target @ design)
     left = max(np.sum((target - design @ coefficients) ** 2), _RIDGE * len(design))
     shares = {}

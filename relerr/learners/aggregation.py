@@ -9,7 +9,7 @@ from relerr.core.sample import Sample
 from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
 from relerr.nuisance.stack.family import row_weights
-from relerr.nuisance.stack.weighting import mixture_weights
+from relerr.nuisance.stack.outcome import mixture_weights
 
 # Standard errors added to each rival's error relative to the stack. A flexible candidate must
 # earn its weight; no effect at all, which cannot overfit, gets the benefit of the doubt.

@@ -16,9 +16,8 @@ from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
 from relerr.estimators.protocol import Estimator, fit_estimator
-from relerr.nuisance.stack.family import row_weights
+from relerr.nuisance.stack.family import capped, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
-from relerr.nuisance.stack.sizes import capped
 from relerr.tables.cells import listing
 from relerr.tables.containers import as_column
 from relerr.tables.encoding import CovariateEncoder

@@ -15,9 +15,9 @@ from relerr.estimators.protocol import Estimator, predict_effect
 from relerr.learners.aggregation import aggregate, average_effect
 from relerr.learners.base import Effect, Learner, fitted_copy
 from relerr.nuisance.protocol import Nuisances
+from relerr.nuisance.stack.family import learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
-from relerr.nuisance.stack.sizes import learner_rounds
 from relerr.tables.training import TrainingRows
 
 _OWN_PARTS = ("stack", "constant")

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.linear_model import LassoCV
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, lightgbm
+from relerr.core.boosters import boosted_trees
 from relerr.core.folds import assign_folds
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, standardised
@@ -28,8 +28,6 @@ _TREE_SETTINGS = {
     "min_data_in_leaf": 20,
     "feature_fraction": 0.7,
     "max_bin": 31,
-    "feature_pre_filter": False,
-    **REPRODUCIBLE,
 }
 
 
@@ -104,14 +102,18 @@ class RBoosting(QuickLearner):
     def _fit(self, sample: Sample) -> None:
         target, weights = _r_problem(sample, self.seed)
         settings = {**_TREE_SETTINGS, "seed": self.seed}
-        rows = lightgbm().Dataset(sample.covariates, target, weight=weights, params=settings)
-        stop = lightgbm().early_stopping(_PATIENCE, verbose=False)
-        splits = _splits(sample, self.seed)
-        losses = lightgbm().cv(settings, rows, _MOST_TREES, folds=splits, callbacks=[stop])
-        self._booster = lightgbm().train(settings, rows, len(losses["valid l2-mean"]))
+        self._trees = boosted_trees(
+            settings,
+            sample.covariates,
+            target,
+            _MOST_TREES,
+            weights=weights,
+            splits=_splits(sample, self.seed),
+            patience=_PATIENCE,
+        )
 
     def _effect(self, covariates: Array) -> Array:
-        return np.asarray(self._booster.predict(covariates, num_threads=1))
+        return self._trees(covariates)
 
 
 def _r_problem(sample: Sample, seed: int) -> tuple[Array, Array]:

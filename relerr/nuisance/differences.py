@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from relerr.core.arrays import Array
-from relerr.core.moments import association, thinned
+from relerr.core.folds import subsample
+from relerr.core.moments import association
+from relerr.core.regression import ridge
 from relerr.core.sample import Sample
-from relerr.core.scaling import standardised, tamed
+from relerr.core.scaling import clipped_z_scores, standardised
 
 FALSE_ALARMS = 0.01  # of each test; a false alarm costs time and a little width
 _MOST_CELLS = 1_000_000  # of each set
@@ -49,13 +51,13 @@ def difference_note(differences: list[str]) -> tuple[str, ...]:
 
 
 def _pooled(evaluation: Sample, train: Sample) -> tuple[Sample, Array, Array]:
-    columns = thinned(evaluation.covariates.shape[1], _MOST_COLUMNS)
+    columns = subsample(evaluation.covariates.shape[1], _MOST_COLUMNS)
     most_rows = _MOST_CELLS // max(len(columns), 20)
-    own, others = (each.take(thinned(len(each), most_rows)) for each in (evaluation, train))
+    own, others = (each.take(subsample(len(each), most_rows)) for each in (evaluation, train))
     both = own.followed_by(others)
-    plain = tamed(both.covariates[:, columns])
+    plain = clipped_z_scores(both.covariates[:, columns])
     two_valued = ((plain == plain.min(axis=0)) | (plain == plain.max(axis=0))).all(axis=0)
-    features = np.hstack([plain, tamed(plain[:, ~two_valued] ** 2)])
+    features = np.hstack([plain, clipped_z_scores(plain[:, ~two_valued] ** 2)])
     return both, np.arange(len(both)) < len(own), features
 
 
@@ -63,8 +65,7 @@ def _response_differs(both: Sample, is_evaluated: Array, features: Array, respon
     if len(np.unique(is_evaluated)) < 2:
         return False
     features, response = features - features.mean(axis=0), standardised(response)
-    gram = features.T @ features + _RIDGE_ROWS * np.eye(features.shape[1])
-    fitted = features @ np.linalg.solve(gram, features.T @ response)
+    fitted = features @ ridge(features, response, _RIDGE_ROWS)
     residual = (response - fitted)[:, None]
     # Most real differences are of level or scale, so those two get half of the false alarms.
     level_and_scale = residual * np.column_stack([np.ones(len(fitted)), fitted])

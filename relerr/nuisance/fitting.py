@@ -32,7 +32,7 @@ from relerr.nuisance.differences import design_differences, difference_note, out
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.recalibration import Blend, PropensityShift, RecalibratedMeans, blend_weights
 
-Learner = Callable[[Sample, int], Model]  # takes rows and a seed
+Fitter = Callable[[Sample, int], Model]  # takes rows and a seed
 PropensityFitter = Callable[[Sample, int, int | None], CrossFit]  # rows, a seed and jobs
 
 _PARTS = 5  # of a fold, to cross-fit the weight of the training rows' model
@@ -41,7 +41,7 @@ _FEWEST_UNITS = 10  # in each arm, for a model of the training rows alone
 
 def fit_nuisances(
     task: Task,
-    learn_means: Learner,
+    learn_means: Fitter,
     fit_propensity: PropensityFitter,
     fold_count: Callable[[int, int], int],
 ) -> tuple[NuisanceFit, Array]:
@@ -73,7 +73,7 @@ def fit_nuisances(
     return NuisanceFit(shared, predict=predictor, notes=notes), means.folds
 
 
-def cross_fit(learn: Learner, count: int, sample: Sample, seed: int, jobs: int | None) -> CrossFit:
+def cross_fit(learn: Fitter, count: int, sample: Sample, seed: int, jobs: int | None) -> CrossFit:
     """One learner on `count` folds. With its first two arguments given, a `PropensityFitter`."""
     calls = [
         (learn, fold.fitting, sample.covariates[fold.scored], derive_seed(seed, number))
@@ -83,14 +83,12 @@ def cross_fit(learn: Learner, count: int, sample: Sample, seed: int, jobs: int |
     return CrossFit.of(sample, assign_folds(sample, count, seed), *zip(*fits, strict=True))
 
 
-def _fit_and_score(
-    learn: Learner, fitting: Sample, scored: Array, seed: int
-) -> tuple[Model, Array]:
+def _fit_and_score(learn: Fitter, fitting: Sample, scored: Array, seed: int) -> tuple[Model, Array]:
     model = learn(fitting, seed)
     return model, model(scored)
 
 
-def _training_model(task: Task, train: Sample, learn: Learner) -> Model | None:
+def _training_model(task: Task, train: Sample, learn: Fitter) -> Model | None:
     rows = train.take(~in_clusters_of(train, task.evaluation))
     units = np.arange(len(rows)) if rows.clusters is None else rows.clusters
     if min(len(np.unique(units[rows.treatment == arm])) for arm in (0, 1)) < _FEWEST_UNITS:
@@ -99,7 +97,7 @@ def _training_model(task: Task, train: Sample, learn: Learner) -> Model | None:
 
 
 def _cross_fit_means(
-    task: Task, folds: list[Fold], apart: list[bool], borrowed: Model | None, learn: Learner
+    task: Task, folds: list[Fold], apart: list[bool], borrowed: Model | None, learn: Fitter
 ) -> CrossFit:
     evaluation = task.evaluation
     calls = [
@@ -135,7 +133,7 @@ class _FoldFit:
 
 
 def _fit_fold(
-    learn: Learner, fitting: Sample, scored: Sample, borrowed: Model | None, seed: int
+    learn: Fitter, fitting: Sample, scored: Sample, borrowed: Model | None, seed: int
 ) -> _FoldFit:
     own, own_values = _fit_and_score(learn, fitting, scored.covariates, seed)
     if borrowed is None:

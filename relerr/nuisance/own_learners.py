@@ -12,13 +12,12 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.sample import Sample
 from relerr.nuisance.crossfit import Model
-from relerr.nuisance.fitting import Learner, PropensityFitter, cross_fit, fit_nuisances
+from relerr.nuisance.fitting import Fitter, PropensityFitter, cross_fit, fit_nuisances
 from relerr.nuisance.plugin import arm_by_arm
 from relerr.nuisance.protocol import NuisanceFit, Task
-from relerr.nuisance.stack.family import row_weights
+from relerr.nuisance.stack.family import outer_folds, row_weights
 from relerr.nuisance.stack.propensity import fit_propensity
-from relerr.nuisance.stack.sizes import outer_folds
-from relerr.nuisance.stack.stacked import stack_learner
+from relerr.nuisance.stack.stacked import stack_fitter
 
 _FOLDS = 5
 _METHODS = {"outcome": "predict", "propensity": "predict_proba"}
@@ -48,13 +47,13 @@ class OwnLearners:
         if self.propensity is not None:
             propensity = partial(cross_fit, self._learn_propensity, _FOLDS)
         if self.outcome is None:
-            return fit_nuisances(task, stack_learner(task), propensity, outer_folds)[0]
+            return fit_nuisances(task, stack_fitter(task), propensity, outer_folds)[0]
         if _is_classifier(self.outcome) and len(np.unique(task.evaluation.outcome)) > 2:
             raise RelerrError(
                 f"{_described('outcome', self.outcome)} is a classifier, but the outcome has more "
                 "than two values. Give a regressor."
             )
-        means: Learner = partial(arm_by_arm, self._learn_mean)
+        means: Fitter = partial(arm_by_arm, self._learn_mean)
         return fit_nuisances(task, means, propensity, lambda *_: _FOLDS)[0]
 
     def _learn_mean(self, rows: Sample, seed: int) -> Model:

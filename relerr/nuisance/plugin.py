@@ -13,7 +13,7 @@ from relerr.core.errors import require
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling
 from relerr.nuisance.crossfit import Model
-from relerr.nuisance.fitting import Learner, cross_fit, fit_nuisances
+from relerr.nuisance.fitting import Fitter, cross_fit, fit_nuisances
 from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.stack.family import row_weights
 
@@ -61,7 +61,7 @@ class _PlugIn(ABC):
         return partial(_chance, model, scaling)
 
 
-def arm_by_arm(learn_mean: Learner, sample: Sample, seed: int) -> Model:
+def arm_by_arm(learn_mean: Fitter, sample: Sample, seed: int) -> Model:
     """μ₀ and μ₁, from one fit on each arm's rows."""
     models: list[Model] = []
     for arm in (0, 1):

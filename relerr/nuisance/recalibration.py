@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from relerr.core.arrays import Array
+from relerr.core.regression import logistic_regression, ridge
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling
 from relerr.nuisance.crossfit import Model
@@ -15,24 +16,7 @@ from relerr.nuisance.stack.family import factual, row_weights
 
 _SMALLEST_CHANCE = 1e-6
 _SLOPE_PRECISION = 10.0  # of the prior that the log-odds need no stretching
-_NEWTON_STEPS = 40
 _RIDGE_ROWS = 2.0
-
-
-def small_logistic_fit(
-    sample: Sample, design: Array, penalty: Array, offset: Array | float = 0.0
-) -> Array:
-    """The ridge coefficients of the treatment's log-odds on the few rows of `design`."""
-    weights, coefficients = row_weights(sample), np.zeros(len(design))
-    for _ in range(_NEWTON_STEPS):
-        chance = expit(offset + coefficients @ design)
-        descent = design @ (weights * (sample.treatment - chance)) - penalty * coefficients
-        curvature = (design * (weights * chance * (1 - chance))) @ design.T + np.diag(penalty)
-        step = np.linalg.solve(curvature, descent)
-        coefficients += step / max(1, np.abs(step).max())
-        if np.abs(step).max() < 1e-6:
-            break
-    return coefficients
 
 
 class PropensityShift:
@@ -41,9 +25,11 @@ class PropensityShift:
     def __init__(self, sample: Sample, propensity: Array) -> None:
         log_odds = _log_odds(propensity)
         self._centre = log_odds.mean()
-        design = np.array([np.ones(len(sample)), log_odds - self._centre])
+        design = np.column_stack([np.ones(len(sample)), log_odds - self._centre])
         penalty = np.array([0.1, _SLOPE_PRECISION])
-        self._change = small_logistic_fit(sample, design, penalty, offset=log_odds)
+        self._change, _ = logistic_regression(
+            design, sample.treatment, penalty, row_weights(sample), log_odds
+        )
 
     def __call__(self, propensity: Array) -> Array:
         log_odds = _log_odds(propensity)
@@ -67,12 +53,11 @@ class RecalibratedMeans:
         means = model(sample.covariates).T
         self._model, self._scaling = model, Scaling(means)
         self._range = sample.outcome.min(), sample.outcome.max()
-        design, penalty = self._design(means), np.diag([1e-6, _RIDGE_ROWS, _RIDGE_ROWS])
+        design, penalty = self._design(means), np.array([1e-6, _RIDGE_ROWS, _RIDGE_ROWS])
         centre, coefficients = sample.outcome.mean(), []
         for arm in (0, 1):
-            weighted = design.T * (row_weights(sample) * (sample.treatment == arm))
-            moment = weighted @ (sample.outcome - centre)
-            coefficients.append(np.linalg.solve(weighted @ design + penalty, moment))
+            weights = row_weights(sample) * (sample.treatment == arm)
+            coefficients.append(ridge(design, sample.outcome - centre, penalty, weights))
         self._coefficients = np.array(coefficients) + np.array([centre, 0, 0])
 
     def __call__(self, covariates: Array) -> Array:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.core.moments import thinned
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.tables.encoding import CovariateEncoder, match_columns
 from relerr.tables.labels import SET_ASIDE, arm_key
@@ -81,11 +81,11 @@ def encode_rows(
     evaluation: CheckedRows, train: CheckedRows | None, most_rows: int | None = None, seed: int = 0
 ) -> PooledRows:
     """At most `most_rows` of each set. The encoding is learnt from both; it involves no outcome."""
-    positions = thinned(len(evaluation.outcome), most_rows or len(evaluation.outcome), seed)
+    positions = subsample(len(evaluation.outcome), most_rows or len(evaluation.outcome), seed)
     frame = _rows_at(evaluation.covariates, positions)
     labels = text_columns(frame)
     if train is not None:
-        train_positions = thinned(len(train.outcome), most_rows or len(train.outcome), seed)
+        train_positions = subsample(len(train.outcome), most_rows or len(train.outcome), seed)
         further = _rows_at(train.covariates, train_positions)
         frame = _stacked(frame, match_columns(further, frame.columns, "The training X"))
     encoder = CovariateEncoder().fit(frame)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.moments import thinned
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.inference.diagnostics.covariates import check_balance, check_separation
 from relerr.inference.diagnostics.diagnostic import Diagnostic
@@ -52,7 +52,7 @@ def diagnose(
     `candidates` come best first. `folds` marks predictions that were made out of fold.
     """
     of_data = diagnose_data(sample, nuisances, covariate_names, train)
-    rows = thinned(len(sample), max(_MOST_PREDICTIONS // len(candidates), _FEWEST_ROWS_KEPT))
+    rows = subsample(len(sample), max(_MOST_PREDICTIONS // len(candidates), _FEWEST_ROWS_KEPT))
     predictions = np.array([each[rows] for each in candidates.values()], dtype=np.float64)
     some = sample if len(rows) == len(sample) else sample.take(rows)
     fitted = Nuisances(*(each[rows] for each in vars(nuisances).values()))

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import logit, ndtr
 
 from relerr.core.arrays import Array
-from relerr.core.moments import association, thinned, unit_totals
+from relerr.core.folds import subsample
+from relerr.core.moments import association, unit_totals
+from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling, tamed
+from relerr.core.scaling import Scaling, clipped_z_scores
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed_columns
 from relerr.inference.scores import unclipped_propensity
 from relerr.inference.units import sampling_weights
@@ -44,7 +46,7 @@ def check_balance(
         yield from _wrong_share(sample, sample.propensity)
     if sample.covariates.shape[1] == 0:
         return
-    rows = thinned(len(sample), max(_MOST_CELLS // sample.covariates.shape[1], 5_000))
+    rows = subsample(len(sample), max(_MOST_CELLS // sample.covariates.shape[1], 5_000))
     predictions = np.reshape([each[rows] for each in candidates[:_LEADERS]], (-1, len(rows)))
     if len(rows) < len(sample):
         sample = sample.take(rows)
@@ -95,7 +97,7 @@ def _failing_columns(sample: Sample, predictions: Array) -> list[int]:
     def p_values(columns: Array) -> Array:
         return 2 * ndtr(-np.abs(association(sample, sample.treatment, chance, columns)))
 
-    plain = tamed(sample.covariates)
+    plain = clipped_z_scores(sample.covariates)
     plain_p = p_values(plain)
     outcome = _within_arms(sample, sample.outcome)
     kept = np.sort(np.argsort(-np.abs(outcome @ plain), kind="stable")[:_MOST_COLUMNS])
@@ -108,7 +110,7 @@ def _failing_columns(sample: Sample, predictions: Array) -> list[int]:
     marginal, partial = plain_p / _PLAIN, np.full(len(budget), np.inf)
     partial[kept] = p_values(unexplained) / _UNEXPLAINED
     if sample.propensity is not None:
-        marginal = np.minimum(marginal, p_values(tamed(plain**2)) / _SQUARED)
+        marginal = np.minimum(marginal, p_values(clipped_z_scores(plain**2)) / _SQUARED)
         directions = _main_directions(predictions)
         for direction in directions:
             by_effect = p_values(unexplained * direction[:, None]) * len(directions) / _BY_EFFECT
@@ -132,9 +134,9 @@ def _within_arms(sample: Sample, values: Array) -> Array:
 def _unexplained(columns: Array) -> Array:
     """Each column's residual from a ridge regression on the others, with a variance of up to 1."""
     columns = columns - columns.mean(axis=0)
-    some = columns[thinned(len(columns), _MOST_GRAM_ROWS)]
+    some = columns[subsample(len(columns), _MOST_GRAM_ROWS)]
     ridge = _RIDGE + columns.shape[1] / len(some) / 2
-    precision = np.linalg.inv(some.T @ some / len(some) + ridge * np.eye(columns.shape[1]))
+    precision = ridge_covariance(some.T @ some / len(some), ridge)
     return columns @ (precision / np.sqrt(np.diag(precision)))
 
 
@@ -143,12 +145,12 @@ def _main_directions(predictions: Array) -> Array:
     varying = predictions[np.ptp(predictions, axis=1) > 0]
     if len(varying) == 0:
         return varying
-    some = varying[:, thinned(varying.shape[1], _MOST_GRAM_ROWS)].T
+    some = varying[:, subsample(varying.shape[1], _MOST_GRAM_ROWS)].T
     scaling = Scaling(some)
     some = scaling.apply(some)
     sizes, axes = np.linalg.eigh(some.T @ some / len(some))
     axes = axes[:, sizes > 0.01][:, -_DIRECTIONS:]
-    return tamed(varying.T @ (axes / scaling.scale[:, None])).T
+    return clipped_z_scores(varying.T @ (axes / scaling.scale[:, None])).T
 
 
 def check_separation(
@@ -185,7 +187,7 @@ def revealing_columns(columns: Array, target: Array) -> list[int]:
     least, found = SEPARATION if len(groups) == 2 else RANK_CORRELATION, np.arange(columns.shape[1])
     # A look at a few rows rules nearly every column out.
     for most, slack in ((_FIRST_LOOK_ROWS, _FIRST_LOOK_SLACK), (MOST_ROWS, 0)):
-        rows = [group[thinned(len(group), most)] for group in groups]
+        rows = [group[subsample(len(group), most)] for group in groups]
         parts = [columns[np.ix_(each, found)].T for each in rows]
         if len(groups) == 2:
             strengths = [_largest_gap(*pair) for pair in zip(*parts, strict=True)]

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, lightgbm
-from relerr.core.folds import assign_folds
-from relerr.core.moments import association, thinned, unit_totals
+from relerr.core.boosters import boosted_trees
+from relerr.core.folds import assign_folds, subsample
+from relerr.core.moments import association, unit_totals
+from relerr.core.regression import ridge
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, standardised
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed
@@ -53,7 +54,7 @@ def check_in_sample(
     fitted_effect = nuisances.treated_mean - nuisances.control_mean
     beyond = residuals(sample, predictions.T, fitted_effect[:, None])
     slope, error = slopes(sample, residuals(sample, scores, fitted_effect[:, None]), beyond)
-    rows = thinned(len(sample), _MOST_ROWS)
+    rows = subsample(len(sample), _MOST_ROWS)
     some, propensity = sample.take(rows), unclipped_propensity(sample, nuisances)
     mean = nuisances.control_mean + propensity * fitted_effect
     awareness = _awareness_of_arm(some, propensity[rows], mean[rows], beyond[rows])
@@ -90,7 +91,7 @@ def _awareness_of_arm(sample: Sample, propensity: Array, mean: Array, columns: A
 
 def _winsorised(values: Array) -> Array:
     values = values - values.mean(axis=0)
-    limit = np.quantile(np.abs(values[thinned(len(values), _MOST_FITTED_ROWS)]), 0.95, axis=0)
+    limit = np.quantile(np.abs(values[subsample(len(values), _MOST_FITTED_ROWS)]), 0.95, axis=0)
     return np.clip(values, -limit, limit)
 
 
@@ -119,17 +120,16 @@ def _learnt(sample: Sample, prediction: Array) -> Array:
     scaling = Scaling(prediction)
     target = scaling.apply(prediction)
     covariates, learnt = _strongest(sample.covariates, target), np.zeros(len(sample))
-    folds, settings = assign_folds(sample, 2, 0), _BOOSTER | REPRODUCIBLE
+    folds = assign_folds(sample, 2, 0)
     for fold in (0, 1):
         others = np.flatnonzero(folds != fold)
-        others = others[thinned(len(others), _MOST_FITTED_ROWS)]
+        others = others[subsample(len(others), _MOST_FITTED_ROWS)]
         if len(others) < 2:
             continue
         known, scored = covariates[others], covariates[folds == fold]
-        line = np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ target[others])
-        rows = lightgbm().Dataset(known, target[others] - known @ line, params=settings)
-        trees = lightgbm().train(settings, rows, _TREES)
-        learnt[folds == fold] = scored @ line + trees.predict(scored, num_threads=1)
+        line = ridge(known, target[others], 1.0)
+        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, _TREES)
+        learnt[folds == fold] = scored @ line + trees(scored)
     return scaling.undo(learnt)
 
 
@@ -171,7 +171,7 @@ def _signs(
     ratio, ratio_error = slopes(sample, scores, columns)
     [average], [average_error] = slopes(sample, scores, np.ones((len(sample), 1)))
     level = np.average(columns, axis=0, weights=sample.weights)
-    probed = thinned(len(sample), _ROWS_PROBED)
+    probed = subsample(len(sample), _ROWS_PROBED)
     some, spread = columns[probed], sample.outcome.std()
     typical = np.minimum(np.abs(level), np.abs(np.median(some, axis=0)))
     largest_average = abs(average) + z * average_error

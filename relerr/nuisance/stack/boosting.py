@@ -4,34 +4,44 @@ This is Robinson's decomposition, as in the R-learner (Nie and Wager 2021). m an
 own number of trees, so a rough baseline does not make the effect rough.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from relerr.core.arrays import Array
-from relerr.core.moments import thinned
+from relerr.core.boosters import REPRODUCIBLE, TreeSum, has_stalled, lightgbm
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import ARMS, ArmMeans, Member, factual, row_weights
+from relerr.nuisance.stack.family import (
+    ARMS,
+    ArmMeans,
+    Capacity,
+    Member,
+    factual,
+    is_large,
+    is_small,
+    row_weights,
+)
 from relerr.nuisance.stack.linear import LinearPredictor, fit_logistic, fit_ridge
-from relerr.nuisance.stack.sizes import Effort, is_large, is_small
-from relerr.nuisance.stack.trees import GrowingTrees, TreeSum, has_stalled
 
 _PROPENSITY_ROWS = 10_000  # e only centres the treatment, so a rough one serves
 _MAX_TREES = 400
+_PATIENCE = 20
 _HEAD_START = 10  # trees of m before the first of τ, which would otherwise chase the baseline
 
 
-def boosting(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
+def boosting(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
     """Trees on top of a constant effect."""
-    return boost(training, validation, seed, effort, None)
+    return boost(training, validation, seed, capacity, None)
 
 
 def boost(
-    training: Sample, validation: Sample, seed: int, effort: Effort, start: ArmMeans | None
+    training: Sample, validation: Sample, seed: int, capacity: Capacity, start: ArmMeans | None
 ) -> Member:
     """Trees on top of `start`, or of a constant effect."""
-    log_odds = fit_logistic(training.take(thinned(len(training), _PROPENSITY_ROWS)))
+    log_odds = fit_logistic(training.take(subsample(len(training), _PROPENSITY_ROWS)))
     if start is None:
         average_effect = np.mean(np.diff(fit_ridge(training)(training.covariates), axis=0))
         level = np.average(training.outcome, weights=row_weights(training))
@@ -45,10 +55,10 @@ def boost(
     )
     weights, held_weights = row_weights(training), row_weights(validation)
     size, pace = (4, 1.7) if is_large(len(training)) else (1, 1.0)
-    baseline = GrowingTrees(
+    baseline = _GrowingTrees(
         training, validation, seed, num_leaves=6 * size, learning_rate=0.12 * pace
     )
-    effect = GrowingTrees(
+    effect = _GrowingTrees(
         training,
         validation,
         seed + 1,
@@ -63,8 +73,8 @@ def boost(
             error = baseline.fitted + contrast * effect.fitted - residual
             effect.grow(weights * contrast * error, weights * contrast**2)
         held_error = baseline.path[-1] + held_contrast * effect.path[-1] - held_residual
-        losses.append(held_weights @ held_error**2 * (1 + effort.tree_price * 2 * step))
-        if has_stalled(losses):
+        losses.append(held_weights @ held_error**2 * (1 + capacity.tree_price * 2 * step))
+        if has_stalled(losses, _PATIENCE):
             break
     # The squared error of every pair of stopping points, expanded so that it is one product.
     left, right = np.array(baseline.path), np.array(effect.path)
@@ -73,7 +83,7 @@ def boost(
     right *= held_contrast * np.sqrt(held_weights)
     left_squares, right_squares = (np.einsum("ij,ij->i", side, side) for side in (left, right))
     table = left_squares[:, None] + 2 * (left @ right.T) + right_squares
-    table *= 1 + effort.tree_price * np.add.outer(*map(np.arange, table.shape))
+    table *= 1 + capacity.tree_price * np.add.outer(*map(np.arange, table.shape))
     baseline_steps, effect_steps = divmod(int(np.argmin(table)), len(right))
     model = _Boosted(
         start, log_odds, baseline.stop_at(baseline_steps), effect.stop_at(effect_steps)
@@ -105,3 +115,53 @@ class _Boosted:
     def __call__(self, covariates: Array) -> Array:
         effect_part = _contrasts(self.log_odds, covariates) * self.effect(covariates)
         return self.start(covariates) + self.baseline(covariates) + effect_part
+
+
+class _GrowingTrees:
+    """`fitted` is the sum on the training rows; `path[k]`, that of k steps on validation rows."""
+
+    def __init__(self, training: Sample, validation: Sample, seed: int, **shape: float) -> None:
+        settings = {
+            "objective": "none",
+            "metric": "none",
+            "min_data_in_leaf": 10,
+            "feature_fraction": 0.5 if training.covariates.shape[1] > 8 else 1.0,
+            "lambda_l2": 3.0,
+            "max_bin": 63 if is_small(len(training)) else 255,
+            "bin_construct_sample_cnt": 20_000,
+            "feature_pre_filter": False,
+            "seed": seed,
+            **REPRODUCIBLE,
+            **shape,
+        }
+        rows = lightgbm().Dataset(training.covariates, np.zeros(len(training)), params=settings)
+        self._booster = lightgbm().Booster(settings, rows)
+        held = rows.create_valid(validation.covariates, np.zeros(len(validation)), params=settings)
+        self._booster.add_valid(held, "validation")
+        self._can_split = any(map(rows.feature_num_bin, range(rows.num_feature())))
+        self._sizes = [0]
+        self.fitted = np.zeros(len(training))
+        self.path = [np.zeros(len(validation))]
+
+    def grow(self, gradient: Array, curvature: Array) -> None:
+        """One Newton step on a loss with these derivatives. It adds no tree if none can split."""
+        if self._can_split:
+            self._booster.update(fobj=lambda *_: (gradient, curvature))
+        self.fitted = _scores(self._booster.eval_train)
+        self.path.append(_scores(self._booster.eval_valid))
+        self._sizes.append(self._booster.current_iteration())
+
+    def stop_at(self, steps: int) -> TreeSum:
+        return TreeSum(self._booster.free_dataset(), self._sizes[steps])
+
+
+def _scores(evaluate: Callable[..., object]) -> Array:
+    # A custom metric is LightGBM's only public view of the scores that it keeps.
+    seen = []
+
+    def keep(scores: Array, _: object) -> tuple[str, float, bool]:
+        seen.append(scores.copy())
+        return "", 0.0, False
+
+    evaluate(keep)
+    return seen[0]

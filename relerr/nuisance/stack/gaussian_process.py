@@ -18,12 +18,12 @@ from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
     ARMS,
     ArmMeans,
+    Capacity,
     Member,
     refitted,
     row_weights,
     strongest_columns,
 )
-from relerr.nuisance.stack.sizes import Effort
 
 _MAX_COLUMNS = 60
 _GROUP_ROWS, _MAX_GROUPS = 230, 3
@@ -34,10 +34,10 @@ _JITTER = 1e-6
 _BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
 
 
-def gaussian_process(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
+def gaussian_process(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
     columns = strongest_columns(training, _MAX_COLUMNS)
     rng = np.random.default_rng(seed)
-    tuning_rows = rng.permutation(len(training))[: effort.tuning_rows]
+    tuning_rows = rng.permutation(len(training))[: capacity.tuning_rows]
     parameters = _tune(training.take(tuning_rows), columns)
 
     def condition(sample: Sample) -> ArmMeans:

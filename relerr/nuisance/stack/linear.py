@@ -6,12 +6,18 @@ scikit-learn's ARDRegression has no sample weights, no shared prior and no logis
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from relerr.core.arrays import Array
+from relerr.core.regression import logistic_step, ridge_covariance
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import Member, blocks, refitted, row_weights, strongest_columns
-from relerr.nuisance.stack.sizes import Effort
+from relerr.nuisance.stack.family import (
+    Capacity,
+    Member,
+    blocks,
+    refitted,
+    row_weights,
+    strongest_columns,
+)
 
 MAX_COLUMNS = 200
 NOISE_FLOOR = 1e-6
@@ -47,7 +53,7 @@ def updated_penalties(penalties: Array, coefficients: Array, variances: Array) -
     return np.clip((determined + _TAIL) / (coefficients**2 + _TAIL * common), 1e-2, 1e8)
 
 
-def ridge(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
+def ridge(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
     """μₐ(x) = c + xβ + (a − ā)(c′ + xβ′), so that the effect is shrunk apart from the baseline."""
     return refitted(fit_ridge, training, validation)
 
@@ -66,7 +72,7 @@ def fit_ridge(sample: Sample) -> LinearPredictor:
     penalties, noise = np.full(2 * width, 2.0 * width), 0.5
     penalties[[0, width]] = _FREE_PENALTY
     for _ in range(_ITERATIONS):
-        covariance = np.linalg.inv(gram / noise + np.diag(penalties))
+        covariance = ridge_covariance(gram / noise, penalties)
         coefficients, variances = covariance @ moment / noise, np.diag(covariance)
         squares = total_squares - coefficients @ (2 * moment - gram @ coefficients)
         free_rows = len(sample) - np.sum(1 - penalties * variances)
@@ -88,13 +94,10 @@ def fit_logistic(sample: Sample) -> LinearPredictor:
     coefficients = np.zeros(design.shape[1])
     penalties = np.r_[_FREE_PENALTY, np.full(len(columns), float(len(columns)))]
     for _ in range(_ITERATIONS):
-        chance = expit(design @ coefficients)
-        # The floor damps the steps where the arms separate.
-        curvature = weights * np.maximum(chance * (1 - chance), 0.01)
-        scaled = design * np.sqrt(curvature)[:, None]
-        covariance = np.linalg.inv(scaled.T @ scaled + np.diag(penalties))
-        slope = (weights * (sample.treatment - chance)) @ design - penalties * coefficients
-        coefficients += covariance @ slope
+        step, covariance = logistic_step(
+            design, sample.treatment, penalties, weights, coefficients, least_variance=0.01
+        )
+        coefficients += step
         penalties[1:] = updated_penalties(penalties[1:], coefficients[1:], np.diag(covariance)[1:])
     return LinearPredictor(columns, coefficients)
 

@@ -13,8 +13,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
-from relerr.nuisance.stack.family import ARMS, Member, row_weights
-from relerr.nuisance.stack.sizes import Effort
+from relerr.nuisance.stack.family import ARMS, Capacity, Member, row_weights
 
 _WIDTHS = (24, 24)
 _STEPS, _LEARNING_RATE = 130, 0.03
@@ -53,7 +52,7 @@ class Network:
         return units, slopes
 
 
-def network(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
+def network(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
     """Adam on all rows at once, under penalties that fall with the root of their number."""
     rng, strength = np.random.default_rng(seed), (500 / len(training)) ** 0.5
     model = Network([

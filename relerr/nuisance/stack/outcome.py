@@ -1,4 +1,7 @@
-"""The outcome stack: every family that the sample's size allows, weighted on held-out rows."""
+"""The outcome stack: every family that the sample's size allows, weighted on held-out rows.
+
+The weights are non-negative and sum to 1, by Q-aggregation (Lecué and Rigollet 2014).
+"""
 
 import operator
 from dataclasses import replace
@@ -10,17 +13,23 @@ from relerr.core.errors import RelerrError
 from relerr.core.folds import assign_folds
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
+from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.stack.boosting import boosting
-from relerr.nuisance.stack.family import Family, blocks, factual, row_weights
+from relerr.nuisance.stack.family import (
+    Family,
+    blocks,
+    capacity_for,
+    factual,
+    inner_folds,
+    is_large,
+    row_weights,
+)
 from relerr.nuisance.stack.gaussian_process import gaussian_process
 from relerr.nuisance.stack.linear import ridge
 from relerr.nuisance.stack.network import network
-from relerr.nuisance.stack.scaling import CovariateScaling, OutcomeScaling
 from relerr.nuisance.stack.single_index import single_index
-from relerr.nuisance.stack.sizes import effort_for, inner_folds, is_large
 from relerr.nuisance.stack.splines import splines
-from relerr.nuisance.stack.weighting import mixture_weights
 
 _FEWEST_EVENTS = 50
 # The slowest come first, so that workers end together.
@@ -32,6 +41,8 @@ FAMILIES: dict[str, Family] = {
     "single_index": single_index,
     "ridge": ridge,
 }
+LINEAR_SHARE = 0.15  # ν: at 0 the weights are plain stacking, at 1 they pick the best single model
+_MAX_MOVES = 1000
 
 
 class OutcomeStack:
@@ -67,9 +78,9 @@ class OutcomeStack:
             fold: (self._scaled(sample.take(folds != fold)), self._scaled(sample.take(rows)))
             for fold, rows in zip(held_folds, self.held_rows, strict=True)
         }
-        effort = effort_for(len(sample), thorough)
+        capacity = capacity_for(len(sample), thorough)
         calls = [
-            (FAMILIES[name], *split, derive_seed(seed, name, fold), effort)
+            (FAMILIES[name], *split, derive_seed(seed, name, fold), capacity)
             for name in _families_for(sample, thorough, keep_rows)
             for fold, split in splits.items()
         ]
@@ -119,3 +130,41 @@ def _families_for(sample: Sample, thorough: bool, keep_rows: bool) -> list[str]:
     if is_large(len(sample)):
         return ["splines", "boosting", "ridge"] if thorough else ["splines", "ridge"]
     return [name for name in FAMILIES if keep_rows or name != "gaussian_process"]
+
+
+def mixture_weights(
+    predictions: Array, row_weight: Array, costs: Array, linear_share: float = LINEAR_SHARE
+) -> Array:
+    """Weights for the rows of `predictions`, whose weighted mean squared errors are `costs`.
+
+    A mixture's squared error is Σ wⱼ costⱼ less the spread of its parts around it, so the target
+    is not needed, and the costs matter only up to a constant. The weights minimise
+    (1 − ν)·(the mixture's error) + ν·Σ wⱼ costⱼ.
+    """
+    best = np.argmin(costs)
+    gaps = predictions - predictions[best]
+    curvature = (1 - linear_share) * (gaps * (row_weight / row_weight.sum())) @ gaps.T
+    slope = costs - costs[best] - np.diag(curvature)
+    return _simplex_minimum(curvature, slope, start=np.eye(len(costs))[best])
+
+
+def _simplex_minimum(curvature: Array, slope: Array, start: Array) -> Array:
+    """Minimises wᵀQw + lᵀw by moving weight between two models at a time, the best move first.
+
+    SciPy's SLSQP stops short when one model's errors dwarf the others'; exact moves do not.
+    """
+    own = np.diag(curvature)
+    distance = np.maximum(own[:, None] + own - 2 * curvature, 0)
+    weights = start.copy()
+    for _ in range(_MAX_MOVES):
+        gradient = 2 * curvature @ weights + slope
+        descent = np.maximum(gradient[:, None] - gradient, 0)  # from the row's to the column's
+        moves = np.divide(descent, 2 * distance, out=np.sign(descent), where=distance > 0)
+        moves = np.minimum(moves, weights[:, None])
+        gains = moves * (descent - moves * distance)
+        giver, taker = divmod(int(np.argmax(gains)), len(weights))
+        move = moves[giver, taker]
+        if move < 1e-10:
+            break
+        weights[[giver, taker]] += -move, move
+    return weights

@@ -6,18 +6,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, lightgbm
-from relerr.core.folds import assign_folds
-from relerr.core.moments import thinned
+from relerr.core.boosters import TreeSum, boosted_trees
+from relerr.core.folds import assign_folds, subsample
 from relerr.core.parallel import parallel_map
+from relerr.core.regression import logistic_regression
 from relerr.core.sample import Sample
+from relerr.core.scaling import CovariateScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.crossfit import CrossFit, Model, in_row_order
-from relerr.nuisance.recalibration import small_logistic_fit
-from relerr.nuisance.stack.family import row_weights
+from relerr.nuisance.stack.family import is_large, is_small, row_weights
 from relerr.nuisance.stack.linear import fit_logistic
-from relerr.nuisance.stack.scaling import CovariateScaling
-from relerr.nuisance.stack.sizes import is_large, is_small
 
 _MAX_LOG_ODDS = 8.0
 _MOST_FITTED_ROWS = 50_000
@@ -64,13 +62,13 @@ class _Calibrated:
 def _fit_fold(sample: Sample, scored: Array, seed: int) -> tuple[list[Model], Array]:
     """The families' models from the other rows, and their log-odds on the `scored` ones."""
     others = np.flatnonzero(~scored)
-    fitting = sample.take(others[thinned(len(others), _MOST_FITTED_ROWS)])
+    fitting = sample.take(others[subsample(len(others), _MOST_FITTED_ROWS)])
     stopping = assign_folds(fitting, 5, seed) == 0
     if stopping.all():
         return [], np.zeros((2, scored.sum()))
     members: list[Model] = [
         fit_logistic(fitting),
-        _BoostedLogOdds(fitting.take(~stopping), fitting.take(stopping), seed),
+        _boosted_log_odds(fitting, stopping, seed),
     ]
     covariates = sample.covariates[scored]
     return members, _bounded(np.array([member(covariates) for member in members]))
@@ -80,55 +78,45 @@ def _bounded(log_odds: Array) -> Array:
     return np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
 
-class _BoostedLogOdds:
-    """As many trees as help on the `validation` rows, which in a trial is few or none."""
+def _boosted_log_odds(sample: Sample, stopping: Array, seed: int) -> Model:
+    """As many trees as help on the `stopping` rows, which in a trial is few or none."""
+    training, held = np.flatnonzero(~stopping), np.flatnonzero(stopping)
+    weights = np.empty(len(sample))
+    for rows in (training, held):
+        weights[rows] = row_weights(sample.take(rows))
+    level = logit((weights[training] @ sample.treatment[training] + 0.5) / (len(training) + 1))
+    settings = {
+        "objective": "binary",
+        "num_leaves": 12 if is_large(len(training)) else 5,
+        "learning_rate": 0.2,
+        "min_data_in_leaf": 10,
+        "feature_fraction": 0.5 if sample.covariates.shape[1] > 8 else 1.0,
+        "lambda_l2": 3.0,
+        "max_bin": 63,
+        "bin_construct_sample_cnt": 5_000,
+        "seed": seed,
+    }
+    trees = boosted_trees(
+        settings,
+        sample.covariates,
+        sample.treatment,
+        _MOST_TREES,
+        weights=weights,
+        start=np.full(len(sample), level),
+        splits=[(training, held)],
+        patience=_PATIENCE,
+        refit=False,
+    )
+    return _BoostedLogOdds(level, trees)
 
-    def __init__(self, training: Sample, validation: Sample, seed: int) -> None:
-        weights, held_weights = row_weights(training), row_weights(validation)
-        self._level = logit((weights @ training.treatment + 0.5) / (len(training) + 1))
-        settings = {
-            "objective": "binary",
-            "num_leaves": 12 if is_large(len(training)) else 5,
-            "learning_rate": 0.2,
-            "min_data_in_leaf": 10,
-            "feature_fraction": 0.5 if training.covariates.shape[1] > 8 else 1.0,
-            "lambda_l2": 3.0,
-            "max_bin": 63,
-            "bin_construct_sample_cnt": 5_000,
-            "feature_pre_filter": False,
-            "seed": seed,
-            **REPRODUCIBLE,
-        }
-        rows, held = (
-            {
-                "data": each.covariates,
-                "label": each.treatment,
-                "weight": row_weights(each),
-                "init_score": np.full(len(each), self._level),
-                "params": settings,
-            }
-            for each in (training, validation)
-        )
-        dataset = lightgbm().Dataset(**rows)
-        booster = lightgbm().Booster(settings, dataset)
-        booster.add_valid(dataset.create_valid(**held), "validation")
-        best = np.logaddexp(0, self._level) - self._level * np.mean(
-            held_weights * validation.treatment
-        )
-        self._size = 0
-        for size in range(1, _MOST_TREES + 1):
-            if size > self._size + _PATIENCE or booster.update():
-                break
-            if (loss := booster.eval_valid()[0][2]) < best:
-                best, self._size = loss, size
-        self._booster = booster.free_dataset() if self._size else None
+
+@dataclass(frozen=True)
+class _BoostedLogOdds:
+    level: float
+    trees: TreeSum
 
     def __call__(self, covariates: Array) -> Array:
-        if self._booster is None:
-            return np.full(len(covariates), self._level)
-        return self._level + self._booster.predict(
-            covariates, num_iteration=self._size, raw_score=True, num_threads=1
-        )
+        return self.level + self.trees(covariates)
 
 
 def calibrate(log_odds: Array, sample: Sample) -> Array:
@@ -150,14 +138,12 @@ def _calibration(log_odds: Array, sample: Sample) -> Array:
     penalty, kept = np.r_[0.01, np.ones(len(log_odds))], np.ones(len(design), dtype=bool)
     while True:
         coefficients = np.zeros(len(design))
-        coefficients[kept] = small_logistic_fit(sample, design[kept], penalty[kept])
+        coefficients[kept], covariance = logistic_regression(
+            design[kept].T, sample.treatment, penalty[kept], row_weights(sample)
+        )
         strength = coefficients.copy()
         if is_large(len(sample)):
-            chance = expit(coefficients @ design)
-            information = (design[kept] * row_weights(sample) * chance * (1 - chance)) @ design[
-                kept
-            ].T
-            errors = np.sqrt(np.diag(np.linalg.inv(information + np.diag(penalty[kept]))))
+            errors = np.sqrt(np.diag(covariance))
             strength[kept] = coefficients[kept] / errors - _LEAST_ERRORS_WHEN_LARGE
         if strength[1:].min() >= 0:
             return np.r_[coefficients[0] - coefficients[1:] @ centres, coefficients[1:]]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, lightgbm
-from relerr.core.moments import thinned
+from relerr.core.boosters import boosted_trees
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import row_weights
 
@@ -15,8 +15,6 @@ _SETTINGS = {
     "learning_rate": 0.25,
     "max_bin": 63,
     "min_data_in_leaf": 10,
-    "feature_pre_filter": False,
-    **REPRODUCIBLE,
 }
 
 
@@ -27,9 +25,11 @@ def screen(sample: Sample, count: int, besides: Array | tuple[()] = ()) -> Array
     """
     others = np.setdiff1d(np.arange(sample.covariates.shape[1]), besides)
     if len(others) > count:
-        sample = sample.take(thinned(len(sample), _MOST_ROWS))
+        sample = sample.take(subsample(len(sample), _MOST_ROWS))
         inputs = np.column_stack([sample.covariates, sample.treatment])
-        rows = lightgbm().Dataset(inputs, sample.outcome, weight=row_weights(sample))
-        gains = lightgbm().train(_SETTINGS, rows, _TREES).feature_importance("gain")
+        trees = boosted_trees(
+            _SETTINGS, inputs, sample.outcome, _TREES, weights=row_weights(sample)
+        )
+        gains = trees.booster.feature_importance("gain")
         others = others[np.argsort(-gains[others], kind="stable")[:count]]
     return np.union1d(others, besides).astype(int)

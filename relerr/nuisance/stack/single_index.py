@@ -9,10 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.regression import ridge, ridge_covariance, solve_ridge
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import ArmMeans, Member, refitted, row_weights, strongest_columns
+from relerr.nuisance.stack.family import (
+    ArmMeans,
+    Capacity,
+    Member,
+    refitted,
+    row_weights,
+    strongest_columns,
+)
 from relerr.nuisance.stack.linear import NOISE_FLOOR, updated_penalties
-from relerr.nuisance.stack.sizes import Effort
 
 _MAX_COLUMNS = 100
 _ITERATIONS = 15
@@ -20,7 +27,7 @@ _LINK_PENALTIES = np.repeat([0.01, 0.1, 4.0], 2)  # c, b and κ of each arm, for
 _MARGIN = 1.0  # this many sds beyond the training rows' index, the link continues as a line
 
 
-def single_index(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
+def single_index(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
     return refitted(_fit, training, validation)
 
 
@@ -83,19 +90,19 @@ def _gauss_newton(covariates: Array, sample: Sample) -> tuple[Array, Array]:
         ])  # fmt: skip
         residual = residuals(parameters)
         noise = max(np.mean(residual**2), NOISE_FLOOR)
-        curvature = jacobian.T @ jacobian / noise + np.diag(penalties)
+        curvature = jacobian.T @ jacobian / noise
         descent = residual @ jacobian / noise - penalties * parameters
         # Stiffen the direction that only rescales the index, which the next pass would undo.
         rescaling = np.r_[parameters[:width], np.zeros(6)]
         stiffness = len(sample) / noise * np.outer(rescaling, rescaling)
-        step = np.linalg.solve(curvature + stiffness, descent)
+        step = solve_ridge(curvature + stiffness, descent, penalties)
         loss = residual @ residual / noise + penalties @ parameters**2
         for length in (1, 0.5, 0.2, 0.05, 0.01):
             trial = parameters + length * step
             if np.sum(residuals(trial) ** 2) / noise + penalties @ trial**2 < loss:
                 parameters = trial
                 break
-        variances = np.diag(np.linalg.inv(curvature[:width, :width]))
+        variances = np.diag(ridge_covariance(curvature[:width, :width], penalties[:width]))
         penalties[:width] = updated_penalties(penalties[:width], parameters[:width], variances)
     return parameters[:width], parameters[width:].reshape(3, 2)
 
@@ -103,5 +110,4 @@ def _gauss_newton(covariates: Array, sample: Sample) -> tuple[Array, Array]:
 def _linear_start(covariates: Array, outcome: Array, in_arm: Array) -> Array:
     design, width = np.hstack([covariates, in_arm]), covariates.shape[1]
     penalties = np.r_[np.full(width, float(width)), _LINK_PENALTIES[:2]]
-    linear = np.linalg.solve(design.T @ design + np.diag(penalties), outcome @ design)
-    return np.r_[linear, 1.0, 1.0, 0.0, 0.0]
+    return np.r_[ridge(design, outcome, penalties), 1.0, 1.0, 0.0, 0.0]

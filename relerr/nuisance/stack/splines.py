@@ -9,34 +9,41 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.moments import thinned
+from relerr.core.folds import subsample
+from relerr.core.regression import solve_ridge
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.stack.boosting import boost
-from relerr.nuisance.stack.factors import Term
-from relerr.nuisance.stack.family import ArmMeans, Member, all_rows, blocks, factual, row_weights
+from relerr.nuisance.stack.family import (
+    ArmMeans,
+    Capacity,
+    Member,
+    all_rows,
+    blocks,
+    factual,
+    row_weights,
+)
 from relerr.nuisance.stack.linear import fit_ridge
 from relerr.nuisance.stack.screening import screen
-from relerr.nuisance.stack.sizes import Effort
-from relerr.nuisance.stack.term_search import ARM, FIXED_TERMS, Regression, Search, penalised
+from relerr.nuisance.stack.term_search import ARM, FIXED_TERMS, Regression, Search, Term, penalties
 
 _SEARCHED_COLUMNS = 16
 _FEWEST_NEWCOMERS = 4
 _MARGIN = 2.0  # this many sds beyond the fitted rows, a covariate counts as constant
 
 
-def splines(training: Sample, validation: Sample, seed: int, effort: Effort) -> Member:
-    searched = training.take(thinned(len(training), effort.searched_rows))
+def splines(training: Sample, validation: Sample, seed: int, capacity: Capacity) -> Member:
+    searched = training.take(subsample(len(training), capacity.searched_rows))
     models = search_terms(searched, screen(searched, _SEARCHED_COLUMNS), seed)
     first = fit_splines([models], training)
     left = _residuals(first, training)
-    rest = boost(left, _residuals(first, validation), seed, effort, fit_ridge(left))
+    rest = boost(left, _residuals(first, validation), seed, capacity, fit_ridge(left))
 
     everything, searches = all_rows(training, validation), [models]
-    for number in range(effort.further_searches):
+    for number in range(capacity.further_searches):
         search_seed = derive_seed(seed, number)
         order = np.random.default_rng(search_seed).permutation(len(everything))
-        searched = everything.take(order[: effort.searched_rows])
+        searched = everything.take(order[: capacity.searched_rows])
         # A weak covariate shows only once the strong ones are accounted for.
         newcomers = max(_SEARCHED_COLUMNS - len(first.columns), _FEWEST_NEWCOMERS)
         columns = screen(_residuals(first, searched), newcomers, besides=first.columns)
@@ -79,7 +86,7 @@ def fit_splines(searches: list[list[list[Term]]], sample: Sample) -> "Splines":
     for models in searches:
         for model in models:
             own = [place[term] for term in model]
-            solution = np.linalg.solve(penalised(gram[np.ix_(own, own)]), moment[own])
+            solution = solve_ridge(gram[np.ix_(own, own)], moment[own], penalties(len(own)))
             coefficients[own] += solution / (len(models) * len(searches))
     # With the treatment's factors taken into the coefficients, one design serves both arms.
     by_arm: dict[Term, Array] = {}

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 
 from relerr.core.sample import Sample
 from relerr.nuisance.protocol import Nuisances
-from relerr.nuisance.stack.conditions import impose_conditions, representation
+from relerr.nuisance.stack.stacked import impose_conditions, representation
 
 
 def wrong_start(rows):

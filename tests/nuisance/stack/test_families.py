@@ -4,12 +4,10 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import strongest_columns
+from relerr.nuisance.stack.family import capacity_for, strongest_columns
 from relerr.nuisance.stack.network import Network
-from relerr.nuisance.stack.outcome import FAMILIES
+from relerr.nuisance.stack.outcome import FAMILIES, LINEAR_SHARE, mixture_weights
 from relerr.nuisance.stack.propensity import calibrate, cross_fitted_propensity
-from relerr.nuisance.stack.sizes import effort_for
-from relerr.nuisance.stack.weighting import LINEAR_SHARE, mixture_weights
 
 SURFACES = {
     "linear": lambda x: (x[0], x[0] + 0.7 * x[1]),
@@ -38,7 +36,7 @@ def test_family_recovers_a_surface_of_its_kind(family, surface):
     outcome = means[treatment, np.arange(700)] + rng.normal(scale=0.2, size=700)
     sample, rows = Sample(covariates, treatment, outcome), np.arange(700)
     training, validation = sample.take(rows[:500]), sample.take(rows[500:600])
-    member = FAMILIES[family](training, validation, 0, effort_for(600, thorough=False))
+    member = FAMILIES[family](training, validation, 0, capacity_for(600, thorough=False))
     predicted = np.hstack([member.held_out, member.predict(covariates[600:])])
     assert np.mean((predicted - means[:, 500:]) ** 2) < 0.07 * means.var(axis=1).mean()
 

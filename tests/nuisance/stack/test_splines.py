@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.factors import Factors
+from relerr.nuisance.stack.family import capacity_for
 from relerr.nuisance.stack.screening import screen
-from relerr.nuisance.stack.sizes import effort_for
 from relerr.nuisance.stack.splines import fit_splines, search_terms, splines
-from relerr.nuisance.stack.term_search import Regression, Search, penalised
+from relerr.nuisance.stack.term_search import Factors, Regression, Search, penalties
 
 
 @pytest.fixture
@@ -36,7 +35,9 @@ def test_the_running_scores_are_those_of_a_fresh_regression(sample):
         search.redraw(term)
     assert model.terms != model_before
     design = model.values(model.terms)
-    residual_maker = np.eye(300) - design.T @ np.linalg.solve(penalised(design @ design.T), design)
+    residual_maker = np.eye(300) - design.T @ np.linalg.solve(
+        design @ design.T + np.diag(penalties(len(design))), design
+    )
     factors = [search._factors[k] for k in range(len(search._factors))]
     for place, parent in enumerate(search._parents):
         candidates = model.values([(*parent, factor) for factor in factors])
@@ -70,5 +71,5 @@ def test_covariates_that_the_screen_drops_are_still_fitted():
     X, T = rng.normal(size=(1000, 40)), rng.integers(2, size=1000)
     mean = X.sum(axis=1) / 40**0.5
     sample, rows = Sample(X, T, mean + rng.normal(size=1000) / 4), np.arange(1000)
-    member = splines(sample.take(rows[:800]), sample.take(rows[800:]), 0, effort_for(1000, False))
+    member = splines(sample.take(rows[:800]), sample.take(rows[800:]), 0, capacity_for(1000, False))
     assert np.mean((member.held_out - mean[800:]) ** 2) < 0.4  # 16 of the 40 would leave 0.6
