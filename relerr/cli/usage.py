@@ -31,8 +31,8 @@ Usage: relerr run [-m] [key=value ...]
 Settings are key=value words, read by Hydra. A dot reaches into a group (network.rho=50).
 Lists go in brackets, without spaces; quote them, as some shells expand brackets.
 
-  dataset=ihdp         ihdp, twins, jobs, ihdp100, acic2016, synthetic, or planted: a known
-                       effect on your own table, with dataset.file= and dataset.outcome=
+  dataset=ihdp         ihdp, twins, jobs, ihdp100, acic2016, realcause, synthetic, or planted: a
+                       known effect on your own table, with dataset.file= and dataset.outcome=
   repeats=N            random splits (default: the paper's number for the data set)
   seed=0               the same seed gives the same results
   level=0.9            confidence level
@@ -80,7 +80,7 @@ Example: relerr reproduce repeats=2""",
 Download data into RELERR_DATA_DIR (default: your cache folder), and print where each file lies.
 hillstrom is a real e-mail trial in one CSV file; the others are benchmarks for `relerr run`.
 
-Usage: relerr fetch twins|ihdp100|acic2016|hillstrom|all""",
+Usage: relerr fetch twins|ihdp100|acic2016|realcause|hillstrom|all""",
     "cache": """\
 Show the folder and size of the cache of fits, or empty it. Stored results are not touched.
 RELERR_CACHE_DIR moves the cache; `relerr run cache=false` does without it.

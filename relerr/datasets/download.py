@@ -6,7 +6,7 @@ from typing import Any
 
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.files import write_atomically
-from relerr.datasets import acic2016, hillstrom, ihdp100, twins
+from relerr.datasets import acic2016, hillstrom, ihdp100, realcause, twins
 from relerr.datasets.remote import RemoteFile
 
 FILES: tuple[RemoteFile[Any], ...] = (
@@ -15,6 +15,7 @@ FILES: tuple[RemoteFile[Any], ...] = (
     ihdp100.TEST_FILE,
     acic2016.COVARIATES_FILE,
     *acic2016.INSTANCE_FILES,
+    *realcause.FILES.values(),
     hillstrom.FILE,
 )
 _TIMEOUT_SECONDS = 10  # to connect, and between two packets
@@ -32,7 +33,7 @@ def fetch(name: str) -> list[Path]:
             file.read()
         except RelerrError:
             write_atomically(file.path, _download(file))
-    return [file.path for file in wanted]
+    return [file.found for file in wanted]
 
 
 def _download(file: RemoteFile[Any]) -> bytes:

@@ -1,6 +1,7 @@
 """A benchmark file that relerr may not ship: where it lives, and how it is checked."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,25 +33,31 @@ class RemoteFile(Generic[Content]):
         return download_dir() / (self.saved_as or self.address.rpartition("/")[2])
 
     @property
+    def found(self) -> Path:
+        """`path`, or a gzipped copy of the file that stands in for it."""
+        packed = self.path.with_name(f"{self.path.name}.gz")
+        return packed if os.path.isfile(packed) and not os.path.exists(self.path) else self.path
+
+    @property
     def by_hand(self) -> str:
         return f"download {self.address} by hand to {self.path} (RELERR_DATA_DIR sets the folder)"
 
     def read(self) -> Content:
         remedy = f"Run `relerr fetch {self.benchmark}`, or {self.by_hand}."
         try:
-            return self.parse(self.path)
+            return self.parse(self.found)
         except (FileNotFoundError, NotADirectoryError):
             raise MissingDataError(f"{self.path} is missing. {remedy}") from None
         except (PermissionError, IsADirectoryError) as error:
             raise RelerrError(
-                f"Cannot read {self.path}: {error.strerror}. Make it a readable file, "
+                f"Cannot read {self.found}: {error.strerror}. Make it a readable file, "
                 "or set RELERR_DATA_DIR to another folder."
             ) from error
         except MemoryError:
             raise
         except Exception as error:  # gzip, zip, NumPy and pandas each fail in their own ways
             raise RelerrError(
-                f"{self.path} is truncated or is the wrong file ({str(error).strip()}). {remedy}"
+                f"{self.found} is truncated or is the wrong file ({str(error).strip()}). {remedy}"
             ) from error
 
     def matches_checksum(self, content: bytes) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from relerr import RelerrError
 from relerr.cli.main import main
-from relerr.datasets import acic2016, download, hillstrom
+from relerr.datasets import acic2016, download, hillstrom, realcause
 
 
 def look_alikes():
@@ -22,10 +23,16 @@ def look_alikes():
     tables = {f"zymu_{n}.csv": draw.assign(mu1=2 + n) for n in range(1, 11)}
     tables["x.csv"] = pd.DataFrame(covariates)
     tables["hillstrom.csv"] = pd.DataFrame({"segment": arms, **dict.fromkeys(range(11), 0)})
+    names = ["age", "education", "black", "hispanic", "married", "nodegree", "re74", "re75"]
+    for (survey, number), file in realcause.FILES.items():
+        rows = np.arange({"cps": 16_177, "psid": 2_675}[survey])
+        if survey == "psid" or number == 0:
+            drawn = {"t": rows % 2, "y": rows, "y0": 0, "y1": 0, "ite": rows + number}
+            tables[file.path.name] = pd.DataFrame(dict.fromkeys(names, rows % 5) | drawn)
     return {name: table.to_csv(index=False).encode() for name, table in tables.items()}
 
 
-def test_fetch_saves_acic_and_hillstrom_where_they_are_read(tmp_path, monkeypatch, capsys):
+def test_fetch_saves_the_tables_where_they_are_read(tmp_path, monkeypatch, capsys):
     contents = look_alikes()
     for name, content in contents.items():
         (tmp_path / name).write_bytes(content)
@@ -44,7 +51,7 @@ def test_fetch_saves_acic_and_hillstrom_where_they_are_read(tmp_path, monkeypatc
         ]
         monkeypatch.setattr(download, "FILES", served)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        code = main(["fetch", "acic2016", "hillstrom"])
+        code = main(["fetch", "acic2016", "realcause", "hillstrom"])
         server.shutdown()
     assert code == 0 and str(tmp_path / "data" / "hillstrom.csv") in capsys.readouterr().out
     assert len(hillstrom.FILE.read()) == 64_000
@@ -53,6 +60,28 @@ def test_fetch_saves_acic_and_hillstrom_where_they_are_read(tmp_path, monkeypatc
     assert third.sample.covariates.shape == (4802, 61) and (third.truth.effect == 3).all()
     np.testing.assert_array_equal(third.sample.outcome, 1 + 4 * third.sample.treatment)
     assert [acic2016.Acic2016().split(0, r).test_truth.effect[0] for r in (0, 9, 10)] == [1, 10, 1]
+
+    split = realcause.RealCause("psid").split(0, 3)
+    order = np.random.default_rng(45).permutation(2675)
+    np.testing.assert_array_equal(split.test.outcome, order[2407:])
+    np.testing.assert_array_equal(split.test_truth.effect, order[2407:] + 3)
+    plain = realcause.FILES["cps", 0].path
+    plain.with_suffix(".csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    plain.unlink()
+    assert len(realcause.RealCause().split(0, 0).train) == 14_559
+
+
+def test_realcause_refuses_what_it_does_not_have():
+    with pytest.raises(RelerrError, match="psid"):
+        realcause.RealCause("pisd")
+    with pytest.raises(RelerrError, match="at most 10"):
+        realcause.RealCause().split(0, 10)
+
+
+def test_the_real_realcause_files_have_the_recorded_checksums(benchmark_file):
+    for file in realcause.FILES.values():
+        packed = benchmark_file(f"{file.saved_as}.gz").read_bytes()
+        assert file.matches_checksum(gzip.decompress(packed))
 
 
 def test_the_real_acic_files_have_the_recorded_checksums(benchmark_file):
