@@ -1,4 +1,4 @@
-"""From checked rows to findings: score the rows, hold the contests, gather the warnings."""
+"""From checked rows to estimates: score the rows, hold the contests, gather the warnings."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from relerr.comparison.contest import Contest
+from relerr.comparison.estimates import Estimates
 from relerr.comparison.evidence import Contrast, Evidence, adapts_to_pairs, gather_evidence
 from relerr.comparison.figures import verdict_fields, worth_fields
-from relerr.comparison.findings import Findings
 from relerr.comparison.options import Options
 from relerr.core.arrays import Array
-from relerr.inference.criteria.candidate import Candidate, Stakes
+from relerr.inference.criteria.candidate import Candidate, Decision
 from relerr.inference.diagnostics import (
     OVERLAP_CODES,
     Diagnostic,
@@ -24,7 +24,7 @@ from relerr.inference.diagnostics import (
 from relerr.inference.pairs import first_copies
 from relerr.inference.scores import Scores, clipped_rows, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import strongest_covariate
-from relerr.inference.units import IndependentUnits, RowIndex
+from relerr.inference.statistics import IndependentUnits, RowIndex
 from relerr.nuisance.protocol import DEFAULT_CLIP, Pair
 from relerr.tables.containers import column_names
 from relerr.tables.rows import CheckedRows
@@ -42,7 +42,7 @@ def analyse(
     options: Options,
     notes: Sequence[str] = (),
     variance_factors: Array | None = None,
-) -> Findings:
+) -> Estimates:
     """`variance_factors` multiply each pair's variance; the constant's come last.
 
     Without them, the variances of predictions made out of fold are doubled.
@@ -51,15 +51,15 @@ def analyse(
         factor = 1.0 if rows.folds is None else OUT_OF_FOLD_VARIANCE
         variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
     evidence = gather_evidence(rows, train, options)
-    return _Analysis(names, rows, evidence, options, variance_factors).findings(notes)
+    return _Analysis(names, rows, evidence, options, variance_factors).estimates(notes)
 
 
-def stakes_of(
+def decision_of(
     rows: CheckedRows, options: Options, arms: slice = _ALL, at: RowIndex = _ALL
-) -> Stakes:
+) -> Decision:
     cost = None if rows.cost is None else rows.cost[arms][:, at]
     budget = None if options.budget in (None, 1) else options.budget
-    return Stakes(1.0 if options.better == "higher" else -1.0, cost, budget)
+    return Decision(1.0 if options.better == "higher" else -1.0, cost, budget)
 
 
 class _Analysis:
@@ -76,7 +76,7 @@ class _Analysis:
         self.first_copies = first_copies(rows.predictions)
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
 
-    def findings(self, notes: Sequence[str]) -> Findings:
+    def estimates(self, notes: Sequence[str]) -> Estimates:
         pooled = self.evidence.pooled
         arms = [self._of_arm(arm) for arm in range(len(self.evidence.contrasts))]
         found = arms[0] if len(arms) == 1 else self._of_all_arms(arms)
@@ -86,7 +86,7 @@ class _Analysis:
             notes=[*notes, *pooled.notes, *found.notes],
         )
 
-    def _of_all_arms(self, arms: list[Findings]) -> Findings:
+    def _of_all_arms(self, arms: list[Estimates]) -> Estimates:
         contest = self._contest(self.evidence.scores)
         clipped = max(arm.pairs[0].clipped_rows for arm in arms) if contest.estimates else 0
         strongest = max(arms, key=lambda arm: arm.covariate_strength or 0)
@@ -106,7 +106,7 @@ class _Analysis:
             arms=arms,
         )
 
-    def _of_arm(self, arm: int) -> Findings:
+    def _of_arm(self, arm: int) -> Estimates:
         rows, options, pooled = self.rows, self.options, self.evidence.pooled
         contrast, one = self.evidence.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
@@ -124,7 +124,7 @@ class _Analysis:
             sources = [_source(name, covariates) for name in pooled.encoding.names]
             covariate, strength = strongest_covariate(sample, sources)
         cost = np.zeros(1) if rows.cost is None else rows.cost
-        found = Findings(
+        found = Estimates(
             candidates=self.names,
             **verdict_fields(self.names, contest, of_pairs, clipped),
             **worth_fields(self.names, contest),
@@ -158,7 +158,7 @@ class _Analysis:
             return replace(found, overlap=self._for_overlap(found, contrast, one))
         return found
 
-    def _for_overlap(self, found: Findings, contrast: Contrast, arm: slice) -> Findings:
+    def _for_overlap(self, found: Estimates, contrast: Contrast, arm: slice) -> Estimates:
         units = IndependentUnits.of(contrast.sample)
         scores = sample_scores(contrast.sample, contrast.fit.shared, DEFAULT_CLIP, "overlap", units)
         contest = self._contest(scores, arm, contrast.positions, contrast, "overlap")
@@ -181,10 +181,10 @@ class _Analysis:
         population: str | None = None,
     ) -> Contest:
         rows, options = self.rows, self.options
-        stakes = stakes_of(rows, options, arms, at)
+        decision = decision_of(rows, options, arms, at)
         folds = None if rows.folds is None else rows.folds[at]
         candidates = [
-            Candidate(rows.predictions[index, arms][:, at], scores, stakes, folds)
+            Candidate(rows.predictions[index, arms][:, at], scores, decision, folds)
             for index in self.first_copies
         ]
         own_scores = None

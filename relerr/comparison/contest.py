@@ -6,13 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from relerr.comparison.evidence import MOST_EXAMINED_PAIRS
-from relerr.comparison.options import Options
+from relerr.comparison.options import MEASURE_OF, Options
 from relerr.core.arrays import Array
 from relerr.inference.best_set import best_set, simultaneous_quantile
-from relerr.inference.criteria import MEASURE_OF
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.error import relative_error
-from relerr.inference.criteria.measures import MEASURES
 from relerr.inference.pairs import PairEstimate, pair_estimate, rows_to_decide
 from relerr.inference.scores import Scores
 from relerr.inference.statistics import Statistic, covariance_root
@@ -22,7 +21,7 @@ _ROUNDING = 1e-12
 
 
 class Contest:
-    """A pair's gap is the difference of two merits, so the work grows with the candidates.
+    """A pair's gap is the difference of two measures, so the work grows with the candidates.
 
     `variance_factors` has a row and a column for each candidate, then for the constant.
     `own_scores` gives a pair's scores from nuisances adapted to it; only the `examined` pairs,
@@ -42,19 +41,19 @@ class Contest:
             float(options.level),
             options.jobs,
         )
-        merit = MEASURES[MEASURE_OF[options.criterion]]
-        constant = Candidate.constant(self.scores, candidates[0].stakes)
-        self.merits = [merit(each) for each in (*candidates, constant)]
+        measure = MEASURES[MEASURE_OF[options.criterion]]
+        constant = Candidate.constant(self.scores, candidates[0].decision)
+        self.measures = [measure(each) for each in (*candidates, constant)]
         self._own: dict[Pair, Statistic] = {}
 
         pairs, seed = list(combinations(range(len(candidates)), 2)), int(options.seed)
-        self._roots = covariance_root(self.merits, self.scores.units)
+        self._roots = covariance_root(self.measures, self.scores.units)
         self.examined = pairs if len(pairs) <= MOST_EXAMINED_PAIRS else self._closest_pairs()
         if own_scores is not None:
             for pair in self.examined:
                 first, second = (candidates[index].effects for index in pair)
                 self._own[pair] = relative_error(first, second, own_scores(pair))
-            self._roots = covariance_root([*self.merits, *self._own.values()], self.scores.units)
+            self._roots = covariance_root([*self.measures, *self._own.values()], self.scores.units)
         self.estimates = [self._estimate(pair) for pair in pairs]
         self.best = best_set(self.estimates, len(candidates), level=self.level, seed=seed)
         self.members = self._best_first(self.best.members)
@@ -64,12 +63,12 @@ class Contest:
     def order(self) -> list[int]:
         """The best set, then the others; each best first."""
         rest = set(range(len(self.candidates))) - set(self.members)
-        return self.members + sorted(rest, key=lambda index: (-self.merits[index].value, index))
+        return self.members + sorted(rest, key=lambda index: (-self.measures[index].value, index))
 
     def gap(self, pair: Pair) -> Statistic:
         if pair in self._own:
             return self._own[pair]
-        first, second = (self.merits[index] for index in pair)
+        first, second = (self.measures[index] for index in pair)
         return Statistic(
             second.value - first.value,
             lambda rows: second.influence(rows) - first.influence(rows),
@@ -100,9 +99,9 @@ class Contest:
     def _estimate(self, pair: Pair) -> PairEstimate:
         if pair in self._own:
             delta = self._own[pair].value
-            root = self._roots[len(self.merits) + list(self._own).index(pair)]
+            root = self._roots[len(self.measures) + list(self._own).index(pair)]
         else:
-            values, roots = [self.merits[index].value for index in pair], self._roots[list(pair)]
+            values, roots = [self.measures[index].value for index in pair], self._roots[list(pair)]
             delta, root = values[1] - values[0], roots[1] - roots[0]
             # Two candidates that give the same order or the same policy differ by rounding.
             if np.abs(root).max() <= _ROUNDING * np.abs(roots).max():
@@ -113,7 +112,7 @@ class Contest:
 
     def _closest_pairs(self) -> list[Pair]:
         count = len(self.candidates)
-        leader = max(range(count), key=lambda index: self.merits[index].value)
+        leader = max(range(count), key=lambda index: self.measures[index].value)
         pairs = [(min(leader, each), max(leader, each)) for each in range(count) if each != leader]
         estimates = sorted(map(self._estimate, pairs), key=lambda each: -each.p_value)
         return sorted([each.pair for each in estimates if each.std_error][:MOST_EXAMINED_PAIRS])

@@ -15,7 +15,7 @@ from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.inference.scores import Scores, as_scores, doubly_robust_terms, overlap_terms
-from relerr.inference.units import IndependentUnits
+from relerr.inference.statistics import IndependentUnits
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.pooling import EncodedRows, Encoding, PooledRows, encode_rows

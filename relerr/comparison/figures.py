@@ -1,4 +1,4 @@
-"""A contest's numbers, as the fields of `Findings`."""
+"""A contest's numbers, as the fields of `Estimates`."""
 
 import math
 from collections import defaultdict
@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from relerr.comparison.contest import Contest
-from relerr.comparison.findings import CurveFinding, Interval, PairFinding
+from relerr.comparison.estimates import Band, Interval, PairResult
 from relerr.core.parallel import parallel_map, worker_count
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.criteria.measures import MEASURES
 from relerr.inference.curves import candidate_curves
 from relerr.inference.diagnostics import Diagnostic
 from relerr.inference.pairs import interval_winner
 from relerr.inference.sensitivity import bias_scales, strength_to_bias
-from relerr.inference.statistics import mean_of, standard_errors, two_sided_quantile
-from relerr.inference.units import BLOCK_ROWS, RowIndex
+from relerr.inference.statistics import (
+    BLOCK_ROWS,
+    RowIndex,
+    mean_of,
+    standard_errors,
+    two_sided_quantile,
+)
 from relerr.nuisance.protocol import Pair
 
 _MOST_CURVES = 5
@@ -33,11 +38,11 @@ def verdict_fields(
     def named(index: int | None) -> str | None:
         return None if index is None else names[index]
 
-    scales, pairs = bias_scales(contest.merits, contest.scores), []
+    scales, pairs = bias_scales(contest.measures, contest.scores), []
     for each, (low, high) in zip(contest.estimates, contest.best.intervals, strict=True):
         codes = (found.code for found in diagnostics.get(each.pair, ()) if not found.is_note)
         pairs.append(
-            PairFinding(
+            PairResult(
                 first=names[each.pair[0]],
                 second=names[each.pair[1]],
                 delta=each.delta,
@@ -80,7 +85,7 @@ def worth_fields(names: Sequence[str], contest: Contest) -> dict[str, Any]:
     is_long = scores.units.rows > BLOCK_ROWS
     jobs = min(worker_count(contest.jobs), _MOST_WORKERS) if is_long else 1
     models: dict[str, dict[str, Interval | None]] = {}
-    curves: dict[str, dict[str, CurveFinding]] = defaultdict(dict)
+    curves: dict[str, dict[str, Band]] = defaultdict(dict)
     found = parallel_map(_worth, calls, jobs, label="Measuring the candidates")
     for index, (measures, own_curves) in zip(order, found, strict=True):
         models[names[index]] = measures
@@ -88,16 +93,20 @@ def worth_fields(names: Sequence[str], contest: Contest) -> dict[str, Any]:
             curves[kind][names[index]] = curve
     fields: dict[str, Any] = {"models": models, "curves": dict(curves)}
     if len(scores.effects) == 1:
-        stakes = contest.candidates[0].stakes
+        decision = contest.candidates[0].decision
 
         def effect(rows: RowIndex) -> np.ndarray:
             return scores.effects[0, rows]
 
         def net_benefit(rows: RowIndex) -> np.ndarray:
-            return stakes.sign * effect(rows) - (0 if stakes.cost is None else stakes.cost[0, rows])
+            return decision.sign * effect(rows) - (
+                0 if decision.cost is None else decision.cost[0, rows]
+            )
 
         for name, terms in (("average_effect", effect), ("treat_everyone", net_benefit)):
-            mean = mean_of(terms, lambda rows: np.ones_like(scores.effects[:, rows]), scores)
+            mean = mean_of(
+                terms, lambda rows: np.ones_like(scores.effects[:, rows]), scores.weights
+            )
             fields[name] = _interval(
                 mean.value, quantile * standard_errors([mean], scores.units)[0]
             )
@@ -106,7 +115,7 @@ def worth_fields(names: Sequence[str], contest: Contest) -> dict[str, Any]:
 
 def _worth(
     candidate: Candidate, multiple: float, is_drawn: bool
-) -> tuple[dict[str, Interval | None], dict[str, CurveFinding]]:
+) -> tuple[dict[str, Interval | None], dict[str, Band]]:
     statistics = [measure(candidate) for measure in MEASURES.values()]
     margins = multiple * standard_errors(statistics, candidate.scores.units)
     measures = {
@@ -114,7 +123,7 @@ def _worth(
         for measure, statistic, margin in zip(MEASURES, statistics, margins, strict=True)
     }
     curves = {
-        kind: CurveFinding(each.x.tolist(), each.y.tolist(), (multiple * each.std_error).tolist())
+        kind: Band(each.x.tolist(), each.y.tolist(), (multiple * each.std_error).tolist())
         for kind, each in (candidate_curves(candidate) if is_drawn else {}).items()
     }
     return measures, curves

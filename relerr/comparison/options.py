@@ -6,8 +6,8 @@ from typing import Any
 
 from relerr.core.errors import require, unknown_name
 from relerr.core.parallel import check_jobs
-from relerr.inference.criteria import MEASURE_OF
 
+MEASURE_OF = {"error": "gain", "qini": "qini", "autoc": "autoc", "policy": "policy_value"}
 _CHOICES = {
     "criterion": tuple(MEASURE_OF),
     "better": ("higher", "lower"),

@@ -1,27 +1,89 @@
 """A comparison as HTML: one page that needs no other file, or a notebook's cell."""
 
+from typing import Literal
+
 from relerr import __version__
-from relerr.comparison import charts, verdict
-from relerr.comparison.findings import Findings
+from relerr.comparison import verdict
+from relerr.comparison.estimates import Estimates
 from relerr.render import numbers
+from relerr.render.charts import Chart, Series
 from relerr.render.page import render_page
+from relerr.render.style import BLUE, COLOURS, ORANGE
+
+_PALETTE = COLOURS[:5]
 
 
-def report_page(findings: Findings) -> str:
-    return _render("comparison.html", findings)
+def report_page(estimates: Estimates) -> str:
+    return _render("comparison.html", estimates)
 
 
-def notebook_cell(findings: Findings) -> str:
-    return _render("notebook.html", findings)
+def notebook_cell(estimates: Estimates) -> str:
+    return _render("notebook.html", estimates)
 
 
-def _render(template: str, findings: Findings) -> str:
+def _render(template: str, estimates: Estimates) -> str:
     return render_page(
         "relerr.comparison",
         template,
-        findings=findings,
+        estimates=estimates,
         words=verdict,
         numbers=numbers,
-        charts=charts,
+        calibration_chart=calibration_chart,
+        qini_chart=qini_chart,
+        value_chart=value_chart,
+        overlap_chart=overlap_chart,
         version=__version__,
     )
+
+
+def calibration_chart(estimates: Estimates, leaders: list[str]) -> Chart:
+    series = _series(estimates, "calibration", "points", leaders)
+    ends = [pick(x for each in series for x in each.x) for pick in (min, max)]
+    guide = Series("perfect calibration", ends, ends)
+    return Chart([*series, guide], "predicted effect", "measured effect", x_is_share=False)
+
+
+def qini_chart(estimates: Estimates, leaders: list[str]) -> Chart:
+    series = [*_series(estimates, "qini", "band", leaders), Series("at random", [0, 1], [0, 0])]
+    return Chart(series, "share treated, best first", "benefit over random, per row")
+
+
+def value_chart(estimates: Estimates, leaders: list[str]) -> Chart:
+    series = _series(estimates, "value", "band", leaders)
+    if estimates.treat_everyone is not None:
+        series.append(Series("at random", [0, 1], [0, estimates.treat_everyone.estimate]))
+    if estimates.budget is not None:
+        reach = [pick(y for each in series for y in each.y) for pick in (min, max)]
+        series.append(Series("budget", [estimates.budget] * 2, reach, colour="#22262B"))
+    return Chart(series, "share treated, best first", "net benefit per row")
+
+
+def overlap_chart(estimates: Estimates) -> Chart:
+    """The propensity's histogram in each arm."""
+
+    def histogram(label: str, counts: list[int], colour: str) -> Series:
+        edges = [edge / len(counts) for edge in range(len(counts) + 1) for _ in range(2)]
+        heights = [0, *(count for count in counts for _ in range(2)), 0]
+        return Series(label, edges, heights, colour=colour, kind="area")
+
+    series = [
+        histogram("treated", estimates.treated_counts, ORANGE),
+        histogram("control", estimates.control_counts, BLUE),
+    ]
+    source = "known" if estimates.clip is None else "estimated"
+    return Chart(series, f"{source} chance of treatment", "rows")
+
+
+def _series(
+    estimates: Estimates, curve: str, kind: Literal["band", "points"], leaders: list[str]
+) -> list[Series]:
+    """The page's `leaders` keep their colours in every arm's chart; others take those left."""
+    curves = estimates.curves[curve]
+    colour_of = {
+        name: colour for name, colour in zip(leaders, _PALETTE, strict=False) if name in curves
+    }
+    spare = (colour for colour in _PALETTE if colour not in colour_of.values())
+    return [
+        Series(name, each.x, each.y, each.margin, colour_of.get(name) or next(spare), kind)
+        for name, each in curves.items()
+    ]

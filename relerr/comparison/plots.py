@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from relerr.comparison.findings import Findings
+from relerr.comparison.estimates import Estimates
 from relerr.render.numbers import percent
 from relerr.render.style import BLUE, GREY, INK, figure_text, new_figure
 
@@ -12,9 +12,9 @@ _WIDTH = 8.0
 _LONGEST_NAME = 24
 
 
-def interval_plot(findings: Findings) -> Figure:
+def interval_plot(estimates: Estimates) -> Figure:
     """One line per pair: thick for its own interval, thin for the simultaneous one."""
-    pairs = findings.pairs_shown(MOST_PAIRS_PLOTTED)
+    pairs = estimates.pairs_shown(MOST_PAIRS_PLOTTED)
     figure, (axes,) = new_figure(_WIDTH, 1.4 + 0.36 * len(pairs))
     for row, pair in enumerate(pairs):
         colour = GREY if pair.joint_winner is None else BLUE
@@ -29,7 +29,7 @@ def interval_plot(findings: Findings) -> Figure:
     axes.set_yticks(range(len(pairs)), labels)
     axes.set_ylim(len(pairs) - 0.4, -0.6)
     axes.set_xlabel("← first is better        δ        second is better →")
-    level = percent(findings.level)
+    level = percent(estimates.level)
     legend = [
         Line2D([], [], color=GREY, linewidth=5, label=f"{level}, this pair alone"),
         Line2D([], [], color=GREY, linewidth=1.2, label=f"{level}, all pairs at once"),

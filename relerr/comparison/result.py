@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from relerr.comparison.findings import Findings, Interval
-from relerr.comparison.frames import (
+from relerr.comparison.estimates import (
     ABSENT,
+    Estimates,
+    Interval,
     models_frame,
     pairs_frame,
     sensitivity_frame,
     simultaneous_frame,
 )
-from relerr.comparison.storage import read_findings, write_findings
+from relerr.comparison.storage import read_estimates, write_estimates
 from relerr.comparison.summary import summary_text
 from relerr.core.threads import public_call
 
@@ -32,8 +33,8 @@ class _Text(str):
 class Comparison:
     """The result of `relerr.compare`, or of `Comparison.load`."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates = estimates
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -41,37 +42,37 @@ class Comparison:
 
         A negative delta favours the first. `winner` is None where the interval holds 0.
         """
-        return pairs_frame(self._findings)
+        return pairs_frame(self._estimates)
 
     @property
     def simultaneous(self) -> pd.DataFrame:
         """first, second, delta, ci_low, ci_high and winner, with intervals that hold together."""
-        return simultaneous_frame(self._findings)
+        return simultaneous_frame(self._estimates)
 
     @property
     def best_set(self) -> list[str]:
         """The names that can't be ruled out as the best, the best estimate first."""
-        return list(self._findings.best_set)
+        return list(self._estimates.best_set)
 
     @property
     def winner(self) -> str | None:
         """The only member of the best set, or None if it has several."""
-        return self._findings.winner
+        return self._estimates.winner
 
     @property
     def rows_to_decide(self) -> int | None:
         """Roughly how many evaluation rows would name a winner; None if there is one, or a tie."""
-        return self._findings.rows_to_decide
+        return self._estimates.rows_to_decide
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust the verdict, and any rows that were dropped."""
-        return list(self._findings.warnings)
+        return list(self._estimates.warnings)
 
     @property
     def notes(self) -> list[str]:
         """What is worth knowing, but no reason to distrust the verdict."""
-        return list(self._findings.notes)
+        return list(self._estimates.notes)
 
     @property
     def models(self) -> pd.DataFrame:
@@ -79,19 +80,19 @@ class Comparison:
 
         NaN marks what does not exist, such as a constant's slope, or what a stored result lacks.
         """
-        return models_frame(self._findings)
+        return models_frame(self._estimates)
 
     @property
     def average_effect(self) -> Interval | dict[str, Interval]:
         """(estimate, low, high), treated minus control. With several arms, one for each label."""
-        if self._findings.arms:
-            return {str(arm.treated): arm.average_effect or ABSENT for arm in self._findings.arms}
-        return self._findings.average_effect or ABSENT
+        if self._estimates.arms:
+            return {str(arm.treated): arm.average_effect or ABSENT for arm in self._estimates.arms}
+        return self._estimates.average_effect or ABSENT
 
     @property
     def arms(self) -> dict[str, "Comparison"]:
         """With several treated arms, the comparison for each against the control, by its label."""
-        return {str(arm.treated): Comparison(arm) for arm in self._findings.arms}
+        return {str(arm.treated): Comparison(arm) for arm in self._estimates.arms}
 
     def sensitivity(self) -> pd.DataFrame:
         """How strong a hidden confounder must be to erase each pair's gap.
@@ -100,11 +101,11 @@ class Comparison:
         outcome. `robustness_value` could bring delta to 0, and `interval_robustness_value` the
         simultaneous interval. `covariate_strength` is that of the `strongest_covariate`.
         """
-        return sensitivity_frame(self._findings)
+        return sensitivity_frame(self._estimates)
 
     def summary(self) -> str:
         """The verdict in plain words, with the pairs and the warnings."""
-        return _Text(summary_text(self._findings))
+        return _Text(summary_text(self._estimates))
 
     @public_call()
     def plot(self) -> "Figure":
@@ -113,7 +114,7 @@ class Comparison:
 
         from relerr.comparison.plots import interval_plot
 
-        figure = interval_plot(self._findings)
+        figure = interval_plot(self._estimates)
         # pyplot adopts the figure, so that notebooks and pyplot.show() display it.
         return pyplot.figure(FigureClass=cast(Any, lambda **_: figure))
 
@@ -121,18 +122,18 @@ class Comparison:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write pairs.csv, result.json and report.html into `folder`, which is returned."""
         path = Path(folder).expanduser()
-        write_findings(self._findings, path)
+        write_estimates(self._estimates, path)
         return path
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Comparison":
         """The comparison that `save` or `relerr compare` wrote into `folder`."""
-        return cls(read_findings(Path(folder).expanduser()))
+        return cls(read_estimates(Path(folder).expanduser()))
 
     def __repr__(self) -> str:
-        return summary_text(self._findings)
+        return summary_text(self._estimates)
 
     def _repr_html_(self) -> str:
         from relerr.comparison.page import notebook_cell
 
-        return notebook_cell(self._findings)
+        return notebook_cell(self._estimates)

@@ -4,15 +4,14 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from relerr.comparison.analysis import stakes_of
+from relerr.comparison.analysis import decision_of
 from relerr.comparison.evidence import gather_evidence
 from relerr.comparison.inputs import checked_inputs, effects_of
-from relerr.comparison.options import Options
+from relerr.comparison.options import MEASURE_OF, Options
 from relerr.core.errors import unknown_name
 from relerr.core.threads import public_call
-from relerr.inference.criteria import MEASURE_OF
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.criteria.measures import MEASURES
 from relerr.tables.rows import check_predictions
 
 log = logging.getLogger(__name__)
@@ -59,7 +58,7 @@ class Scorer:
         )
         evidence = gather_evidence(rows, train_rows, options)
         self._X, self._rows, self._criterion = X, rows, criterion
-        self._scores, self._stakes = evidence.scores, stakes_of(rows, options)
+        self._scores, self._decision = evidence.scores, decision_of(rows, options)
         for message in evidence.pooled.warnings:
             log.warning("%s", message)
 
@@ -75,4 +74,4 @@ class Scorer:
         values = effects_of("candidate", candidate, self._X, self._rows.arms)
         effects = check_predictions(values, self._rows)
         measure = MEASURES[MEASURE_OF[criterion]]
-        return measure(Candidate(effects, self._scores, self._stakes)).value
+        return measure(Candidate(effects, self._scores, self._decision)).value

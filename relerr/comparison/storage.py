@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relerr import __version__
-from relerr.comparison.findings import CurveFinding, Findings, Interval, PairFinding
-from relerr.comparison.frames import pairs_frame
+from relerr.comparison.estimates import Band, Estimates, Interval, PairResult, pairs_frame
 from relerr.comparison.summary import summary_text
 from relerr.core.errors import RelerrError
 from relerr.core.files import WriteError, write_together
@@ -35,25 +34,25 @@ def check_destination(folder: Path) -> None:
             ) from error
 
 
-def write_findings(
-    findings: Findings, folder: Path, further: Mapping[str, str] | None = None
+def write_estimates(
+    estimates: Estimates, folder: Path, further: Mapping[str, str] | None = None
 ) -> None:
     """`further` maps the names of other files to their text; all appear together."""
     from relerr.comparison.page import report_page
     from relerr.render.escaping import csv_text
 
     check_destination(folder)
-    derived = (FORMAT, FORMAT_VERSION, __version__, findings.winner)
-    document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | vars(findings)
+    derived = (FORMAT, FORMAT_VERSION, __version__, estimates.winner)
+    document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | vars(estimates)
     contents = {  # result.json goes first, as it marks the folder as a comparison's
         RESULT: json.dumps(document, indent=1, allow_nan=False, default=vars) + "\n",
-        PAIRS: csv_text(pairs_frame(findings)),
-        REPORT: report_page(findings),
+        PAIRS: csv_text(pairs_frame(estimates)),
+        REPORT: report_page(estimates),
     }
     write_together(folder, contents | dict(further or {}))
 
 
-def read_findings(path: Path) -> Findings:
+def read_estimates(path: Path) -> Estimates:
     """From a folder, or from its result.json."""
     path = path / RESULT if path.is_dir() else path
     document = _document(path)
@@ -63,35 +62,35 @@ def read_findings(path: Path) -> Findings:
             f"up to version {FORMAT_VERSION}. Upgrade relerr."
         )
     try:
-        findings = _findings({key: document[key] for key in document.keys() - _DERIVED_KEYS})
-        summary_text(findings)  # reads nearly every value, so damage shows here
+        estimates = _estimates({key: document[key] for key in document.keys() - _DERIVED_KEYS})
+        summary_text(estimates)  # reads nearly every value, so damage shows here
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         raise RelerrError(f"{path} is damaged ({error}). Run the comparison again.") from error
-    return findings
+    return estimates
 
 
-def _findings(values: dict[str, Any]) -> Findings:
+def _estimates(values: dict[str, Any]) -> Estimates:
     """Version 1 lacks the fields that have defaults, which say that they are not known."""
 
     def interval(stored: list[float] | None) -> Interval | None:
         return None if stored is None else Interval(*stored)
 
     typed: dict[str, Any] = {
-        "pairs": [PairFinding(**pair) for pair in values["pairs"]],
+        "pairs": [PairResult(**pair) for pair in values["pairs"]],
         "models": {
             name: {measure: interval(stored) for measure, stored in measures.items()}
             for name, measures in values.get("models", {}).items()
         },
         "curves": {
-            kind: {name: CurveFinding(**curve) for name, curve in curves.items()}
+            kind: {name: Band(**curve) for name, curve in curves.items()}
             for kind, curves in values.get("curves", {}).items()
         },
         "average_effect": interval(values.get("average_effect")),
         "treat_everyone": interval(values.get("treat_everyone")),
-        "arms": [_findings(arm) for arm in values.get("arms", [])],
-        "overlap": values.get("overlap") and _findings(values["overlap"]),
+        "arms": [_estimates(arm) for arm in values.get("arms", [])],
+        "overlap": values.get("overlap") and _estimates(values["overlap"]),
     }
-    return Findings(**values | typed)
+    return Estimates(**values | typed)
 
 
 def _document(path: Path) -> dict:

@@ -23,13 +23,13 @@ class Curve:
 
 def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
     """Value against the share treated; for one treated arm, also the Qini curve and calibration."""
-    scores, policy, sign = candidate.scores, Policy(candidate), candidate.stakes.sign
+    scores, policy, sign = candidate.scores, Policy(candidate), candidate.decision.sign
     priority = policy.ranking()
     by_net_benefit = _RankBins(priority, policy.benefit, scores)
     curves = {"value": by_net_benefit.cumulative(less_random=False)}
     if len(candidate.effects) == 1:
         bins, ranking = by_net_benefit, candidate.rankings[0]
-        if candidate.stakes.cost is not None or priority is not ranking:
+        if candidate.decision.cost is not None or priority is not ranking:
             bins = _RankBins(ranking, sign * scores.effects[0], scores)
         groups = bins.group_means(ranking.totals(candidate.effects[0]))
         curves["qini"] = bins.cumulative(less_random=True)

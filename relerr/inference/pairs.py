@@ -13,8 +13,7 @@ from relerr.core.sample import Sample
 from relerr.inference.criteria.error import relative_error
 from relerr.inference.diagnostics import Diagnostic, diagnose_pair
 from relerr.inference.scores import clipped_rows, sample_scores
-from relerr.inference.statistics import covariance_root, two_sided_quantile
-from relerr.inference.units import IndependentUnits
+from relerr.inference.statistics import IndependentUnits, covariance_root, two_sided_quantile
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Pair
 
 ROUNDING = 1e-10

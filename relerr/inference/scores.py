@@ -6,7 +6,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
-from relerr.inference.units import IndependentUnits, sampling_weights
+from relerr.inference.statistics import IndependentUnits, sampling_weights
 from relerr.nuisance.protocol import Nuisances
 
 _SMALLEST_RESIDUAL = 1e-12

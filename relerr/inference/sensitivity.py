@@ -14,18 +14,17 @@ from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
 from relerr.core.scaling import standardised
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import Statistic
-from relerr.inference.units import row_blocks, sampling_weights
+from relerr.inference.statistics import Statistic, row_blocks, sampling_weights
 
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 200
 _RIDGE = 1e-6  # a category's indicators add up to the intercept
 
 
-def bias_scales(merits: Sequence[Statistic], scores: Scores) -> Array:
+def bias_scales(measures: Sequence[Statistic], scores: Scores) -> Array:
     """S for every two candidates. With several arms, the arms' bounds add up."""
-    grams = np.zeros((len(scores.effects), len(merits), len(merits)))
+    grams = np.zeros((len(scores.effects), len(measures), len(measures)))
     for rows in row_blocks(len(scores.weights)):
-        loadings = np.stack([merit.loading(rows) for merit in merits], axis=1)
+        loadings = np.stack([measure.loading(rows) for measure in measures], axis=1)
         loadings = (loadings - loadings[:, :1]) * np.sqrt(scores.squared_residuals[rows])
         grams += loadings @ loadings.transpose(0, 2, 1)
     own = np.einsum("aii->ai", grams)

@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from relerr.comparison.analysis import stakes_of
+from relerr.comparison.analysis import decision_of
 from relerr.comparison.contest import Contest
 from relerr.comparison.evidence import gather_evidence
 from relerr.comparison.figures import worth_fields
-from relerr.comparison.options import Options
+from relerr.comparison.options import MEASURE_OF, Options
 from relerr.core.threads import one_thread
-from relerr.inference.criteria import MEASURE_OF
 from relerr.inference.criteria.candidate import Candidate
 from relerr.tables.rows import check_rows
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
@@ -90,19 +89,19 @@ def one_draw(design: str, truth: dict[str, np.ndarray], rng: np.random.Generator
     """Whether each interval held, by (what, whose)."""
     rows, predicted = draw(design, rng)
     options = Options(budget=BUDGET, nuisance="linear", jobs=1)
-    scores, stakes = gather_evidence(rows, None, options).scores, stakes_of(rows, options)
-    candidates = [Candidate(each, scores, stakes) for each in predicted]
+    scores, decision = gather_evidence(rows, None, options).scores, decision_of(rows, options)
+    candidates = [Candidate(each, scores, decision) for each in predicted]
     held = {}
     for criterion, measure in MEASURE_OF.items():
         contest = Contest(candidates, replace(options, criterion=criterion), np.ones((6, 6)))
-        merits = truth[measure]
+        measures = truth[measure]
         if design == "no heterogeneity":
             held[f"said to beat the constant: `{criterion}`", ""] = bool(contest.beat_constant)
             continue
-        held[f"best set: `{criterion}`", ""] = int(merits.argmax()) in contest.members
+        held[f"best set: `{criterion}`", ""] = int(measures.argmax()) in contest.members
         for each in contest.estimates:
             if each.std_error and 4 not in each.pair:
-                gap = merits[each.pair[1]] - merits[each.pair[0]]
+                gap = measures[each.pair[1]] - measures[each.pair[0]]
                 held[f"δ: `{criterion}`", each.pair] = each.ci_low <= gap <= each.ci_high
     if design == "no heterogeneity":
         return held

@@ -28,7 +28,7 @@ from relerr.comparison.options import Options
 from relerr.core.sample import Sample
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import sample_scores
-from relerr.inference.units import IndependentUnits
+from relerr.inference.statistics import IndependentUnits
 from relerr.nuisance.protocol import Nuisances
 from scripts.pages.generated_docs import markdown_table, replace_section
 

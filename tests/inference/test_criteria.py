@@ -6,27 +6,26 @@ import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria import candidate as candidate_module
-from relerr.inference.criteria.candidate import Candidate, Stakes
-from relerr.inference.criteria.measures import MEASURES
+from relerr.inference.criteria.candidate import Candidate, Decision
 from relerr.inference.curves import candidate_curves
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import standard_errors
-from relerr.inference.units import IndependentUnits
+from relerr.inference.statistics import IndependentUnits, standard_errors
 
 ROWS = 1500
 RNG = np.random.default_rng(7)
 X = RNG.standard_normal((3, ROWS))
 GAMMA = 1 + 2 * X[:1] + RNG.standard_normal(ROWS)
 PREDICTIONS = {"smooth": 1 + X[:1] + 0.5 * X[1], "tied": np.round(1 + X[:1] + 0.5 * X[1])}
-STAKES = Stakes(cost=np.full((1, ROWS), 0.4), budget=0.2)
+DECISION = Decision(cost=np.full((1, ROWS), 0.4), budget=0.2)
 
 
-def candidate(predicted, gamma=GAMMA, weights=None, clusters=None, stakes=STAKES, folds=None):
+def candidate(predicted, gamma=GAMMA, weights=None, clusters=None, decision=DECISION, folds=None):
     rows = gamma.shape[1]
     weights = np.full(rows, 1 / rows) if weights is None else weights / weights.sum()
     scores = Scores(gamma, weights, IndependentUnits(weights, clusters), weights, np.ones(1))
-    return Candidate(predicted, scores, stakes, folds)
+    return Candidate(predicted, scores, decision, folds)
 
 
 def values(*arguments, **options):
@@ -48,7 +47,7 @@ def test_the_plain_definitions(kind):
         "autoc": toc.mean(),
         "policy_value": np.sum(averaged[: ROWS // 5] - 0.4) / ROWS,
     })  # fmt: skip
-    unlimited = values(PREDICTIONS[kind], stakes=replace(STAKES, budget=None))
+    unlimited = values(PREDICTIONS[kind], decision=replace(DECISION, budget=None))
     assert unlimited["policy_value"] == pytest.approx(np.mean((predicted > 0.4) * (gamma - 0.4)))
 
 
@@ -68,20 +67,20 @@ def test_standard_errors_allow_for_estimated_ranks_and_thresholds(kind):
 def test_a_weight_counts_as_copies_and_the_order_of_rows_plays_no_part():
     counts, predicted = 1 + np.arange(ROWS) % 3, PREDICTIONS["tied"]
     rows = np.random.default_rng(0).permutation(np.repeat(np.arange(ROWS), counts))
-    stakes = replace(STAKES, cost=STAKES.cost[:, rows])
-    copied = values(predicted[:, rows], GAMMA[:, rows], stakes=stakes)
+    decision = replace(DECISION, cost=DECISION.cost[:, rows])
+    copied = values(predicted[:, rows], GAMMA[:, rows], decision=decision)
     assert values(predicted, weights=counts) == pytest.approx(copied, rel=5e-3)
 
 
 def test_rows_without_weight_do_not_count():
     kept, predicted = np.arange(ROWS) % 4 > 0, PREDICTIONS["smooth"]
-    stakes = replace(STAKES, cost=STAKES.cost[:, kept])
-    without = values(predicted[:, kept], GAMMA[:, kept], stakes=stakes)
+    decision = replace(DECISION, cost=DECISION.cost[:, kept])
+    without = values(predicted[:, kept], GAMMA[:, kept], decision=decision)
     assert values(predicted, weights=kept * 1.0) == pytest.approx(without)
 
 
 def test_lower_is_better_mirrors_higher():
-    mirrored = values(-PREDICTIONS["smooth"], -GAMMA, stakes=replace(STAKES, sign=-1.0))
+    mirrored = values(-PREDICTIONS["smooth"], -GAMMA, decision=replace(DECISION, sign=-1.0))
     assert mirrored == pytest.approx(values(PREDICTIONS["smooth"]))
 
 
@@ -95,8 +94,8 @@ def test_a_constant_ranks_nobody_even_if_it_differs_between_folds():
 
 def test_arms_add_up_and_a_policy_picks_the_best():
     predicted, gamma = np.vstack([PREDICTIONS["smooth"], X[2]]), np.vstack([GAMMA, X[2] + X[1]])
-    both = values(predicted, gamma, stakes=Stakes())
-    each = [values(predicted[[arm]], gamma[[arm]], stakes=Stakes()) for arm in (0, 1)]
+    both = values(predicted, gamma, decision=Decision())
+    each = [values(predicted[[arm]], gamma[[arm]], decision=Decision()) for arm in (0, 1)]
     for name in ("gain", "qini", "autoc"):
         assert both[name] == pytest.approx(each[0][name] + each[1][name])
     earned = gamma[predicted.argmax(axis=0), np.arange(ROWS)] * (predicted.max(axis=0) > 0)

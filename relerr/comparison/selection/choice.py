@@ -61,19 +61,18 @@ def choose(
         factors = variance_factors(fits.probed, weights)
     predicted = replace(rows, predictions=fits.out_of_fold, folds=folds)
     notes = [*notes, *_weight_notes(fits, rows)]
-    findings = analyse(names, predicted, train, options, notes, factors)
+    estimates = analyse(names, predicted, train, options, notes, factors)
 
     model: FittedLearner | str = "The leader was not refitted."
     if refits:
-        model = refit(fits.learners[names.index(findings.leader)], learning, seed)
+        leader = estimates.leader
+        model = refit(fits.learners[names.index(leader)], learning, seed)
         if isinstance(model, str):
-            model = (
-                f"Learner {findings.leader!r} failed on all the rows, so it cannot predict. {model}"
-            )
+            model = f"Learner {leader!r} failed on all the rows, so it cannot predict. {model}"
             warnings.append(model)
-    findings = replace(findings, fitted_here=True, warnings=[*warnings, *findings.warnings])
+    estimates = replace(estimates, fitted_here=True, warnings=[*warnings, *estimates.warnings])
     held_out = OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated)
-    return Selection(findings, held_out, inputs, model)
+    return Selection(estimates, held_out, inputs, model)
 
 
 def _weight_notes(fits: CrossFit, rows: CheckedRows) -> list[str]:

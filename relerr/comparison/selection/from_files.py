@@ -15,7 +15,7 @@ from relerr.comparison.selection.crossfit import Inputs
 from relerr.comparison.selection.folds import check_fold_count
 from relerr.comparison.selection.learners import named_learners
 from relerr.comparison.selection.result import Selection
-from relerr.comparison.storage import check_destination, read_findings, write_findings
+from relerr.comparison.storage import check_destination, read_estimates, write_estimates
 from relerr.core.errors import RelerrError
 from relerr.core.files import WriteError
 from relerr.core.parallel import on_cluster
@@ -39,7 +39,7 @@ class FileSelection:
     @public_call()
     def save(self, folder: Path) -> None:
         texts = {name: csv_text(table) for name, table in self.tables.items()}
-        write_findings(self.selection._findings, folder, texts)
+        write_estimates(self.selection._estimates, folder, texts)
 
 
 def check_folder(folder: Path, predicts: bool, inputs: Sequence[str]) -> None:
@@ -119,6 +119,6 @@ def _text(label: object) -> str:
 def _is_from_a_selection(path: Path) -> bool:
     try:
         second_column = pd.read_csv(path, nrows=0).columns[1]
-        return read_findings(path.parent).fitted_here and second_column.startswith(_EFFECT)
+        return read_estimates(path.parent).fitted_here and second_column.startswith(_EFFECT)
     except (ValueError, OSError, IndexError):
         return False

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relerr.comparison.findings import Findings
+from relerr.comparison.estimates import Estimates
 from relerr.comparison.result import Comparison
 from relerr.comparison.selection.crossfit import FittedLearner, Inputs, cause_of
 from relerr.core.arrays import Array
@@ -31,16 +31,16 @@ class Selection(Comparison):
     """A `Comparison` of learners by their out-of-fold predictions, with the leader refitted."""
 
     def __init__(
-        self, findings: Findings, held_out: OutOfFold, inputs: Inputs, model: FittedLearner | str
+        self, estimates: Estimates, held_out: OutOfFold, inputs: Inputs, model: FittedLearner | str
     ) -> None:
         """`model` is the refitted leader, or why there is none."""
-        super().__init__(findings)
+        super().__init__(estimates)
         self._held_out, self._inputs, self._model = held_out, inputs, model
 
     @property
     def leader(self) -> str:
         """The first of the best set. It was shown to be best only if it is the `winner` too."""
-        return self._findings.leader
+        return self._estimates.leader
 
     @property
     def out_of_fold(self) -> pd.DataFrame:
@@ -48,7 +48,7 @@ class Selection(Comparison):
 
         With several treated arms, the columns are (learner, arm).
         """
-        held_out, names = self._held_out, self._findings.candidates
+        held_out, names = self._held_out, self._estimates.candidates
         values = np.full((len(held_out.kept), len(names) * len(held_out.treated)), np.nan)
         values[held_out.kept] = held_out.effects.reshape(values.shape[1], -1).T
         several = len(held_out.treated) > 1

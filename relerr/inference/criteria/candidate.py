@@ -7,14 +7,14 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.inference.scores import Scores
-from relerr.inference.units import row_blocks
+from relerr.inference.statistics import row_blocks
 
 _MOST_SORTED_ROWS = 200_000
 _QUANTILE_BINS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
-class Stakes:
+class Decision:
     """`sign` is −1 if a lower outcome is better. `cost` has a row per treated arm."""
 
     sign: float = 1.0
@@ -66,14 +66,14 @@ class Candidate:
 
     effects: Array
     scores: Scores
-    stakes: Stakes = Stakes()
+    decision: Decision = Decision()
     folds: Array | None = None
     _rankings: list[Ranking] = field(default_factory=list, init=False)
 
     @classmethod
-    def constant(cls, scores: Scores, stakes: Stakes) -> "Candidate":
+    def constant(cls, scores: Scores, decision: Decision) -> "Candidate":
         """The average effect, for everyone."""
-        return cls(np.broadcast_to(scores.means[:, None], scores.effects.shape), scores, stakes)
+        return cls(np.broadcast_to(scores.means[:, None], scores.effects.shape), scores, decision)
 
     @cached_property
     def levelled(self) -> Array:
@@ -95,6 +95,6 @@ class Candidate:
     def rankings(self) -> list[Ranking]:
         """For each arm, by predicted benefit."""
         if not self._rankings:  # Python 3.11's cached_property would make threads take turns
-            sign, weights = self.stakes.sign, self.scores.weights
+            sign, weights = self.decision.sign, self.scores.weights
             self._rankings.extend([Ranking(sign * each, weights) for each in self.levelled])
         return self._rankings

@@ -5,8 +5,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import Statistic, mean_of
-from relerr.inference.units import RowIndex
+from relerr.inference.statistics import RowIndex, Statistic, mean_of
 
 
 def relative_error(first: Array, second: Array, scores: Scores) -> Statistic:
@@ -16,10 +15,10 @@ def relative_error(first: Array, second: Array, scores: Scores) -> Statistic:
         one, other = first[:, rows], second[:, rows]
         return np.sum((one - other) * (one + other - 2 * scores.effects[:, rows]), axis=0)
 
-    return mean_of(terms, lambda rows: 2 * (second[:, rows] - first[:, rows]), scores)
+    return mean_of(terms, lambda rows: 2 * (second[:, rows] - first[:, rows]), scores.weights)
 
 
 def gain(candidate: Candidate) -> Statistic:
     """The best constant's error minus the candidate's. As a minimum, it adds no noise."""
-    constant = Candidate.constant(candidate.scores, candidate.stakes)
+    constant = Candidate.constant(candidate.scores, candidate.decision)
     return relative_error(constant.effects, candidate.effects, candidate.scores)

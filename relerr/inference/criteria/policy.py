@@ -4,8 +4,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate, Ranking
-from relerr.inference.statistics import Statistic, mean_of
-from relerr.inference.units import RowIndex
+from relerr.inference.statistics import RowIndex, Statistic, mean_of
 
 
 class Policy:
@@ -20,7 +19,7 @@ class Policy:
 
     def ranking(self) -> Ranking:
         """By predicted net benefit."""
-        candidate, cost = self._candidate, self._candidate.stakes.cost
+        candidate, cost = self._candidate, self._candidate.decision.cost
         if self.arm is None and candidate.folds is None and (cost is None or not np.ptp(cost)):
             return candidate.rankings[0]
         priority = self._of_best_arm(self._net(candidate.levelled))
@@ -29,9 +28,9 @@ class Policy:
         return Ranking(priority, candidate.scores.weights)
 
     def _net(self, effects: Array) -> Array:
-        stakes = self._candidate.stakes
-        benefits = effects if stakes.sign > 0 else -effects
-        return benefits if stakes.cost is None else benefits - stakes.cost
+        decision = self._candidate.decision
+        benefits = effects if decision.sign > 0 else -effects
+        return benefits if decision.cost is None else benefits - decision.cost
 
     def _of_best_arm(self, values: Array) -> Array:
         return values[0] if self.arm is None else np.take_along_axis(values, self.arm[None], 0)[0]
@@ -43,25 +42,25 @@ def policy_value(candidate: Candidate) -> Statistic:
     π gives the best arm to the rows where it is predicted to pay, best first within the budget.
     Tied rows share what is left of the budget.
     """
-    scores, stakes, policy = candidate.scores, candidate.stakes, Policy(candidate)
-    pays, arm, effects, cost = policy.pays, policy.arm, scores.effects, stakes.cost
+    scores, decision, policy = candidate.scores, candidate.decision, Policy(candidate)
+    pays, arm, effects, cost = policy.pays, policy.arm, scores.effects, decision.cost
     group, covered, marginal = None, np.ones(1), 0.0
-    if stakes.budget is not None and np.sum(scores.weights, where=pays) > stakes.budget + 1e-12:
+    if decision.budget is not None and np.sum(scores.weights, where=pays) > decision.budget + 1e-12:
         ranking = policy.ranking()
-        left, group = stakes.budget - ranking.edges[:-1], ranking.group
+        left, group = decision.budget - ranking.edges[:-1], ranking.group
         covered = np.clip(left / np.maximum(ranking.shares, 1e-300), 0, 1)
-        marginal = _marginal_benefit(ranking, policy.benefit, stakes.budget)
+        marginal = _marginal_benefit(ranking, policy.benefit, decision.budget)
 
     def treated(rows: RowIndex) -> Array:
         share = pays[rows] * (1.0 if group is None else covered[group[rows]])
         return share[None] if arm is None else share * (arm[rows] == np.c_[: len(effects)])
 
     def terms(rows: RowIndex) -> Array:
-        net = stakes.sign * effects[:, rows] - (0 if cost is None else cost[:, rows])
+        net = decision.sign * effects[:, rows] - (0 if cost is None else cost[:, rows])
         # The budget's threshold is estimated: a row that takes a place costs the marginal one.
-        return np.sum(treated(rows) * (net - marginal), axis=0) + marginal * (stakes.budget or 0)
+        return np.sum(treated(rows) * (net - marginal), axis=0) + marginal * (decision.budget or 0)
 
-    return mean_of(terms, lambda rows: stakes.sign * treated(rows), scores)
+    return mean_of(terms, lambda rows: decision.sign * treated(rows), scores.weights)
 
 
 def _marginal_benefit(ranking: Ranking, benefit: Array, budget: float) -> float:

@@ -12,8 +12,7 @@ from scipy.special import digamma
 
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate, Ranking
-from relerr.inference.statistics import Statistic
-from relerr.inference.units import RowIndex
+from relerr.inference.statistics import RowIndex, Statistic
 
 # W at the groups' edges, and its mean within each group.
 RankWeights = Callable[[Ranking], tuple[Array, Array]]
@@ -43,7 +42,7 @@ def _harmonic_weights(ranking: Ranking) -> tuple[Array, Array]:
 
 
 def _rank_weighted_effect(candidate: Candidate, rank_weights: RankWeights) -> Statistic:
-    scores, sign = candidate.scores, candidate.stakes.sign
+    scores, sign = candidate.scores, candidate.decision.sign
     groups, loadings, offsets, value = [], [], [], 0.0
     for ranking, effects, mean in zip(
         candidate.rankings, scores.effects, scores.means, strict=True

@@ -6,8 +6,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.statistics import Statistic, mean_of
-from relerr.inference.units import RowIndex
+from relerr.inference.statistics import RowIndex, Statistic, mean_of
 
 _ROUNDING = 1e-10
 
@@ -29,10 +28,10 @@ def slope(candidate: Candidate) -> Statistic:
     def squares(rows: RowIndex) -> Array:
         return np.sum(spread(rows) ** 2, axis=0)
 
-    variance = mean_of(squares, spread, scores).value
+    variance = mean_of(squares, spread, scores.weights).value
     if variance <= _ROUNDING**2 * np.sum(centre**2):
         variance = math.nan
-    value = mean_of(products, spread, scores).value / variance
+    value = mean_of(products, spread, scores.weights).value / variance
     return Statistic(
         value,
         lambda rows: scores.weights[rows] * (products(rows) - value * squares(rows)) / variance,

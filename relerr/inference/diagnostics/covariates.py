@@ -13,7 +13,7 @@ from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, clipped_z_scores
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed_columns
 from relerr.inference.scores import unclipped_propensity
-from relerr.inference.units import sampling_weights
+from relerr.inference.statistics import sampling_weights
 from relerr.nuisance.protocol import Nuisances
 
 FALSE_ALARMS = 0.015

@@ -14,7 +14,7 @@ from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, standardised
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed
 from relerr.inference.scores import unclipped_propensity
-from relerr.inference.units import sampling_weights
+from relerr.inference.statistics import sampling_weights
 from relerr.nuisance.protocol import Nuisances
 
 _IN_SAMPLE_ALARMS = 0.0005  # of each sign, over all candidates

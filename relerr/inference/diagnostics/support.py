@@ -8,7 +8,7 @@ from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.inference.diagnostics.diagnostic import Diagnostic
 from relerr.inference.scores import clipped_rows, divisor_propensity, unclipped_propensity
-from relerr.inference.units import IndependentUnits, effective_count, sampling_weights
+from relerr.inference.statistics import IndependentUnits, effective_count, sampling_weights
 from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
 
 OVERLAP_CODES = ("clipped_propensity", "extreme_propensity", "no_overlap")

@@ -1,7 +1,23 @@
-"""All that a comparison found, as plain values. It holds no row of the user's data."""
+"""All that a comparison found, as plain values and as tables. It holds no row of the data."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import pandas as pd
+
+from relerr.inference.criteria import MEASURES
+
+_PAIR_COLUMNS = ("first", "second", "delta", "std_error", "ci_low", "ci_high", "p_value", "winner")
+_SENSITIVITY_COLUMNS = ("first", "second", "delta", "robustness_value", "interval_robustness_value")
+_SIMULTANEOUS_COLUMNS = {
+    "first": "first",
+    "second": "second",
+    "delta": "delta",
+    "ci_low": "joint_low",
+    "ci_high": "joint_high",
+    "winner": "joint_winner",
+}
 
 
 class Interval(NamedTuple):
@@ -10,8 +26,11 @@ class Interval(NamedTuple):
     high: float
 
 
+ABSENT = Interval(math.nan, math.nan, math.nan)
+
+
 @dataclass(frozen=True)
-class PairFinding:
+class PairResult:
     """`ci_low`, `ci_high` and `winner` are for this pair alone, the `joint_` ones for all pairs."""
 
     first: str
@@ -33,7 +52,7 @@ class PairFinding:
 
 
 @dataclass(frozen=True)
-class CurveFinding:
+class Band:
     """`margin` is half the width of each point's own interval."""
 
     x: list[float]
@@ -42,7 +61,7 @@ class CurveFinding:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Estimates:
     """`best_set` starts with the best estimate.
 
     `rows_to_decide` is about how many evaluation rows would leave that candidate alone in the set.
@@ -50,13 +69,13 @@ class Findings:
 
     The fields with a default came with format version 2; None or nothing in one means not known.
     `models` maps a candidate, then a measure, to its interval; `curves` a kind, then a candidate.
-    `arms` has each treated arm's own findings if there are several, and `overlap` those for the
+    `arms` has each treated arm's own estimates if there are several, and `overlap` those for the
     overlap population if overlap fails. `cost` is None where it varies. `fitted_here` is true if
     relerr fitted the candidates, on `folds` folds.
     """
 
     candidates: list[str]
-    pairs: list[PairFinding]
+    pairs: list[PairResult]
     best_set: list[str]
     rows_to_decide: int | None
     warnings: list[str]
@@ -89,9 +108,9 @@ class Findings:
     treat_everyone: Interval | None = None
     strongest_covariate: str | None = None
     covariate_strength: float | None = None
-    curves: dict[str, dict[str, CurveFinding]] = field(default_factory=dict)
-    arms: list["Findings"] = field(default_factory=list)
-    overlap: "Findings | None" = None
+    curves: dict[str, dict[str, Band]] = field(default_factory=dict)
+    arms: list["Estimates"] = field(default_factory=list)
+    overlap: "Estimates | None" = None
 
     @property
     def winner(self) -> str | None:
@@ -101,12 +120,51 @@ class Findings:
     def leader(self) -> str:
         return self.best_set[0]
 
-    def pairs_of(self, name: str) -> list[PairFinding]:
+    def pairs_of(self, name: str) -> list[PairResult]:
         return [pair for pair in self.pairs if name in (pair.first, pair.second)]
 
-    def pairs_shown(self, most: int) -> list[PairFinding]:
+    def pairs_shown(self, most: int) -> list[PairResult]:
         """Every pair, or if there are more than `most`, the leader's closest."""
         if len(self.pairs) <= most:
             return self.pairs
         own = self.pairs_of(self.leader)
         return own if len(own) <= most else sorted(own, key=lambda pair: -pair.p_value)[:most]
+
+
+def pairs_frame(estimates: Estimates) -> pd.DataFrame:
+    return _frame(estimates, {column: column for column in _PAIR_COLUMNS})
+
+
+def simultaneous_frame(estimates: Estimates) -> pd.DataFrame:
+    return _frame(estimates, _SIMULTANEOUS_COLUMNS)
+
+
+def models_frame(estimates: Estimates) -> pd.DataFrame:
+    columns: dict[str, list[str] | list[float]] = {"candidate": estimates.candidates}
+    for measure in MEASURES:
+        found = [
+            estimates.models.get(name, {}).get(measure) or ABSENT for name in estimates.candidates
+        ]
+        for suffix, values in zip(("", "_low", "_high"), zip(*found, strict=True), strict=True):
+            columns[measure + suffix] = list(values)
+    return pd.DataFrame(columns)
+
+
+def sensitivity_frame(estimates: Estimates) -> pd.DataFrame:
+    frame = _frame(estimates, {column: column for column in _SENSITIVITY_COLUMNS})
+    frame["strongest_covariate"] = estimates.strongest_covariate
+    frame["covariate_strength"] = estimates.covariate_strength
+    return frame.astype(dict.fromkeys([*_SENSITIVITY_COLUMNS[2:], "covariate_strength"], float))
+
+
+def _frame(estimates: Estimates, field_of: dict[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            # As text, pandas would turn an undecided pair's None into NaN.
+            column: pd.Series(
+                [getattr(pair, field) for pair in estimates.pairs],
+                dtype=object if column == "winner" else None,
+            )
+            for column, field in field_of.items()
+        }
+    )
