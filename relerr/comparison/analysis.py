@@ -9,7 +9,7 @@ import numpy as np
 
 from relerr.comparison.contest import Contest
 from relerr.comparison.estimates import Estimates
-from relerr.comparison.evidence import Contrast, Evidence, adapts_to_pairs, gather_evidence
+from relerr.comparison.evidence import Contrast, Evidence, gather_evidence
 from relerr.comparison.figures import verdict_fields, worth_fields
 from relerr.comparison.options import Options
 from relerr.core.arrays import Array
@@ -26,7 +26,6 @@ from relerr.inference.scores import Scores, clipped_rows, sample_scores, unclipp
 from relerr.inference.sensitivity import strongest_covariate
 from relerr.inference.statistics import IndependentUnits, RowIndex
 from relerr.nuisance.protocol import DEFAULT_CLIP, Pair
-from relerr.tables.containers import column_names
 from relerr.tables.rows import CheckedRows
 
 OUT_OF_FOLD_VARIANCE = 2.0
@@ -77,13 +76,12 @@ class _Analysis:
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
 
     def estimates(self, notes: Sequence[str]) -> Estimates:
-        pooled = self.evidence.pooled
         arms = [self._of_arm(arm) for arm in range(len(self.evidence.contrasts))]
         found = arms[0] if len(arms) == 1 else self._of_all_arms(arms)
         return replace(
             found,
-            warnings=[*pooled.warnings, *found.warnings],
-            notes=[*notes, *pooled.notes, *found.notes],
+            warnings=[*self.evidence.warnings, *found.warnings],
+            notes=[*notes, *self.evidence.notes, *found.notes],
         )
 
     def _of_all_arms(self, arms: list[Estimates]) -> Estimates:
@@ -107,22 +105,21 @@ class _Analysis:
         )
 
     def _of_arm(self, arm: int) -> Estimates:
-        rows, options, pooled = self.rows, self.options, self.evidence.pooled
+        rows, options, schema = self.rows, self.options, self.evidence.schema
         contrast, one = self.evidence.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
         contest = self._contest(self.evidence.scores.of_arm(arm), one, adapted=contrast)
         of_pairs = self._examine(contest, contrast)
         diagnostics = [*self._check(contest, contrast), *_by_code(self.names, of_pairs)]
         clipped = int(clipped_rows(sample, shared, DEFAULT_CLIP, options.population).sum())
-        propensity, covariates = unclipped_propensity(sample, shared), column_names(rows.covariates)
+        propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
             np.histogram(propensity[sample.treatment == each], _PROPENSITY_BINS, (0, 1))[0].tolist()
             for each in (0, 1)
         )
         covariate = strength = None
-        if len(pooled.encoding.order):
-            sources = [_source(name, covariates) for name in pooled.encoding.names]
-            covariate, strength = strongest_covariate(sample, sources)
+        if schema.sources:
+            covariate, strength = strongest_covariate(sample, schema.sources)
         cost = np.zeros(1) if rows.cost is None else rows.cost
         found = Estimates(
             candidates=self.names,
@@ -137,10 +134,10 @@ class _Analysis:
             clip=DEFAULT_CLIP if sample.propensity is None else None,
             rows=len(rows.outcome),
             treated_rows=int(np.sum(rows.treatment == arm + 1)),
-            train_rows=0 if pooled.train is None else len(pooled.train.checked.outcome),
+            train_rows=self.evidence.train_rows,
             clusters=None if rows.clusters is None else contest.scores.units.count,
             weighted=rows.weights is not None,
-            covariates=covariates,
+            covariates=schema.covariates,
             control_counts=control_counts,
             treated_counts=treated_counts,
             criterion=options.criterion,
@@ -188,7 +185,7 @@ class _Analysis:
             for index in self.first_copies
         ]
         own_scores = None
-        if adapted and adapted.fit.adapt and adapts_to_pairs(self.evidence.pooled, options):
+        if adapted and adapted.fit.adapt and self.evidence.adapts:
             own_scores = partial(
                 _own_scores, adapted, population or options.population, scores.units
             )
@@ -219,7 +216,7 @@ class _Analysis:
             contrast.sample,
             contrast.train,
             contrast.fit.shared,
-            self.evidence.pooled.encoding.names,
+            self.evidence.schema.names or ["constant"],
             {
                 self.names[index]: contest.candidates[index].effects[0, at]
                 for index in contest.order
@@ -233,12 +230,6 @@ def _own_scores(contrast: Contrast, population: str, units: IndependentUnits, pa
     return sample_scores(
         contrast.sample, contrast.fit.for_pair(pair), DEFAULT_CLIP, population, units
     )
-
-
-def _source(column: str, covariates: Sequence[str]) -> str:
-    """The covariate behind an encoded column."""
-    starts = (name for name in covariates if column.startswith((f"{name}=", f"{name} (missing)")))
-    return column if column in covariates else max(starts, key=len, default=column)
 
 
 def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> list[Diagnostic]:

@@ -18,9 +18,10 @@ from relerr.inference.scores import Scores, as_scores, doubly_robust_terms, over
 from relerr.inference.statistics import IndependentUnits
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
-from relerr.tables.pooling import EncodedRows, Encoding, PooledRows, encode_rows
 from relerr.tables.rows import CheckedRows
+from relerr.tables.schema import Schema
 from relerr.tables.streaming import chunks_of
+from relerr.tables.training import encode_together
 
 MOST_FITTED_ROWS = 200_000
 MOST_EXAMINED_PAIRS = 15
@@ -43,9 +44,15 @@ class Contrast:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    pooled: PooledRows
+    """`schema` encodes covariates as the nuisances read them. `adapts` to pairs, if it can."""
+
+    schema: Schema
     contrasts: list[Contrast]
     scores: Scores
+    adapts: bool
+    train_rows: int
+    warnings: list[str]
+    notes: list[str]
 
 
 def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Options) -> Evidence:
@@ -54,25 +61,46 @@ def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Optio
             "population=overlap has no meaning with several arms, as each overlaps with the "
             "control on other rows. Add treated= to compare one of them."
         )
-    pooled = encode_rows(rows, train, MOST_FITTED_ROWS, int(options.seed))
-    _check_room(pooled, options)
-    contrasts = [_fit(pooled, arm, options) for arm in range(1, len(rows.arms.treated) + 1)]
-    count, arms = len(rows.outcome), len(contrasts)
+    count, arms = len(rows.outcome), len(rows.arms.treated)
+    check_room(rows, train, len(rows.predictions), options)
+    fitted = rows.draw(MOST_FITTED_ROWS, int(options.seed))
+    drawn = rows.take(fitted)
+    further = None if train is None else train.take(train.draw(MOST_FITTED_ROWS, int(options.seed)))
+    schema, sample, train_sample = encode_together(drawn, further)
+    # The paper's pair-specific nuisances are for squared errors, two arms and the fitted rows.
+    adapts = options.criterion == "error" and arms == 1 and len(fitted) == count
+    known = None if further is None else further.predictions
+    contrasts = [
+        _fit(arm, fitted, sample, drawn.predictions, train_sample, known, adapts, options)
+        for arm in range(1, arms + 1)
+    ]
     overlap = options.population == "overlap"
     terms = np.empty((arms, count)), np.empty(count), np.empty(count if overlap else (arms, count))
-    for positions, nuisances in _nuisances_by_chunk(pooled, contrasts, options.jobs):
+    chunks = _nuisances_by_chunk(rows, drawn, schema, fitted, sample, contrasts, options.jobs)
+    for positions, nuisances in chunks:
         chunk = _terms(rows, positions, nuisances, overlap)
         for whole, part in zip(terms, chunk, strict=True):
             whole[..., positions] = part
     weights = np.broadcast_to(1.0, count) if rows.weights is None else rows.weights
     units = IndependentUnits(weights, None if rows.clusters is None else rows.clusters.codes)
-    return Evidence(pooled, contrasts, as_scores(terms, rows.weights, units, options.population))
+    return Evidence(
+        schema,
+        contrasts,
+        as_scores(terms, rows.weights, units, options.population),
+        adapts,
+        train_rows=0 if train is None else len(train.outcome),
+        warnings=[*rows.warnings, *(train.warnings if train else [])],
+        notes=[*rows.notes, *schema.notes],
+    )
 
 
-def _check_room(pooled: PooledRows, options: Options) -> None:
-    rows = pooled.evaluation.checked
-    candidates, arms, count = rows.predictions.shape
-    values = sum(each.covariates.size for each in (pooled.evaluation, pooled.train) if each)
+def check_room(
+    rows: CheckedRows, train: CheckedRows | None, candidates: int, options: Options
+) -> None:
+    """Refuse a comparison of so many `candidates` if the memory will not do. Nothing is fitted."""
+    arms, count = len(rows.arms.treated), len(rows.outcome)
+    fitted = sum(min(len(each.outcome), MOST_FITTED_ROWS) for each in (rows, train) if each)
+    values = fitted * len((train or rows).schema.names)
     check_footprint(
         count,
         candidates,
@@ -84,47 +112,52 @@ def _check_room(pooled: PooledRows, options: Options) -> None:
     )
 
 
-def _fit(pooled: PooledRows, arm: int, options: Options) -> Contrast:
-    evaluation, rows = pooled.evaluation, pooled.evaluation.checked
-    chosen, sample = evaluation.contrast(arm)
-    positions = evaluation.positions[chosen]
+def _fit(
+    arm: int,
+    positions: Array,
+    sample: Sample,
+    predictions: Array,
+    further: Sample | None,
+    known: Array | None,
+    adapts: bool,
+    options: Options,
+) -> Contrast:
+    """`predictions` and `known` are the candidates' for `sample` and for the `further` rows."""
+    chosen, sample = sample.in_contrast(arm), sample.contrast(arm)
     train = train_predictions = None
-    if pooled.train is not None and {0, arm} <= set(np.unique(pooled.train.treatment)):
-        chosen, train = pooled.train.contrast(arm)
-        known = pooled.train.checked.predictions
-        if len(known):
-            train_predictions = known[:, arm - 1, pooled.train.positions[chosen]]
-    pairs = tuple(combinations(range(len(rows.predictions)), 2))
-    if len(pairs) > MOST_EXAMINED_PAIRS or not adapts_to_pairs(pooled, options):
+    if further is not None and {0, arm} <= set(np.unique(further.treatment)):
+        train = further.contrast(arm)
+        if known is not None and len(known):
+            train_predictions = known[:, arm - 1, further.in_contrast(arm)]
+    pairs = tuple(combinations(range(len(predictions)), 2))
+    if len(pairs) > MOST_EXAMINED_PAIRS or not adapts:
         pairs = ()
-    predictions = rows.predictions[:, arm - 1, positions]
+    predictions = predictions[:, arm - 1, chosen]
     task = Task(
         sample, predictions, pairs, int(options.seed), train, train_predictions, jobs=options.jobs
     )
-    return Contrast(positions, sample, train, nuisance_model(options.nuisance).fit(task))
-
-
-def adapts_to_pairs(pooled: PooledRows, options: Options) -> bool:
-    """The paper's pair-specific nuisances are for squared errors, two arms and the fitted rows."""
-    rows = pooled.evaluation.checked
-    every_row = len(pooled.evaluation.positions) == len(rows.outcome)
-    return options.criterion == "error" and len(rows.arms.treated) == 1 and every_row
+    return Contrast(positions[chosen], sample, train, nuisance_model(options.nuisance).fit(task))
 
 
 def _nuisances_by_chunk(
-    pooled: PooledRows, contrasts: Sequence[Contrast], jobs: int | None
+    rows: CheckedRows,
+    drawn: CheckedRows,
+    schema: Schema,
+    fitted: Array,
+    sample: Sample,
+    contrasts: Sequence[Contrast],
+    jobs: int | None,
 ) -> Iterator[tuple[Array, Array]]:
     """Positions of rows, and there each contrast's μ₀, μ₁ and e."""
-    fitted, rows = pooled.evaluation, pooled.evaluation.checked
-    yield fitted.positions, np.array([_on_fitted_rows(fitted, each) for each in contrasts])
-    if len(fitted.positions) == len(rows.outcome):
+    yield fitted, np.array([_on_fitted_rows(fitted, sample, each) for each in contrasts])
+    if len(fitted) == len(rows.outcome):
         return
     unseen = np.ones(len(rows.outcome), dtype=bool)
-    unseen[fitted.positions] = False
-    size = min(_CHUNK_ROWS, _CHUNK_VALUES // max(1, len(pooled.encoding.encoder.names)))
+    unseen[fitted] = False
+    size = min(_CHUNK_ROWS, _CHUNK_VALUES // max(1, len(rows.schema.names)))
     starts = range(0, len(unseen), size)
-    frames = chunks_of(rows.covariates, size, pooled.text_columns)
-    score = partial(_predict_chunk, pooled.encoding, list(map(_predictor, contrasts)))
+    frames = chunks_of(rows.covariates, size, drawn.covariates)
+    score = partial(_predict_chunk, schema, list(map(_predictor, contrasts)))
 
     def calls() -> Iterator[tuple[Array, pd.DataFrame, Array | None]]:
         for start, frame in zip(starts, frames, strict=True):
@@ -137,13 +170,13 @@ def _nuisances_by_chunk(
     yield from parallel_map(score, calls(), jobs, label="Scoring", total=len(starts), remote=True)
 
 
-def _on_fitted_rows(fitted: EncodedRows, contrast: Contrast) -> Array:
-    own = np.isin(fitted.positions, contrast.positions, assume_unique=True)
+def _on_fitted_rows(fitted: Array, sample: Sample, contrast: Contrast) -> Array:
+    own = np.isin(fitted, contrast.positions, assume_unique=True)
     values = np.empty((3, len(own)))
     values[:, own] = _as_rows(contrast.fit.shared)
     if not own.all():  # the rows of other arms
-        clusters = None if fitted.clusters is None else fitted.clusters[~own]
-        values[:, ~own] = _as_rows(_predictor(contrast)(fitted.covariates[~own], clusters))
+        clusters = None if sample.clusters is None else sample.clusters[~own]
+        values[:, ~own] = _as_rows(_predictor(contrast)(sample.covariates[~own], clusters))
     return values
 
 
@@ -157,13 +190,13 @@ def _predictor(contrast: Contrast) -> Predictor:
 
 
 def _predict_chunk(
-    encoding: Encoding,
+    schema: Schema,
     predictors: Sequence[Predictor],
     positions: Array,
     frame: pd.DataFrame,
     clusters: Array | None,
 ) -> tuple[Array, Array]:
-    covariates = encoding(frame)
+    covariates = schema.encode(frame)
     return positions, np.array([_as_rows(predict(covariates, clusters)) for predict in predictors])
 
 

@@ -13,6 +13,7 @@ from relerr.tables.file_rows import evaluation_rows, training_rows
 from relerr.tables.files import Source, open_table
 from relerr.tables.roles import Roles, check_names
 from relerr.tables.rows import CheckedRows
+from relerr.tables.training import as_training
 
 if TYPE_CHECKING:
     from relerr.comparison.result import Comparison
@@ -49,6 +50,7 @@ class Files:
         train = None
         if self.train is not None:
             train = training_rows(self.train, self.roles, list(rows.covariates.columns), stream)
+            train = as_training(train, rows)
         pa.default_memory_pool().release_unused()  # Arrow would keep the cells' memory for itself
         files = filter(None, (self.data, self.predictions, self.train))
         return rows, train, [*notes, *(note for file in files for note in file.notes)]

@@ -8,6 +8,8 @@ from relerr.estimators.candidates import is_model, predicted_effects
 from relerr.tables.containers import as_frame
 from relerr.tables.labels import Arms
 from relerr.tables.rows import CheckedRows, check_rows, find_arms
+from relerr.tables.schema import Schema
+from relerr.tables.training import as_training
 
 _DESIGN_KEYS = ("propensity", "weights", "clusters")
 
@@ -25,8 +27,9 @@ def checked_inputs(
     """The evaluation rows and the training rows. `columns` are those of `check_rows`."""
 
     def checked(
-        X: Any, columns: Mapping[str, Any], candidates: Mapping[str, Any], source: str
+        X: Any, columns: Mapping[str, Any], candidates: Mapping[str, Any], schema: Schema | None
     ) -> CheckedRows:
+        source = "training " if schema else ""
         for role, values in columns.items():
             if isinstance(values, str):
                 raise RelerrError(f"Give the values of the {source}{role}, as in data[{values!r}].")
@@ -38,15 +41,24 @@ def checked_inputs(
                 name: effects_of(name, each, X, arms) for name, each in candidates.items()
             }
         return check_rows(
-            X, columns, candidates, treated=treated, control=control, missing=missing, source=source
+            X,
+            columns,
+            candidates,
+            treated=treated,
+            control=control,
+            missing=missing,
+            source=source,
+            schema=schema,
         )
 
-    rows = checked(X, columns, candidates, "")
+    rows = checked(X, columns, candidates, None)
     if train is None:
         return rows, None
     # Only a model can be asked about the training rows, and only two arms have a use for that.
     asked = len(rows.arms.others) == 1 and all(map(is_model, candidates.values()))
-    return rows, checked(*_unpack(train), candidates if asked else {}, "training ")
+    return rows, as_training(
+        checked(*_unpack(train), candidates if asked else {}, rows.schema), rows
+    )
 
 
 def effects_of(name: str, candidate: Any, X: Any, arms: Arms) -> Any:

@@ -59,7 +59,7 @@ class Scorer:
         evidence = gather_evidence(rows, train_rows, options)
         self._X, self._rows, self._criterion = X, rows, criterion
         self._scores, self._decision = evidence.scores, decision_of(rows, options)
-        for message in evidence.pooled.warnings:
+        for message in evidence.warnings:
             log.warning("%s", message)
 
     @public_call()

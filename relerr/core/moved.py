@@ -13,6 +13,8 @@ _MODULES = {
     **{f"relerr.report.{name}": f"relerr.render.{name}" for name in _IN_RENDER},
     "relerr.datasets.sample": "relerr.core.sample",
     "relerr.datasets.user": "relerr.tables",
+    "relerr.datasets.user.encoding": "relerr.tables.schema",
+    "relerr.tables.encoding": "relerr.tables.schema",
     "relerr.nuisance.network.rows": "relerr.nuisance.network.tensors",
     "relerr.nuisance.stack.ridge": "relerr.nuisance.stack.linear",
     "relerr.nuisance.stack.factors": "relerr.nuisance.stack.term_search",
@@ -21,6 +23,7 @@ _MODULES = {
     "relerr.report.comparison": "relerr.comparison",
 }
 _CLASSES = {"Linear": "LinearPredictor", "Units": "Standardiser"}
+_CLASSES |= {"CovariateEncoder": "Schema", "_Measurement": "Covariate", "_Category": "Covariate"}
 
 
 class _OldPaths:

@@ -1,6 +1,6 @@
 """The observed rows: all that an estimator or a nuisance model is ever handed."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from relerr.core.errors import RelerrError
 class Sample:
     """Finite, read-only arrays with one entry per row.
 
-    `propensity` is a design's known value, to be used as given. `weights` are sampling weights.
+    `treatment` is 0 for the control and counts the others of the `arms` from 1. Models are handed
+    two arms, by `contrast`. `propensity` is a design's known value, to be used as given; with more
+    than two arms it has a column for each treated arm. `weights` are sampling weights.
     `clusters` are integer codes; equal codes in two samples mean the same cluster.
     """
 
@@ -22,12 +24,15 @@ class Sample:
     propensity: Array | None = None
     weights: Array | None = None
     clusters: Array | None = None
+    arms: int = 2
 
     def __post_init__(self) -> None:
         rows = len(self.outcome)
         for name, values in self._columns().items():
             column = np.asarray(values, dtype=np.int64 if name == "clusters" else np.float64).view()
-            dimensions = 2 if name == "covariates" else 1
+            dimensions = (
+                2 if name == "covariates" or (name == "propensity" and self.arms > 2) else 1
+            )
             if column.ndim != dimensions or len(column) != rows:
                 raise RelerrError(
                     f"{name} has shape {column.shape}: give {dimensions} axes and {rows} rows."
@@ -36,15 +41,31 @@ class Sample:
                 raise RelerrError(f"{name} has missing or infinite values: fill or remove them.")
             column.flags.writeable = False
             object.__setattr__(self, name, column)
-        if not np.isin(self.treatment, (0, 1)).all():
-            raise RelerrError("treatment has values other than 0 and 1: recode it.")
+        if not np.isin(self.treatment, range(self.arms)).all():
+            valid = " and ".join(map(str, range(self.arms)))
+            raise RelerrError(f"treatment has values other than {valid}: recode it.")
 
     def __len__(self) -> int:
         return len(self.outcome)
 
     def take(self, rows: Array) -> "Sample":
         """The rows picked by an index array or a mask."""
-        return Sample(**{name: column[rows] for name, column in self._columns().items()})
+        columns = {name: column[rows] for name, column in self._columns().items()}
+        return Sample(**columns, arms=self.arms)
+
+    def in_contrast(self, arm: int) -> Array:
+        """The positions of the rows of the control and of `arm`."""
+        return np.flatnonzero((self.treatment == 0) | (self.treatment == arm))
+
+    def contrast(self, arm: int) -> "Sample":
+        """The rows `in_contrast`, as two arms. The propensity is the chance among those two."""
+        if self.arms == 2:
+            return self
+        both, chance = self.take(self.in_contrast(arm)), None
+        if both.propensity is not None:
+            chance = both.propensity[:, arm - 1]
+            chance = chance / (chance + 1 - both.propensity.sum(axis=1))
+        return replace(both, treatment=both.treatment > 0, propensity=chance, arms=2)
 
     def followed_by(self, other: "Sample") -> "Sample":
         """These rows, then `other`'s, with the optional columns that both have."""
@@ -54,9 +75,12 @@ class Sample:
                 name: np.concatenate([column, theirs[name]])
                 for name, column in self._columns().items()
                 if name in theirs
-            }
+            },
+            arms=self.arms,
         )
 
     def _columns(self) -> dict[str, Array]:
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {
+            field.name: getattr(self, field.name) for field in fields(self) if field.name != "arms"
+        }
         return {name: column for name, column in columns.items() if column is not None}

@@ -10,10 +10,10 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.cells import cite_rows, label_codes, label_key, listing
-from relerr.tables.encoding import CovariateEncoder
 from relerr.tables.files import Source, read_table
 from relerr.tables.kinds import is_identifier
 from relerr.tables.labels import code_outcome
+from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
 
 
@@ -66,13 +66,13 @@ def _read(source: Source, columns: Columns, _state: tuple[tuple[Path, int], ...]
 
     covariates, left_out = _covariates(table, columns)
     frame = covariates[in_arm][kept]
-    encoder = CovariateEncoder().fit(frame)
-    matrix = encoder.transform(frame)
+    schema = Schema.learn(frame)
+    matrix = schema.encode(frame)
     if not np.ptp(matrix, axis=0).any():
         raise RelerrError("No covariate varies in these rows. Name some in dataset.covariates.")
     if clusters is not None:
         clusters = np.unique(clusters[kept], return_inverse=True)[1]
-    return Untreated(matrix, outcome[kept], clusters, [*notes, *left_out, *encoder.notes])
+    return Untreated(matrix, outcome[kept], clusters, [*notes, *left_out, *schema.notes])
 
 
 def _in_arm(table: FileTable, columns: Columns) -> Array:

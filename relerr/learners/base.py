@@ -18,11 +18,11 @@ from relerr.core.threads import public_call
 from relerr.estimators.protocol import Estimator, fit_estimator
 from relerr.nuisance.stack.family import capped, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
-from relerr.tables.cells import listing
-from relerr.tables.containers import as_column
-from relerr.tables.encoding import CovariateEncoder
+from relerr.tables.cells import label_codes, listing
+from relerr.tables.containers import as_column, as_frame, shared_index
 from relerr.tables.labels import arm_key
-from relerr.tables.training import TrainingRows, training_rows
+from relerr.tables.rows import CheckedRows, check_rows
+from relerr.tables.schema import Schema
 
 Effect = Callable[[Array], Array]  # encoded covariates → one arm's effect against the control
 
@@ -42,14 +42,19 @@ class Learner(BaseEstimator):
         The effect may vary with `X`; `W` is adjusted for, and averaged over given `X`.
         """
         self._check_settings()
-        rows = training_rows(Y, T, X, W, sample_weight, self.control)
-        arms, width = rows.checked.arms, len(rows.encoder.names)
-        effects = self._learn(rows, X)
-        if width < rows.covariates.shape[1]:
-            everyone = Sample(rows.covariates, *np.zeros((2, len(rows.covariates))))
-            everyone = replace(everyone, weights=rows.checked.weights)
+        control = _first_arm(T) if self.control is None else self.control
+        columns = {"treatment": T, "outcome": Y, "weights": sample_weight}
+        rows = check_rows(X, columns, {}, control=control, missing=None)
+        sample, arms, width = rows.sample(), rows.arms, len(rows.schema.names)
+        if W is not None:
+            further = _further_covariates(W, {"X": X, "W": W, "T": T, "Y": Y}, len(sample))
+            sample = replace(sample, covariates=np.hstack([sample.covariates, further]))
+        effects = self._learn(rows, sample, X)
+        if width < sample.covariates.shape[1]:
+            everyone = Sample(sample.covariates, *np.zeros((2, len(sample))))
+            everyone = replace(everyone, weights=rows.weights)
             effects = [_averaged(effect, everyone, width, self.seed) for effect in effects]
-        self._adopt(rows.encoder, effects, [arms.control, *arms.treated])
+        self._adopt(rows.schema, effects, [arms.control, *arms.treated])
         self._control_is_known = self.control is not None or arm_key(arms.control) == "0"
         return self
 
@@ -86,11 +91,13 @@ class Learner(BaseEstimator):
     def _check_settings(self) -> None:
         raise NotImplementedError
 
-    def _learn(self, rows: TrainingRows, X: Any) -> list[Effect]:
+    def _learn(self, rows: CheckedRows, sample: Sample, X: Any) -> list[Effect]:
+        """`sample` holds `rows` in numbers, with the columns of W after those of X."""
         raise NotImplementedError
 
-    def _adopt(self, encoder: CovariateEncoder, effects: list[Effect], arms: list[Any]) -> None:
-        self._encoder, self._effects, self.arms_ = encoder, effects, arms
+    def _adopt(self, schema: Schema, effects: list[Effect], arms: list[Any]) -> None:
+        # Pickles of earlier releases hold the schema under this name.
+        self._encoder, self._effects, self.arms_ = schema, effects, arms
         self._control_is_known = True
 
     def _require_fitted(self) -> None:
@@ -102,7 +109,7 @@ class Learner(BaseEstimator):
         self._require_fitted()
         if X is None and self._encoder.names:
             raise RelerrError(f"{type(self).__name__} was fitted with X: give X here too.")
-        covariates = np.zeros((1, 0)) if X is None else self._encoder.transform(X)
+        covariates = np.zeros((1, 0)) if X is None else self._encoder.encode(X)
         by_arm = np.zeros((len(covariates), len(self.arms_)))
         if len(covariates):
             by_arm[:, 1:] = np.transpose([effect(covariates) for effect in self._effects])
@@ -120,6 +127,27 @@ class Learner(BaseEstimator):
             if arm_key(label) not in keys:
                 raise RelerrError(f"{name}={label!r} is no arm: give one of {listing(self.arms_)}.")
         return np.array([keys.index(arm_key(label)) for label in distinct], dtype=int)[codes]
+
+
+def _first_arm(T: Any) -> object:
+    """The lowest label, as in EconML; None for 0 and 1, or no and yes, which need no naming."""
+    column = as_column(T, "The treatment")
+    codes, keys = label_codes(column)
+    if {arm_key(key) for key in keys} <= {"0", "1"}:
+        return None
+    labels = column[codes >= 0].drop_duplicates().tolist()
+    return min(labels) if column.dtype.kind in "iuf" else min(labels, key=str)
+
+
+def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> Array:
+    frame = as_frame(W, "W")
+    if len(frame) != rows:
+        raise RelerrError(
+            f"W has {len(frame):,} rows, but there are {rows:,} outcomes. "
+            "Give one row for each unit, in the same order."
+        )
+    shared_index(parts, rows)
+    return Schema.learn(frame).encode(frame)
 
 
 def fitted_copy(candidate: Estimator, sample: Sample) -> Estimator:

@@ -18,7 +18,7 @@ from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.family import learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
-from relerr.tables.training import TrainingRows
+from relerr.tables.rows import CheckedRows
 
 _OWN_PARTS = ("stack", "constant")
 _FEWEST_ROWS_PER_ARM = 2
@@ -109,15 +109,15 @@ class Ensemble(Learner):
         check_jobs(self.jobs)
         _named(self.candidates)
 
-    def _learn(self, rows: TrainingRows, X: Any) -> list[Effect]:
-        counts = np.bincount(rows.checked.treatment.astype(int))
+    def _learn(self, rows: CheckedRows, sample: Sample, X: Any) -> list[Effect]:
+        counts = np.bincount(rows.treatment.astype(int))
         if counts.min() < _FEWEST_ROWS_PER_ARM:
-            label = [rows.checked.arms.control, *rows.checked.arms.treated][counts.argmin()]
+            label = [rows.arms.control, *rows.arms.treated][counts.argmin()]
             raise RelerrError(
                 f"Arm {label!r} has a single row, so none can be held out: add rows to it, or "
                 "correct it if it is a typing error."
             )
-        blends = [self._blend(rows.contrast(arm)) for arm in range(1, len(counts))]
+        blends = [self._blend(sample.contrast(arm)) for arm in range(1, len(counts))]
         self._weights = {
             name: float(np.mean([blend.weights[name] for blend in blends]))
             for name in blends[0].weights

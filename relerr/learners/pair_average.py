@@ -14,8 +14,7 @@ from relerr.learners.base import Effect, Learner, fitted_copy
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.constrained import Constrained
 from relerr.tables.labels import Arms
-from relerr.tables.rows import check_rows
-from relerr.tables.training import TrainingRows
+from relerr.tables.rows import CheckedRows, check_rows
 
 
 class PairAverage(Learner):
@@ -62,16 +61,17 @@ class PairAverage(Learner):
             candidates = {f"number {index}": each for index, each in enumerate(candidates, 1)}
         return named_candidates(candidates)
 
-    def _learn(self, rows: TrainingRows, X: Any) -> list[Effect]:
-        arms = rows.checked.arms
+    def _learn(self, rows: CheckedRows, sample: Sample, X: Any) -> list[Effect]:
+        arms = rows.arms
         if len(arms.treated) > 1:
             raise RelerrError("PairAverage takes two arms: fit it on each pair, or use Ensemble.")
-        sample = rows.contrast(1)
         effects = {
             name: _effects(name, one, X, sample, arms) for name, one in self._named().items()
         }
         columns = {"treatment": sample.treatment, "outcome": sample.outcome}
-        predictions = check_rows(X, columns, effects, missing=None).predictions[:, 0]
+        predictions = check_rows(X, columns, effects, missing=None, schema=rows.schema).predictions[
+            :, 0
+        ]
         pairs = choose_pairs(range(len(effects)), self.max_pairs, self.seed)
         seed = derive_seed(self.seed, "pair_average")
         return [Constrained().train(sample, predictions, pairs, seed).average_effect]

@@ -23,7 +23,8 @@ from relerr.tables.roles import (
     possible_covariates,
     titles_in,
 )
-from relerr.tables.rows import CheckedRows, check_rows, find_arms
+from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, check_rows, find_arms
+from relerr.tables.schema import Schema
 from relerr.tables.streaming import StreamedFrame
 from relerr.tables.table import FileTable, OpenFile
 
@@ -183,11 +184,13 @@ def _checked(
         control=roles.control,
         missing=roles.missing,
         source=source,
+        schema=Schema([], None, []) if source else None,
     )
     if not streamed:
         return rows
     stream = StreamedFrame(file, pd.Index(covariates), rows.covariates.index, categories)
-    return replace(rows, covariates=cast(pd.DataFrame, stream))
+    schema = rows.schema if source else Schema.learn(stream.take(rows.draw(MOST_SCHEMA_ROWS)))
+    return replace(rows, covariates=cast(pd.DataFrame, stream), schema=schema)
 
 
 def _treatment(table: FileTable, roles: Roles) -> pd.Series:

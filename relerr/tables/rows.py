@@ -1,7 +1,7 @@
 """One set of a user's rows: checked, coded and lined up, with covariates not yet encoded."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.tables.cells import cite_cells, cite_rows, label_codes, listing
 from relerr.tables.containers import as_column, as_frame, shared_index
@@ -17,7 +18,9 @@ from relerr.tables.labels import SET_ASIDE, Arms, code_arms, code_outcome
 from relerr.tables.limits import check_memory
 from relerr.tables.numbers import refuse_huge, require_numbers
 from relerr.tables.per_arm import chance_columns, treated_chances, treated_columns
+from relerr.tables.schema import Schema
 
+MOST_SCHEMA_ROWS = 200_000
 MISSING_POLICIES = ("error", "drop")
 _REQUIRED = ("outcome", "treatment")
 _LABELLED = ("clusters", "folds")
@@ -32,6 +35,7 @@ class CheckedRows:
     """
 
     covariates: pd.DataFrame
+    schema: Schema
     treatment: Array
     outcome: Array
     arms: Arms
@@ -45,10 +49,40 @@ class CheckedRows:
     warnings: list[str]
     notes: list[str]
 
-    def sample(self, covariates: Array, clusters: Array | None = None) -> Sample:
-        """For two arms."""
-        propensity = None if self.propensity is None else self.propensity[0]
-        return Sample(covariates, self.treatment, self.outcome, propensity, self.weights, clusters)
+    def draw(self, most: int, seed: int = 0) -> Array:
+        """The rising positions of all the rows, or of a random `most` of them."""
+        return subsample(len(self.outcome), most, seed)
+
+    def take(self, positions: Array) -> "CheckedRows":
+        """The rows at rising `positions`, with their covariates in memory."""
+        if len(positions) == len(self.outcome) and isinstance(self.covariates, pd.DataFrame):
+            return self
+        kept = np.zeros(len(self.kept), dtype=bool)
+        kept[np.flatnonzero(self.kept)[positions]] = True
+        by_row = ("treatment", "outcome", "propensity", "weights", "cost", "folds", "predictions")
+        arrays = {name: getattr(self, name) for name in by_row}
+        return replace(
+            self,
+            covariates=self.covariates.take(positions),
+            clusters=None if self.clusters is None else self.clusters[positions],
+            kept=kept,
+            **{name: each[..., positions] for name, each in arrays.items() if each is not None},
+        )
+
+    def sample(self, covariates: Array | None = None) -> Sample:
+        """All arms in numbers. The `covariates` are by default those that the schema encodes."""
+        propensity, arms = self.propensity, len(self.arms.treated) + 1
+        if propensity is not None:
+            propensity = propensity[0] if arms == 2 else propensity.T
+        return Sample(
+            self.schema.encode(self.covariates) if covariates is None else covariates,
+            self.treatment,
+            self.outcome,
+            propensity,
+            self.weights,
+            None if self.clusters is None else self.clusters.codes,
+            arms,
+        )
 
 
 def find_arms(treatment: Any, treated: object, control: object, source: str = "") -> Arms:
@@ -65,10 +99,12 @@ def check_rows(
     control: object = None,
     missing: str | None = "error",
     source: str = "",
+    schema: Schema | None = None,
 ) -> CheckedRows:
     """`columns` maps treatment and outcome, and any of propensity, weights, clusters, cost, folds.
 
     `missing` is None for callers without that option. `source` ("training ") starts each subject.
+    The `schema` is learnt from these rows, unless one is given.
     """
     if missing is not None and missing not in MISSING_POLICIES:
         raise unknown_name("value of missing", missing, MISSING_POLICIES)
@@ -126,8 +162,15 @@ def check_rows(
     if "clusters" in found:
         codes = single["clusters"].astype(np.int64)
         clusters = pd.Categorical.from_codes(codes, levels["clusters"])
+    frame = frame.set_axis(index).iloc[rows]
+    if schema is None:
+        is_long = len(frame) > MOST_SCHEMA_ROWS
+        schema = Schema.learn(
+            frame.take(subsample(len(frame), MOST_SCHEMA_ROWS)) if is_long else frame
+        )
     return CheckedRows(
-        covariates=frame.set_axis(index).iloc[rows],
+        covariates=frame,
+        schema=schema,
         treatment=single["treatment"],
         outcome=single["outcome"],
         arms=arms,

@@ -67,10 +67,10 @@ class StreamedFrame:
 
 
 def chunks_of(
-    frame: pd.DataFrame | StreamedFrame, size: int, text: Collection[str]
+    frame: pd.DataFrame | StreamedFrame, size: int, drawn: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
     if isinstance(frame, StreamedFrame):
-        return frame.chunks(size, text)
+        return frame.chunks(size, text_columns(drawn))
     return (frame.iloc[start : start + size] for start in range(0, len(frame), size))
 
 

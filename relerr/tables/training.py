@@ -1,67 +1,114 @@
-"""The rows that a public learner is fitted on."""
+"""Further rows for the nuisances: coded like the evaluation rows, and checked for overlap."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.sample import Sample
-from relerr.tables.cells import label_codes
-from relerr.tables.containers import as_column, as_frame, shared_index
-from relerr.tables.encoding import CovariateEncoder
-from relerr.tables.labels import arm_key
-from relerr.tables.rows import CheckedRows, check_rows
+from relerr.tables.labels import SET_ASIDE, arm_key
+from relerr.tables.limits import check_memory
+from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
+from relerr.tables.schema import Schema
 
 
-@dataclass(frozen=True, eq=False)
-class TrainingRows:
-    """`covariates` are X's encoded columns, then W's. Later X must pass through `encoder`."""
-
-    checked: CheckedRows
-    covariates: Array
-    encoder: CovariateEncoder
-
-    def contrast(self, arm: int) -> Sample:
-        """The rows of the control and of one treated arm, counted from 1."""
-        treatment, weights = self.checked.treatment, self.checked.weights
-        wanted = (treatment == 0) | (treatment == arm)
-        rows = slice(None) if wanted.all() else wanted
-        return Sample(
-            self.covariates[rows],
-            treatment[rows] == arm,
-            self.checked.outcome[rows],
-            weights=None if weights is None else weights[rows],
+def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
+    """`train` with the evaluation's arms and cluster codes, and with a schema learnt from both."""
+    own, others = (each.take(each.draw(MOST_SCHEMA_ROWS)) for each in (evaluation, train))
+    schema = Schema.learn(
+        _stacked(own.covariates, evaluation.schema.table(others.covariates, "The training X"))
+    )
+    warnings, clusters = [], None
+    if evaluation.clusters is not None and train.clusters is not None:
+        labels = evaluation.clusters.categories.append(train.clusters.categories).unique()
+        clusters = train.clusters.set_categories(labels)
+    elif evaluation.clusters is not None:
+        warnings.append(
+            "The training rows have no clusters, so they are taken to share none with the "
+            "evaluation rows. If they do, the intervals may be wrong: give their clusters too."
         )
+    numbers = np.arange(2)
+    if len(evaluation.arms.others) > 1 or len(train.arms.others) > 1:
+        known = {arm_key(arm): number for number, arm in enumerate(evaluation.arms.treated, 1)}
+        numbers = np.array([0, *(known.get(arm_key(a), SET_ASIDE) for a in train.arms.treated)])
+    hashes = [
+        _row_hashes(schema.encode(rows.covariates), treatment, rows.outcome)
+        for rows, treatment in (
+            (own, own.treatment),
+            (others, numbers[others.treatment.astype(int)]),
+        )
+    ]
+    warnings += [*train.warnings, *_check_repeats(*hashes)]
+    treatment = numbers[train.treatment.astype(int)].astype(float)
+    shared, propensity, predictions = numbers[1:] != SET_ASIDE, train.propensity, train.predictions
+    if numbers.tolist() != list(range(len(evaluation.arms.treated) + 1)):
+        places = np.eye(len(evaluation.arms.treated))[:, numbers[1:][shared] - 1]
+        predictions = places @ predictions[:, shared]
+        if propensity is not None:
+            propensity = places @ propensity[shared] / (1 - propensity[~shared].sum(axis=0))
+    train = replace(
+        train,
+        schema=schema,
+        arms=evaluation.arms,
+        treatment=treatment,
+        propensity=propensity,
+        predictions=predictions,
+        clusters=clusters,
+        warnings=warnings,
+    )
+    return train if shared.all() else train.take(np.flatnonzero(treatment != SET_ASIDE))
 
 
-def training_rows(
-    Y: Any, T: Any, X: Any, W: Any = None, weights: Any = None, control: object = None
-) -> TrainingRows:
-    """Without a `control`, the arms are in sorted order, as in EconML."""
-    columns = {"treatment": T, "outcome": Y} | ({} if weights is None else {"weights": weights})
-    control = _first_arm(T) if control is None else control
-    rows = check_rows(X, columns, {}, control=control, missing=None)
-    encoder = CovariateEncoder().fit(rows.covariates)
-    covariates = encoder.transform(rows.covariates)
-    if W is not None:
-        further = as_frame(W, "W")
-        if len(further) != len(covariates):
-            raise RelerrError(
-                f"W has {len(further):,} rows, but there are {len(covariates):,} outcomes. "
-                "Give one row for each unit, in the same order."
-            )
-        shared_index({"X": X, "W": W, "T": T, "Y": Y}, len(further))
-        covariates = np.hstack([covariates, CovariateEncoder().fit(further).transform(further)])
-    return TrainingRows(rows, covariates, encoder)
+def encode_together(
+    evaluation: CheckedRows, train: CheckedRows | None
+) -> tuple[Schema, Sample, Sample | None]:
+    """Both sets as the nuisances read them, and the schema that encodes further rows alike."""
+    sets = [evaluation] if train is None else [evaluation, train]
+    schema, fix = sets[-1].schema, "Use fewer covariates, or merge rare category levels."
+    cells = sum(len(rows.outcome) for rows in sets) * len(schema.names)
+    check_memory(20 * cells, "Encoding the covariates", fix)
+    matrix = schema.encode(evaluation.covariates)
+    if train is not None:
+        matrix = np.vstack([matrix, schema.encode(train.covariates)])
+    schema, matrix = schema.arranged(matrix)
+    own, others = np.split(matrix, [len(evaluation.outcome)])
+    return schema, evaluation.sample(own), None if train is None else train.sample(others)
 
 
-def _first_arm(T: Any) -> object:
-    """The lowest label; None for 0 and 1, or no and yes, which need no naming."""
-    column = as_column(T, "The treatment")
-    codes, keys = label_codes(column)
-    if {arm_key(key) for key in keys} <= {"0", "1"}:
-        return None
-    labels = column[codes >= 0].drop_duplicates().tolist()
-    return min(labels) if column.dtype.kind in "iuf" else min(labels, key=str)
+def _stacked(evaluation: pd.DataFrame, train: pd.DataFrame) -> pd.DataFrame:
+    parts = [part.set_axis(part.index.to_flat_index()) for part in (evaluation, train)]
+    both = pd.concat(parts, keys=["evaluation", "training"])  # for messages
+    return both.astype(dict.fromkeys(evaluation.select_dtypes("category").columns, "category"))
+
+
+def _check_repeats(own: Array, others: Array) -> list[str]:
+    """Training rows that are evaluation rows would show the nuisances the outcomes they score.
+
+    Coarse data repeats by chance. How often shows in the repeats among the evaluation rows.
+    """
+    shared = int(pd.Series(own).isin(others).sum())
+    repeats = int(pd.Series(own).duplicated(keep=False).sum())
+    by_chance = (repeats + 2 * np.sqrt(repeats) + 3) * max(1, len(others) / len(own))
+    # With no repeats at all in either set, even one shared row is no accident.
+    if repeats == 0 and pd.Series(others).is_unique:
+        by_chance = 0
+    identical = len(own) == len(others) and np.array_equal(np.sort(own), np.sort(others))
+    if shared <= 1.5 * by_chance and not identical:
+        return []
+    finding = f"{shared:,} of the {len(own):,} evaluation rows are also among the training rows"
+    if shared > len(own) / 2:
+        raise RelerrError(
+            f"{finding}, so the intervals would be wrong. Give only other rows as train, or leave "
+            "it out. The candidates, too, must not have been fitted on the evaluation rows."
+        )
+    return [
+        f"{finding}. Unless that is chance, the intervals may be wrong: remove them from train."
+    ]
+
+
+def _row_hashes(covariates: Array, treatment: Array, outcome: Array) -> Array:
+    parts = (covariates, treatment.astype(float), outcome)
+    frame = pd.concat([pd.DataFrame(part, copy=False) for part in parts], axis=1, ignore_index=True)
+    return pd.util.hash_pandas_object(frame, index=False).to_numpy()

@@ -19,7 +19,6 @@ from relerr.tables import decoding, limits
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.limits import LIMITS
-from relerr.tables.pooling import encode_rows
 from relerr.tables.roles import Roles
 
 ROLES = Roles("arm", "coût", ["a", "b"])
@@ -158,12 +157,11 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_every_form_of_a_table_gives_the_same_sample(read, name):
     rows = read(SAME[name], name)
-    samples = encode_rows(rows, None)
-    sample = samples.evaluation.contrast(1)[1]
+    sample = rows.sample()
     assert sample.treatment.tolist() == [1, 0, 1, 0]
     assert sample.outcome.tolist() == [2.5, -1, 1234.5, 0]
     assert rows.predictions[:, 0].tolist() == [[0.125, 0.25, 1.5, 2], [1, 2, 3, 4]]
-    names = map(str.lower, samples.encoding.names)
+    names = map(str.lower, rows.schema.names)
     assert dict(zip(names, sample.covariates.T.tolist(), strict=True)) == {
         "town=paris": [0, 1, 1, 0],
         "size": [3, 6, 5, 10],
@@ -315,4 +313,4 @@ def test_default_covariates_leave_out_identifiers_and_other_roles(read):
     dirty = table.astype({"height": object})
     dirty.loc[4, "height"] = "tall"
     with pytest.raises(RelerrError, match="'height' looks numeric, but has 'tall' in row 6"):
-        encode_rows(read(dirty.to_csv(), roles=roles), None)
+        read(dirty.to_csv(), roles=roles)

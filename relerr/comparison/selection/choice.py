@@ -11,9 +11,8 @@ from relerr.comparison.options import Options
 from relerr.comparison.selection.crossfit import (
     CrossFit,
     FittedLearner,
-    Inputs,
     cross_fit,
-    learning_rows,
+    learner_inputs,
     refit,
 )
 from relerr.comparison.selection.fitting import takes_weights
@@ -47,9 +46,9 @@ def choose(
     """`index` labels all the rows given, kept or not."""
     nuisance_model(options.nuisance)  # a mistyped name should not cost the fits
     folds, seed = folds_of(rows, fold_count, options.seed), learner_seed(options)
-    inputs = Inputs(rows.covariates)
-    learning = learning_rows(rows, inputs)
-    fits = cross_fit(learners, learning, folds, seed, options.jobs)
+    matrix, table = learner_inputs(rows.schema, rows.covariates)
+    sample = rows.sample(matrix)
+    fits = cross_fit(learners, sample, table, folds, seed, options.jobs)
     failures = [f"Learner {name!r} failed. {cause}" for name, cause in fits.failures.items()]
     if not fits.learners:
         raise RelerrError(" ".join(["No learner could be fitted.", *failures]))
@@ -66,13 +65,13 @@ def choose(
     model: FittedLearner | str = "The leader was not refitted."
     if refits:
         leader = estimates.leader
-        model = refit(fits.learners[names.index(leader)], learning, seed)
+        model = refit(fits.learners[names.index(leader)], sample, table, seed)
         if isinstance(model, str):
             model = f"Learner {leader!r} failed on all the rows, so it cannot predict. {model}"
             warnings.append(model)
     estimates = replace(estimates, fitted_here=True, warnings=[*warnings, *estimates.warnings])
     held_out = OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated)
-    return Selection(estimates, held_out, inputs, model)
+    return Selection(estimates, held_out, rows.schema, model)
 
 
 def _weight_notes(fits: CrossFit, rows: CheckedRows) -> list[str]:

@@ -1,7 +1,7 @@
 """Every learner fitted without each fold in turn, and the leader on all the rows."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,38 +12,17 @@ from relerr.comparison.selection.learners import Learner
 from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
-from relerr.tables.encoding import CovariateEncoder, match_columns
-from relerr.tables.pooling import EncodedRows
-from relerr.tables.rows import CheckedRows
+from relerr.tables.schema import Schema
 
 _MOST_PROBE_ROWS = 2000
 _LONGEST_CAUSE = 300
 
 
-class Inputs:
+def learner_inputs(schema: Schema, X: Any) -> tuple[Array, pd.DataFrame | None]:
     """Covariates as learners read them: a finite matrix, and the table itself if it has names."""
-
-    def __init__(self, covariates: pd.DataFrame) -> None:
-        self._encoder, self._columns = CovariateEncoder().fit(covariates), covariates.columns
-
-    def __call__(self, frame: pd.DataFrame) -> tuple[Array, pd.DataFrame | None]:
-        if not self._encoder.names:  # the libraries need at least one column
-            return np.zeros((len(frame), 1)), None
-        frame = match_columns(frame, self._columns, "X")
-        is_named = not isinstance(self._columns, pd.RangeIndex)
-        return self._encoder.transform(frame), frame if is_named else None
-
-
-@dataclass(frozen=True, eq=False)
-class LearningRows:
-    """All the rows' covariates, encoded and as given, and a contrast for each treated arm.
-
-    A contrast is the positions of that arm's rows and the control's, and those rows.
-    """
-
-    matrix: Array
-    table: pd.DataFrame | None
-    contrasts: list[tuple[Array, Sample]]
+    if not schema.names:  # the libraries need at least one column
+        return np.zeros((len(X), 1)), None
+    return schema.encode(X), None if schema.labels is None else schema.table(X)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,28 +55,27 @@ class CrossFit:
     failures: dict[str, str]
 
 
-def learning_rows(rows: CheckedRows, inputs: Inputs) -> LearningRows:
-    matrix, table = inputs(rows.covariates)
-    clusters = None if rows.clusters is None else rows.clusters.codes
-    encoded = EncodedRows(rows, np.arange(len(matrix)), matrix, rows.treatment, clusters)
-    arms = range(1, len(rows.arms.treated) + 1)
-    return LearningRows(matrix, table, [encoded.contrast(arm) for arm in arms])
-
-
 def cross_fit(
-    learners: list[Learner], rows: LearningRows, folds: Array, seed: int, jobs: int | None
+    learners: list[Learner],
+    rows: Sample,
+    table: pd.DataFrame | None,
+    folds: Array,
+    seed: int,
+    jobs: int | None,
 ) -> CrossFit:
     count, labels = len(folds), np.unique(folds)
     probe = np.sort(np.random.default_rng(seed).permutation(count)[:_MOST_PROBE_ROWS])
-    out_of_fold = np.empty((len(learners), len(rows.contrasts), count))
-    probed = np.empty((len(learners), len(labels), len(rows.contrasts), len(probe)))
+    out_of_fold = np.empty((len(learners), rows.arms - 1, count))
+    probed = np.empty((len(learners), len(labels), rows.arms - 1, len(probe)))
     failures: dict[str, str] = {}
     # Apart, so that no thread of ours runs while a learner has the global random state.
     for ours in (False, True):
         places = [place for place, each in enumerate(learners) if each.shares_a_process == ours]
         fits = [(place, fold) for place in places for fold in range(len(labels))]
-        given = replace(rows, table=None) if ours else rows
-        calls = [(learners[at], given, folds == labels[fold], probe, seed) for at, fold in fits]
+        given = None if ours else table
+        calls = [
+            (learners[at], rows, given, folds == labels[fold], probe, seed) for at, fold in fits
+        ]
         prefer = "threads" if ours or jobs is None else "processes"
         # Our learners mute their libraries' warnings, which threads cannot do each for itself.
         with warnings.catch_warnings(action="ignore" if ours else None):
@@ -114,38 +92,50 @@ def cross_fit(
     return CrossFit(kept, out_of_fold[sound], probe, probed[sound], failures)
 
 
-def refit(learner: Learner, rows: LearningRows, seed: int) -> FittedLearner | str:
+def refit(
+    learner: Learner, rows: Sample, table: pd.DataFrame | None, seed: int
+) -> FittedLearner | str:
     """The learner fitted on all the rows, or the cause of its failure."""
-    everyone = np.ones(len(rows.matrix), dtype=bool)
-    result = _fit_and_predict(learner, rows, everyone, np.flatnonzero(everyone)[:10], seed)
+    everyone = np.ones(len(rows), dtype=bool)
+    result = _fit_and_predict(learner, rows, table, everyone, np.flatnonzero(everyone)[:10], seed)
     return result if isinstance(result, str) else result[0]
 
 
 def _fit_fold(
-    learner: Learner, rows: LearningRows, held_out: Array, probe: Array, seed: int
+    learner: Learner,
+    rows: Sample,
+    table: pd.DataFrame | None,
+    held_out: Array,
+    probe: Array,
+    seed: int,
 ) -> tuple[Array, Array] | str:
     asked = np.union1d(np.flatnonzero(held_out), probe)
-    result = _fit_and_predict(learner, rows, ~held_out, asked, seed)
+    result = _fit_and_predict(learner, rows, table, ~held_out, asked, seed)
     if isinstance(result, str):
         return result
     return result[1][:, held_out[asked]], result[1][:, np.searchsorted(asked, probe)]
 
 
 def _fit_and_predict(
-    learner: Learner, rows: LearningRows, fitting: Array, asked: Array, seed: int
+    learner: Learner,
+    rows: Sample,
+    table: pd.DataFrame | None,
+    fitting: Array,
+    asked: Array,
+    seed: int,
 ) -> tuple[FittedLearner, Array] | str:
     """On the matrix; or, for a pipeline that picks its columns by name, on the user's table."""
-    table = None if rows.table is None else rows.table.iloc[asked]
+    part = None if table is None else table.iloc[asked]
     causes = []
     for reads_table in (False,) if table is None else (False, True):
         try:
             with isolated(learner, seed):
                 arms = [
-                    _fit_contrast(learner, contrast, fitting, rows.table if reads_table else None)
-                    for contrast in rows.contrasts
+                    _fit_contrast(learner, rows, arm, fitting, table if reads_table else None)
+                    for arm in range(1, rows.arms)
                 ]
             fitted = FittedLearner(learner, arms, reads_table, seed)
-            return fitted, fitted.effects(rows.matrix[asked], table)
+            return fitted, fitted.effects(rows.covariates[asked], part)
         except Exception as error:
             causes.append(cause_of(error))
     if len(set(causes)) == 1:
@@ -154,10 +144,10 @@ def _fit_and_predict(
 
 
 def _fit_contrast(
-    learner: Learner, contrast: tuple[Array, Sample], fitting: Array, table: pd.DataFrame | None
+    learner: Learner, rows: Sample, arm: int, fitting: Array, table: pd.DataFrame | None
 ) -> FittedEffect:
-    positions, sample = contrast
-    sample = sample.take(fitting[positions])
+    positions = rows.in_contrast(arm)
+    sample = rows.contrast(arm).take(fitting[positions])
     X: Any = sample.covariates if table is None else table.iloc[positions[fitting[positions]]]
     return fit_learner(learner, sample, X)
 

@@ -11,7 +11,6 @@ import pandas as pd
 from relerr.comparison.from_files import Files
 from relerr.comparison.options import Options
 from relerr.comparison.selection.choice import choose, learner_seed
-from relerr.comparison.selection.crossfit import Inputs
 from relerr.comparison.selection.folds import check_fold_count
 from relerr.comparison.selection.learners import named_learners
 from relerr.comparison.selection.result import Selection
@@ -22,6 +21,7 @@ from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.render.escaping import csv_text
 from relerr.tables.files import Source, open_table
+from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable, is_text
 
 EFFECTS, PREDICTIONS = "effects.csv", "predictions.csv"
@@ -96,7 +96,7 @@ def _new_rows(
     }
     covariates = pd.DataFrame(columns, table.index)
     try:
-        Inputs(known)(covariates)
+        Schema.learn(known).encode(covariates)
     except RelerrError as error:
         raise RelerrError(f"{file.name}: {error}") from error
     return _row_names(table, id_column), covariates

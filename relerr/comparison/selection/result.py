@@ -9,11 +9,12 @@ import pandas as pd
 
 from relerr.comparison.estimates import Estimates
 from relerr.comparison.result import Comparison
-from relerr.comparison.selection.crossfit import FittedLearner, Inputs, cause_of
+from relerr.comparison.selection.crossfit import FittedLearner, cause_of, learner_inputs
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.threads import public_call
 from relerr.tables.containers import as_frame
+from relerr.tables.schema import Schema
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,11 @@ class Selection(Comparison):
     """A `Comparison` of learners by their out-of-fold predictions, with the leader refitted."""
 
     def __init__(
-        self, estimates: Estimates, held_out: OutOfFold, inputs: Inputs, model: FittedLearner | str
+        self, estimates: Estimates, held_out: OutOfFold, schema: Schema, model: FittedLearner | str
     ) -> None:
         """`model` is the refitted leader, or why there is none."""
         super().__init__(estimates)
-        self._held_out, self._inputs, self._model = held_out, inputs, model
+        self._held_out, self._schema, self._model = held_out, schema, model
 
     @property
     def leader(self) -> str:
@@ -68,7 +69,7 @@ class Selection(Comparison):
         if isinstance(self._model, str):
             raise RelerrError(self._model)
         frame, treated = as_frame(X), self._held_out.treated
-        matrix, table = self._inputs(frame)
+        matrix, table = learner_inputs(self._schema, frame)
         try:
             effects = (
                 self._model.effects(matrix, table) if len(frame) else np.empty((len(treated), 0))

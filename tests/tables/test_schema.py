@@ -5,15 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relerr import RelerrError
-from relerr.tables.encoding import CovariateEncoder
 from relerr.tables.numbers import parse_numbers
-from relerr.tables.training import training_rows
+from relerr.tables.schema import Schema
 
 
 def encoded(values):
     frame = pd.DataFrame({"v": values})
-    encoder = CovariateEncoder().fit(frame)
-    return dict(zip(encoder.names, encoder.transform(frame).T.tolist(), strict=True))
+    schema = Schema.learn(frame)
+    return dict(zip(schema.names, schema.encode(frame).T.tolist(), strict=True))
 
 
 @pytest.mark.parametrize(
@@ -52,25 +51,23 @@ def test_unusable_columns_are_refused(values, message):
 
 
 def test_a_few_numbers_among_labels_are_categories_with_a_note():
-    encoder = CovariateEncoder().fit(["0", "1", "2+"])
-    assert encoder.names == ["x0=0", "x0=1", "x0=2+"] and "'2+'" in encoder.notes[0]
+    schema = Schema.learn(["0", "1", "2+"])
+    assert schema.names == ["x0=0", "x0=1", "x0=2+"] and "'2+'" in schema.notes[0]
 
 
 def test_an_identifier_gets_a_note():
-    assert (
-        "30 levels in 30 rows" in CovariateEncoder().fit([f"c{row}" for row in range(30)]).notes[0]
-    )
+    assert "30 levels in 30 rows" in Schema.learn([f"c{row}" for row in range(30)]).notes[0]
 
 
 def test_new_rows_are_matched_by_name_and_may_hold_new_levels_and_gaps():
     X = pd.DataFrame({"size": [1.0, 2, 6], "town": ["a", "b", "c"]})
-    encoder = training_rows([1, 2, 3], ["yes", "no", "no"], X).encoder
+    schema = Schema.learn(X)
     later = pd.DataFrame({"town": ["B", "z"], "size": [None, 4]})
-    assert encoder.transform(later).tolist() == [[3, 0, 1, 0], [4, 0, 0, 0]]
+    assert schema.encode(later).tolist() == [[3, 0, 1, 0], [4, 0, 0, 0]]
     with pytest.raises(RelerrError, match="lacks 'town'"):
-        encoder.transform(later[["size"]])
+        schema.encode(later[["size"]])
     with pytest.raises(RelerrError, match="3 columns where 2 are expected"):
-        encoder.transform(np.ones((2, 3)))
+        schema.encode(np.ones((2, 3)))
 
 
 @given(st.lists(st.floats(allow_nan=False), min_size=1))
@@ -82,5 +79,5 @@ def test_numbers_survive_either_decimal_mark_exactly(values):
 
 def test_rows_too_few_to_show_their_form_are_read_like_the_first():
     table = pd.DataFrame({"day": ["01/02/2024", "25/03/2024"], "flag": ["T", "F"]})
-    encoder = CovariateEncoder().fit(table)
-    assert encoder.transform(table[:1]).tolist() == [[19754, 1]]  # 1 February
+    schema = Schema.learn(table)
+    assert schema.encode(table[:1]).tolist() == [[19754, 1]]  # 1 February
