@@ -1,19 +1,23 @@
-"""From checked rows to estimates: score the rows, hold the contests, gather the warnings."""
+"""From checked rows to estimates: score the rows, compare the pairs, gather the warnings."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from relerr.comparison.contest import Contest
-from relerr.comparison.estimates import Estimates
+from relerr.comparison.estimates import Band, Estimates, Interval, PairResult
 from relerr.comparison.evidence import Contrast, Evidence, gather_evidence
-from relerr.comparison.figures import verdict_fields, worth_fields
-from relerr.comparison.options import Options
+from relerr.comparison.options import MEASURE_OF, Options
 from relerr.core.arrays import Array
+from relerr.core.parallel import parallel_map, worker_count
+from relerr.inference.best_set import interval_winner
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision
+from relerr.inference.curves import candidate_curves
 from relerr.inference.diagnostics import (
     OVERLAP_CODES,
     Diagnostic,
@@ -21,16 +25,25 @@ from relerr.inference.diagnostics import (
     diagnose_pair,
     diagnose_policy,
 )
-from relerr.inference.pairs import first_copies
+from relerr.inference.pairs import Pairwise, first_copies
 from relerr.inference.scores import Scores, clipped_rows, sample_scores, unclipped_propensity
-from relerr.inference.sensitivity import strongest_covariate
-from relerr.inference.statistics import IndependentUnits, RowIndex
+from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
+from relerr.inference.statistics import (
+    BLOCK_ROWS,
+    IndependentUnits,
+    RowIndex,
+    mean_of,
+    standard_errors,
+    two_sided_quantile,
+)
 from relerr.nuisance.protocol import DEFAULT_CLIP, Pair
 from relerr.tables.rows import CheckedRows
 
 OUT_OF_FOLD_VARIANCE = 2.0
 _PROPENSITY_BINS = 40
 _MOST_PAIRS_NAMED = 6
+_MOST_CURVES = 5
+_MOST_WORKERS = 4
 _ALL = slice(None)
 
 
@@ -85,13 +98,13 @@ class _Analysis:
         )
 
     def _of_all_arms(self, arms: list[Estimates]) -> Estimates:
-        contest = self._contest(self.evidence.scores)
-        clipped = max(arm.pairs[0].clipped_rows for arm in arms) if contest.estimates else 0
+        pairwise = self._pairwise(self.evidence.scores)
+        clipped = max(arm.pairs[0].clipped_rows for arm in arms) if pairwise.pairs else 0
         strongest = max(arms, key=lambda arm: arm.covariate_strength or 0)
         return replace(
             strongest,
-            **verdict_fields(self.names, contest, self.pair_diagnostics, clipped),
-            **worth_fields(self.names, contest),
+            **verdict_fields(self.names, pairwise, self.pair_diagnostics, clipped),
+            **model_fields(self.names, pairwise, self.options.jobs),
             warnings=_by_arm({arm.treated: arm.warnings for arm in arms}),
             notes=_by_arm({arm.treated: arm.notes for arm in arms}),
             treated_rows=sum(arm.treated_rows for arm in arms),
@@ -108,9 +121,9 @@ class _Analysis:
         rows, options, schema = self.rows, self.options, self.evidence.schema
         contrast, one = self.evidence.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
-        contest = self._contest(self.evidence.scores.of_arm(arm), one, adapted=contrast)
-        of_pairs = self._examine(contest, contrast)
-        diagnostics = [*self._check(contest, contrast), *_by_code(self.names, of_pairs)]
+        pairwise = self._pairwise(self.evidence.scores.of_arm(arm), one, adapted=contrast)
+        of_pairs = self._examine(pairwise, contrast)
+        diagnostics = [*self._check(pairwise, contrast), *_by_code(self.names, of_pairs)]
         clipped = int(clipped_rows(sample, shared, DEFAULT_CLIP, options.population).sum())
         propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
@@ -123,8 +136,8 @@ class _Analysis:
         cost = np.zeros(1) if rows.cost is None else rows.cost
         found = Estimates(
             candidates=self.names,
-            **verdict_fields(self.names, contest, of_pairs, clipped),
-            **worth_fields(self.names, contest),
+            **verdict_fields(self.names, pairwise, of_pairs, clipped),
+            **model_fields(self.names, pairwise, self.options.jobs),
             warnings=[each.message for each in diagnostics if not each.is_note],
             notes=[*contrast.fit.notes, *(each.message for each in diagnostics if each.is_note)],
             level=float(options.level),
@@ -135,7 +148,7 @@ class _Analysis:
             rows=len(rows.outcome),
             treated_rows=int(np.sum(rows.treatment == arm + 1)),
             train_rows=self.evidence.train_rows,
-            clusters=None if rows.clusters is None else contest.scores.units.count,
+            clusters=None if rows.clusters is None else pairwise.scores.units.count,
             weighted=rows.weights is not None,
             covariates=schema.covariates,
             control_counts=control_counts,
@@ -156,27 +169,26 @@ class _Analysis:
         return found
 
     def _for_overlap(self, found: Estimates, contrast: Contrast, arm: slice) -> Estimates:
-        units = IndependentUnits.of(contrast.sample)
-        scores = sample_scores(contrast.sample, contrast.fit.shared, DEFAULT_CLIP, "overlap", units)
-        contest = self._contest(scores, arm, contrast.positions, contrast, "overlap")
+        scores = sample_scores(contrast.sample, contrast.fit.shared, None, "overlap")
+        pairwise = self._pairwise(scores, arm, contrast.positions, contrast, "overlap")
         return replace(
             found,
-            **verdict_fields(self.names, contest, {}, 0),
-            **worth_fields(self.names, contest),
+            **verdict_fields(self.names, pairwise, {}, 0),
+            **model_fields(self.names, pairwise, self.options.jobs),
             population="overlap",
             rows=len(contrast.sample),
             warnings=[],
             notes=[],
         )
 
-    def _contest(
+    def _pairwise(
         self,
         scores: Scores,
         arms: slice = _ALL,
         at: RowIndex = _ALL,
         adapted: Contrast | None = None,
         population: str | None = None,
-    ) -> Contest:
+    ) -> Pairwise:
         rows, options = self.rows, self.options
         decision = decision_of(rows, options, arms, at)
         folds = None if rows.folds is None else rows.folds[at]
@@ -186,16 +198,21 @@ class _Analysis:
         ]
         own_scores = None
         if adapted and adapted.fit.adapt and self.evidence.adapts:
-            own_scores = partial(
-                _own_scores, adapted, population or options.population, scores.units
-            )
-        return Contest(candidates, options, self.variance_factors, own_scores)
+            own_scores = partial(_own_scores, adapted, population or options.population)
+        return Pairwise(
+            candidates,
+            MEASURES[MEASURE_OF[options.criterion]],
+            level=float(options.level),
+            seed=int(options.seed),
+            variance_factors=self.variance_factors,
+            own_scores=own_scores,
+        )
 
-    def _examine(self, contest: Contest, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
+    def _examine(self, pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
         sample, units, found = contrast.sample, IndependentUnits.of(contrast.sample), {}
-        decided = {each.pair for each in contest.estimates if each.winner is not None}
-        for pair in contest.examined:
-            gap = contest.gap(pair)
+        decided = {each.pair for each in pairwise.pairs if each.winner is not None}
+        for pair in pairwise.examined:
+            gap = pairwise.gap(pair)
             difference = gap.loading(contrast.positions)[0] / -2
             found[pair] = diagnose_pair(
                 sample,
@@ -210,7 +227,7 @@ class _Analysis:
             self.pair_diagnostics[pair] += found[pair]
         return found
 
-    def _check(self, contest: Contest, contrast: Contrast) -> list[Diagnostic]:
+    def _check(self, pairwise: Pairwise, contrast: Contrast) -> list[Diagnostic]:
         at, folds = contrast.positions, self.rows.folds
         return diagnose(
             contrast.sample,
@@ -218,18 +235,120 @@ class _Analysis:
             contrast.fit.shared,
             self.evidence.schema.names or ["constant"],
             {
-                self.names[index]: contest.candidates[index].effects[0, at]
-                for index in contest.order
+                self.names[index]: pairwise.candidates[index].effects[0, at]
+                for index in pairwise.order
             },
             self.options.criterion,
             None if folds is None else folds[at],
         )
 
 
-def _own_scores(contrast: Contrast, population: str, units: IndependentUnits, pair: Pair) -> Scores:
-    return sample_scores(
-        contrast.sample, contrast.fit.for_pair(pair), DEFAULT_CLIP, population, units
-    )
+def verdict_fields(
+    names: Sequence[str],
+    pairwise: Pairwise,
+    diagnostics: Mapping[Pair, Sequence[Diagnostic]],
+    clipped_rows: int,
+) -> dict[str, Any]:
+    def named(index: int | None) -> str | None:
+        return None if index is None else names[index]
+
+    scales, pairs = bias_scales(pairwise.measures, pairwise.scores), []
+    for each, (low, high) in zip(pairwise.pairs, pairwise.best.intervals, strict=True):
+        codes = (found.code for found in diagnostics.get(each.pair, ()) if not found.is_note)
+        pairs.append(
+            PairResult(
+                first=names[each.pair[0]],
+                second=names[each.pair[1]],
+                delta=each.delta,
+                std_error=each.std_error,
+                ci_low=each.ci_low,
+                ci_high=each.ci_high,
+                p_value=each.p_value,
+                winner=named(each.winner),
+                joint_low=low,
+                joint_high=high,
+                joint_winner=named(interval_winner(each.pair, low, high)),
+                rows_to_decide=each.rows_to_decide,
+                clipped_rows=clipped_rows,
+                warning_codes=list(dict.fromkeys(codes)),
+                robustness_value=strength_to_bias(abs(each.delta), scales[each.pair]),
+                interval_robustness_value=strength_to_bias(max(low, -high), scales[each.pair]),
+            )
+        )
+    return {
+        "pairs": pairs,
+        "best_set": [names[index] for index in pairwise.best.members],
+        "rows_to_decide": pairwise.rows_for_a_winner(),
+        "critical_value": float(pairwise.best.critical_value),
+        "beat_constant": [names[index] for index in pairwise.beat_constant()],
+    }
+
+
+def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> dict[str, Any]:
+    """What each candidate is worth by itself, the best first."""
+    scores, order = pairwise.scores, pairwise.order
+    quantile = two_sided_quantile(pairwise.level, scores.units.degrees_of_freedom)
+    multiples = quantile * np.sqrt(pairwise.variance_factors[:, -1])
+    calls = [
+        (pairwise.candidates[index], multiples[index], place < _MOST_CURVES)
+        for place, index in enumerate(order)
+    ]
+    # Each worker holds a few numbers per row for a moment, and a short table gains nothing.
+    is_long = scores.units.rows > BLOCK_ROWS
+    jobs = min(worker_count(jobs), _MOST_WORKERS) if is_long else 1
+    models: dict[str, dict[str, Interval | None]] = {}
+    curves: dict[str, dict[str, Band]] = defaultdict(dict)
+    found = parallel_map(_measure_candidate, calls, jobs, label="Measuring the candidates")
+    for index, (measures, own_curves) in zip(order, found, strict=True):
+        models[names[index]] = measures
+        for kind, curve in own_curves.items():
+            curves[kind][names[index]] = curve
+    fields: dict[str, Any] = {"models": models, "curves": dict(curves)}
+    if len(scores.effects) == 1:
+        decision = pairwise.candidates[0].decision
+
+        def effect(rows: RowIndex) -> np.ndarray:
+            return scores.effects[0, rows]
+
+        def net_benefit(rows: RowIndex) -> np.ndarray:
+            return decision.sign * effect(rows) - (
+                0 if decision.cost is None else decision.cost[0, rows]
+            )
+
+        for name, terms in (("average_effect", effect), ("treat_everyone", net_benefit)):
+            mean = mean_of(
+                terms, lambda rows: np.ones_like(scores.effects[:, rows]), scores.weights
+            )
+            fields[name] = _interval(
+                mean.value, quantile * standard_errors([mean], scores.units)[0]
+            )
+    return fields
+
+
+def _measure_candidate(
+    candidate: Candidate, multiple: float, is_drawn: bool
+) -> tuple[dict[str, Interval | None], dict[str, Band]]:
+    statistics = [measure(candidate) for measure in MEASURES.values()]
+    margins = multiple * standard_errors(statistics, candidate.scores.units)
+    measures = {
+        measure: _interval(statistic.value, margin)
+        for measure, statistic, margin in zip(MEASURES, statistics, margins, strict=True)
+    }
+    curves = {
+        kind: Band(each.x.tolist(), each.y.tolist(), (multiple * each.std_error).tolist())
+        for kind, each in (candidate_curves(candidate) if is_drawn else {}).items()
+    }
+    return measures, curves
+
+
+def _interval(value: float, margin: float) -> Interval | None:
+    if math.isnan(value):
+        return None
+    return Interval(float(value) + 0.0, float(value - margin) + 0.0, float(value + margin) + 0.0)
+
+
+def _own_scores(contrast: Contrast, population: str, pair: Pair) -> Scores:
+    return sample_scores(contrast.sample, contrast.fit.for_pair(pair), None, population)
 
 
 def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> list[Diagnostic]:

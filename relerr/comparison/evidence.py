@@ -14,9 +14,9 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
-from relerr.inference.scores import Scores, as_scores, doubly_robust_terms, overlap_terms
-from relerr.inference.statistics import IndependentUnits
-from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Nuisances, Task
+from relerr.inference.pairs import MOST_EXAMINED_PAIRS
+from relerr.inference.scores import Scores, doubly_robust_scores
+from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
@@ -24,11 +24,9 @@ from relerr.tables.streaming import chunks_of
 from relerr.tables.training import encode_together
 
 MOST_FITTED_ROWS = 200_000
-MOST_EXAMINED_PAIRS = 15
 _CHUNK_ROWS = 100_000
 _CHUNK_VALUES = 2**21
 _MOST_SCORING_JOBS = 8  # more would wait for the reader, each with its chunks in memory
-_EDGE = 1e-9
 Predictor = Callable[[Array, Array | None], Nuisances]
 
 
@@ -74,19 +72,20 @@ def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Optio
         _fit(arm, fitted, sample, drawn.predictions, train_sample, known, adapts, options)
         for arm in range(1, arms + 1)
     ]
-    overlap = options.population == "overlap"
-    terms = np.empty((arms, count)), np.empty(count), np.empty(count if overlap else (arms, count))
-    chunks = _nuisances_by_chunk(rows, drawn, schema, fitted, sample, contrasts, options.jobs)
-    for positions, nuisances in chunks:
-        chunk = _terms(rows, positions, nuisances, overlap)
-        for whole, part in zip(terms, chunk, strict=True):
-            whole[..., positions] = part
-    weights = np.broadcast_to(1.0, count) if rows.weights is None else rows.weights
-    units = IndependentUnits(weights, None if rows.clusters is None else rows.clusters.codes)
+    scores = doubly_robust_scores(
+        rows.treatment,
+        rows.outcome,
+        _nuisances_by_chunk(rows, drawn, schema, fitted, sample, contrasts, options.jobs),
+        arms=arms,
+        propensity=rows.propensity,
+        weights=rows.weights,
+        clusters=None if rows.clusters is None else rows.clusters.codes,
+        population=options.population,
+    )
     return Evidence(
         schema,
         contrasts,
-        as_scores(terms, rows.weights, units, options.population),
+        scores,
         adapts,
         train_rows=0 if train is None else len(train.outcome),
         warnings=[*rows.warnings, *(train.warnings if train else [])],
@@ -202,24 +201,3 @@ def _predict_chunk(
 
 def _as_rows(nuisances: Nuisances) -> list[Array]:
     return [nuisances.control_mean, nuisances.treated_mean, nuisances.propensity]
-
-
-def _terms(
-    rows: CheckedRows, positions: Array, nuisances: Array, overlap: bool
-) -> tuple[Array, Array, Array]:
-    """Each contrast has its own model of the control; their mean serves all."""
-    means = np.vstack([nuisances[:, 0].mean(axis=0), nuisances[:, 1]])
-    treatment, outcome = rows.treatment[positions], rows.outcome[positions]
-    known = None if rows.propensity is None else rows.propensity[:, positions]
-    if overlap:
-        propensity = nuisances[0, 2] if known is None else known[0]
-        return overlap_terms(treatment, outcome, means, propensity)
-    if known is not None:
-        chances = np.vstack([1 - known.sum(axis=0), known])
-    else:
-        # A contrast's propensity gives its arm's odds against the control, whatever the other arms.
-        among_two = np.clip(nuisances[:, 2], _EDGE, 1 - _EDGE)
-        odds = np.vstack([np.ones(len(outcome)), among_two / (1 - among_two)])
-        least = 2 * DEFAULT_CLIP / len(odds)
-        chances = np.clip(odds / odds.sum(axis=0), least, 1 - least)
-    return doubly_robust_terms(treatment, outcome, means, chances)

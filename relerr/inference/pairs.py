@@ -1,48 +1,146 @@
-"""The gap between two candidates, with its interval."""
+"""Candidates against one another and against a constant effect, with intervals."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from relerr.core.arrays import Array
 from relerr.core.errors import require
 from relerr.core.sample import Sample
-from relerr.inference.criteria.error import relative_error
-from relerr.inference.diagnostics import Diagnostic, diagnose_pair
-from relerr.inference.scores import clipped_rows, sample_scores
-from relerr.inference.statistics import IndependentUnits, covariance_root, two_sided_quantile
+from relerr.inference.best_set import (
+    BestSet,
+    PairEstimate,
+    best_set,
+    pair_estimate,
+    rows_to_decide,
+    simultaneous_quantile,
+)
+from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.criteria.error import gain, relative_error
+from relerr.inference.diagnostics import diagnose_pair
+from relerr.inference.scores import Scores, clipped_rows, sample_scores
+from relerr.inference.statistics import Statistic, covariance_root
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Pair
 
+MOST_EXAMINED_PAIRS = 15
 ROUNDING = 1e-10
-DECIDING_POWER = 0.8
-MOST_ROWS_TO_DECIDE = 1e12  # past this, δ is zero in all but rounding
+_SAME_MEASURE = 1e-12
 _ROWS_PROBED = 32
 
 
-@dataclass(frozen=True, eq=False)
-class PairEstimate:
-    """δ is the first candidate's loss minus the second's.
+class Pairwise:
+    """Pairs of candidates under one `measure`, and the best set.
 
-    `winner` is a candidate's index, or None if the interval holds 0. `rows_to_decide` is then the
-    total number of evaluation rows that would name one 80% of the time, were the true δ equal to
-    the estimate. The inner product of two estimates' `error_root` is their covariance.
+    A pair's gap is the difference of two measures, so the work grows with the candidates and not
+    with the pairs. `variance_factors` has a row and a column for each candidate, then for the
+    constant. `own_scores` gives a pair's scores from nuisances adapted to it. Only the `examined`
+    pairs get them: the `pairs` asked for, or else those that the verdict turns on.
     """
 
-    pair: Pair
-    delta: float
-    std_error: float
-    ci_low: float
-    ci_high: float
-    p_value: float
-    winner: int | None
-    rows_to_decide: int | None
-    error_root: Array
-    degrees_of_freedom: float = math.inf
-    clipped_rows: int = 0
-    warnings: tuple[Diagnostic, ...] = ()
+    def __init__(
+        self,
+        candidates: Sequence[Candidate],
+        measure: Callable[[Candidate], Statistic] = gain,
+        *,
+        level: float = 0.9,
+        seed: int = 0,
+        pairs: Sequence[Pair] | None = None,
+        variance_factors: Array | None = None,
+        own_scores: Callable[[Pair], Scores] | None = None,
+    ) -> None:
+        require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
+        self.candidates, self.scores = candidates, candidates[0].scores
+        self.level, self._seed, count = level, seed, len(candidates)
+        self.variance_factors = (
+            np.ones((count + 1, count + 1)) if variance_factors is None else variance_factors
+        )
+        constant = Candidate.constant(self.scores, candidates[0].decision)
+        self.measures = [measure(each) for each in (*candidates, constant)]
+        self._roots = covariance_root(self.measures, self.scores.units)
+        self._own: dict[Pair, Statistic] = {}
+
+        every = list(combinations(range(count), 2) if pairs is None else pairs)
+        are_many = pairs is None and len(every) > MOST_EXAMINED_PAIRS
+        self.examined = self._closest_pairs() if are_many else every
+        if own_scores is not None:
+            for pair in self.examined:
+                first, second = (candidates[index].effects for index in pair)
+                self._own[pair] = relative_error(first, second, own_scores(pair))
+            self._roots = covariance_root([*self.measures, *self._own.values()], self.scores.units)
+        self.pairs = [self._estimate(pair) for pair in every]
+
+    @cached_property
+    def best(self) -> BestSet:
+        return best_set(self.pairs, len(self.candidates), level=self.level, seed=self._seed)
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The best set, then the others; each best first."""
+        rest = set(range(len(self.candidates))) - set(self.best.members)
+        by_measure = sorted(rest, key=lambda index: (-self.measures[index].value, index))
+        return [*self.best.members, *by_measure]
+
+    def gap(self, pair: Pair) -> Statistic:
+        if pair in self._own:
+            return self._own[pair]
+        first, second = (self.measures[index] for index in pair)
+        return Statistic(
+            second.value - first.value,
+            lambda rows: second.influence(rows) - first.influence(rows),
+            lambda rows: second.loading(rows) - first.loading(rows),
+        )
+
+    def beat_constant(self) -> list[int]:
+        """Best first. The intervals hold together, as one of many would pass by luck."""
+        estimates = [
+            self._estimate((index, len(self.candidates))) for index in range(len(self.candidates))
+        ]
+        quantile = simultaneous_quantile(estimates, self.level, self._seed)
+        beating = {each.pair[0] for each in estimates if each.delta + quantile * each.std_error < 0}
+        return [index for index in self.order if index in beating]
+
+    def rows_for_a_winner(self) -> int | None:
+        """The rows that the closest open pair needs to pass the simultaneous threshold.
+
+        No number of rows parts the leader from a copy of it.
+        """
+        members = self.best.members
+        open_statistics = [
+            abs(each.delta) / each.std_error
+            for each, (low, high) in zip(self.pairs, self.best.intervals, strict=True)
+            if members[0] in each.pair and set(each.pair) <= set(members) and low < 0 < high
+        ]
+        has_copy = any(
+            members[0] in each.pair and each.delta == each.std_error == 0 for each in self.pairs
+        )
+        if has_copy or not open_statistics:
+            return None
+        rows = self.scores.units.rows
+        return rows_to_decide(rows, min(open_statistics), self.best.critical_value)
+
+    def _estimate(self, pair: Pair) -> PairEstimate:
+        if pair in self._own:
+            delta = self._own[pair].value
+            root = self._roots[len(self.measures) + list(self._own).index(pair)]
+        else:
+            values, roots = [self.measures[index].value for index in pair], self._roots[list(pair)]
+            delta, root = values[1] - values[0], roots[1] - roots[0]
+            # Two candidates that give the same order or the same policy differ by rounding.
+            if np.abs(root).max() <= _SAME_MEASURE * np.abs(roots).max():
+                root = np.zeros_like(root)
+                delta *= abs(delta) > _SAME_MEASURE * max(map(abs, values))
+        root = root * np.sqrt(self.variance_factors[pair])
+        return pair_estimate(pair, float(delta), root, self.scores.units, self.level)
+
+    def _closest_pairs(self) -> list[Pair]:
+        count = len(self.candidates)
+        leader = max(range(count), key=lambda index: self.measures[index].value)
+        pairs = [(min(leader, each), max(leader, each)) for each in range(count) if each != leader]
+        estimates = sorted(map(self._estimate, pairs), key=lambda each: -each.p_value)
+        return sorted([each.pair for each in estimates if each.std_error][:MOST_EXAMINED_PAIRS])
 
 
 def estimate_pairs(
@@ -55,31 +153,30 @@ def estimate_pairs(
     clip: float = DEFAULT_CLIP,
     population: str = "all",
 ) -> list[PairEstimate]:
-    """The paper's estimate of each pair, with its own nuisances. `predictions` has a row each."""
-    require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
+    """`Pairwise` for the squared errors of two-arm `predictions`, with each pair's warnings."""
     require(0 <= clip < 0.5, "clip", clip, "at least 0 and below 0.5")
-    units, pairs = IndependentUnits.of(sample), list(pairs)
     effects = np.asarray(predictions, dtype=np.float64)[:, None]
-    effects = effects[first_copies(effects)]
-    nuisances = [fit.for_pair(pair) for pair in pairs]
+    effects, pairs = effects[first_copies(effects)], list(pairs)
+    nuisances = {pair: fit.for_pair(pair) for pair in pairs}
+
+    def own_scores(pair: Pair) -> Scores:
+        return sample_scores(sample, nuisances[pair], clip, population)
+
     with np.errstate(all="ignore"):  # an overflow or a division by 0 is refused, with its cause
-        gaps = [
-            relative_error(
-                effects[first], effects[second], sample_scores(sample, own, clip, population, units)
-            )
-            for (first, second), own in zip(pairs, nuisances, strict=True)
-        ]
-        roots: list[Array] = list(covariance_root(gaps, units)) if gaps else []
-    estimates = []
-    for pair, own, gap, root in zip(pairs, nuisances, gaps, roots, strict=True):
-        difference = effects[pair[0], 0] - effects[pair[1], 0]
-        influence = units.totals(gap.influence(slice(None)))
-        estimate = replace(
-            pair_estimate(pair, gap.value, root, units, level),
-            clipped_rows=int(clipped_rows(sample, own, clip, population).sum()),
-            warnings=tuple(diagnose_pair(sample, own, difference, influence, clip, population)),
+        scores = sample_scores(sample, fit.shared, clip, population)
+        pairwise = Pairwise(
+            [Candidate(each, scores) for each in effects],
+            level=level,
+            pairs=pairs,
+            own_scores=own_scores if fit.adapt else None,
         )
-        estimates.append(estimate)
+    estimates = []
+    for pair, estimate in zip(pairs, pairwise.pairs, strict=True):
+        own, difference = nuisances[pair], effects[pair[0], 0] - effects[pair[1], 0]
+        influence = scores.units.totals(pairwise.gap(pair).influence(slice(None)))
+        found = diagnose_pair(sample, own, difference, influence, clip, population)
+        clipped = int(clipped_rows(sample, own, clip, population).sum())
+        estimates.append(replace(estimate, clipped_rows=clipped, warnings=tuple(found)))
     return estimates
 
 
@@ -99,40 +196,3 @@ def first_copies(predictions: Array) -> list[int]:
         )
         firsts.append(next(same, index))
     return firsts
-
-
-def interval_winner(pair: Pair, low: float, high: float) -> int | None:
-    if high < 0:
-        return pair[0]
-    return pair[1] if low > 0 else None
-
-
-def pair_estimate(
-    pair: Pair, delta: float, error_root: Array, units: IndependentUnits, level: float
-) -> PairEstimate:
-    delta += 0.0  # turns −0 into 0
-    std_error = math.sqrt(error_root @ error_root)
-    quantile = two_sided_quantile(level, units.degrees_of_freedom)
-    low, high = delta - quantile * std_error, delta + quantile * std_error
-    winner = interval_winner(pair, low, high)
-    statistic = abs(delta) / std_error if std_error else math.inf if delta else 0.0
-    return PairEstimate(
-        pair=pair,
-        delta=delta,
-        std_error=std_error,
-        ci_low=low,
-        ci_high=high,
-        p_value=float(2 * special.stdtr(units.degrees_of_freedom, -statistic)),
-        winner=winner,
-        rows_to_decide=rows_to_decide(units.rows, statistic, quantile) if winner is None else None,
-        error_root=error_root,
-        degrees_of_freedom=units.degrees_of_freedom,
-    )
-
-
-def rows_to_decide(rows: int, statistic: float, quantile: float) -> int | None:
-    """n·((z + z_power)/t)², as the t statistic grows with √n."""
-    needed_statistic = quantile + special.ndtri(DECIDING_POWER)
-    if statistic <= needed_statistic * math.sqrt(rows / MOST_ROWS_TO_DECIDE):
-        return None
-    return math.ceil(rows * (needed_statistic / statistic) ** 2)

@@ -5,20 +5,19 @@ python -m scripts.studies.criteria_coverage    # 300 draws of each design; about
 
 import argparse
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from relerr.comparison.analysis import decision_of
-from relerr.comparison.contest import Contest
+from relerr.comparison.analysis import decision_of, model_fields
 from relerr.comparison.evidence import gather_evidence
-from relerr.comparison.figures import worth_fields
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.core.threads import one_thread
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.pairs import Pairwise
 from relerr.tables.rows import check_rows
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 
@@ -93,19 +92,19 @@ def one_draw(design: str, truth: dict[str, np.ndarray], rng: np.random.Generator
     candidates = [Candidate(each, scores, decision) for each in predicted]
     held = {}
     for criterion, measure in MEASURE_OF.items():
-        contest = Contest(candidates, replace(options, criterion=criterion), np.ones((6, 6)))
+        pairwise = Pairwise(candidates, MEASURES[measure])
         measures = truth[measure]
         if design == "no heterogeneity":
-            held[f"said to beat the constant: `{criterion}`", ""] = bool(contest.beat_constant)
+            held[f"said to beat the constant: `{criterion}`", ""] = bool(pairwise.beat_constant())
             continue
-        held[f"best set: `{criterion}`", ""] = int(measures.argmax()) in contest.members
-        for each in contest.estimates:
+        held[f"best set: `{criterion}`", ""] = int(measures.argmax()) in pairwise.best.members
+        for each in pairwise.pairs:
             if each.std_error and 4 not in each.pair:
                 gap = measures[each.pair[1]] - measures[each.pair[0]]
                 held[f"δ: `{criterion}`", each.pair] = each.ci_low <= gap <= each.ci_high
     if design == "no heterogeneity":
         return held
-    worth = worth_fields(NAMES, contest)
+    worth = model_fields(NAMES, pairwise)
     for index, name in enumerate(NAMES[:4]):
         for measure, found in worth["models"][name].items():
             if found is not None and found.high > found.low:

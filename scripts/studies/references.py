@@ -22,13 +22,11 @@ from econml.validate import DRTester
 from scipy.special import expit, ndtri
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from relerr.comparison.contest import Contest
-from relerr.comparison.figures import verdict_fields, worth_fields
-from relerr.comparison.options import Options
+from relerr.comparison.analysis import model_fields, verdict_fields
 from relerr.core.sample import Sample
 from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
-from relerr.inference.statistics import IndependentUnits
 from relerr.nuisance.protocol import Nuisances
 from scripts.pages.generated_docs import markdown_table, replace_section
 
@@ -45,11 +43,11 @@ def main() -> None:
     first, second = effect + 0.3 * x[:, 1], effect + 0.6 * x[:, 2]
     nuisances = Nuisances(control_mean, control_mean + effect, propensity)
 
-    scores = sample_scores(sample, nuisances, 0.02, "all", IndependentUnits.of(sample))
+    scores = sample_scores(sample, nuisances, 0.02)
     candidates = [Candidate(each[None], scores) for each in (first, second)]
-    contest = Contest(candidates, Options(), np.ones((3, 3)))
-    (pair,) = verdict_fields(NAMES, contest, {}, 0)["pairs"]
-    ours = worth_fields(NAMES, contest)["models"]["first"]
+    pairwise = Pairwise(candidates)
+    (pair,) = verdict_fields(NAMES, pairwise, {}, 0)["pairs"]
+    ours = model_fields(NAMES, pairwise)["models"]["first"]
 
     def with_error(name: str) -> tuple[float, float]:
         return ours[name].estimate, (ours[name].high - ours[name].estimate) / ndtri(0.95)

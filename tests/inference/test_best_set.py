@@ -36,7 +36,6 @@ def test_exchangeable_candidates_give_tukeys_value_in_one_block_or_several(world
     estimates = all_pairs(data, data.effect + 0.3 * data.x[:, 2:8].T)
     tukey = stats.studentized_range.ppf(0.9, 6, np.inf) / np.sqrt(2)
     assert best_set(estimates, 6).critical_value == pytest.approx(tukey, abs=0.03)
-    assert len(estimates[0].error_root) == len(estimates)
 
 
 def test_few_clusters_raise_the_critical_value(world):
@@ -63,4 +62,4 @@ def test_a_circle_of_winners_stays_in(world):
         replace(each, delta=delta, std_error=0.01)
         for each, delta in zip(all_pairs(data, data.x[:, :4].T), deltas, strict=True)
     ]
-    assert best_set(estimates, 4).members == (0, 1, 2)
+    assert set(best_set(estimates, 4).members) == {0, 1, 2}
