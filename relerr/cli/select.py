@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
     options, files = options_of(settings), files_of(settings, folds=None)
     predict = source_of(settings, "predict")
 
-    from relerr.comparison.selection.choice import learner_seed
+    from relerr.comparison.selection.api import learner_seed
     from relerr.comparison.selection.from_files import PREDICTIONS, check_folder, select_files
     from relerr.comparison.storage import REPORT
 

@@ -1,6 +1,5 @@
 """The conventions of scikit-learn and EconML, shared by the public learners."""
 
-import inspect
 import sys
 from collections.abc import Callable
 from copy import deepcopy
@@ -15,7 +14,6 @@ from relerr.core.errors import RelerrError
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
-from relerr.estimators.protocol import Estimator, fit_estimator
 from relerr.nuisance.stack.family import capped, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.tables.cells import label_codes, listing
@@ -148,16 +146,6 @@ def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> Array:
         )
     shared_index(parts, rows)
     return Schema.learn(frame).encode(frame)
-
-
-def fitted_copy(candidate: Estimator, sample: Sample) -> Estimator:
-    """The weights go to a candidate that takes them."""
-    copy: Any = deepcopy(candidate)
-    if sample.weights is None or "sample_weight" not in inspect.signature(copy.fit).parameters:
-        return fit_estimator(copy, sample)
-    outcome, treatment = sample.outcome.copy(), sample.treatment.astype(int)
-    copy.fit(outcome, treatment, X=sample.covariates.copy(), sample_weight=sample.weights.copy())
-    return copy
 
 
 @dataclass(frozen=True, eq=False)

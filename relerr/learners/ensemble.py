@@ -11,9 +11,9 @@ from relerr.core.errors import RelerrError, require
 from relerr.core.parallel import check_jobs
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
-from relerr.estimators.protocol import Estimator, predict_effect
+from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
 from relerr.learners.aggregation import aggregate, average_effect
-from relerr.learners.base import Effect, Learner, fitted_copy
+from relerr.learners.base import Effect, Learner
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.family import learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
@@ -30,7 +30,7 @@ class _Fitted:
 
     stack: OutcomeStack
     constant: float
-    candidates: dict[str, Estimator]
+    candidates: dict[str, FittedEffect]
     weights: dict[str, float]
 
     def __call__(self, covariates: Array) -> Array:
@@ -138,12 +138,16 @@ class Ensemble(Learner):
         means[:, rows] = stack.held_out
         average = average_effect(sample, Nuisances(means[0], means[1], propensity))
         effects = [
-            _held_out_effects(name, candidate, sample, stack.held_rows)
+            _held_out_effects(name, candidate, sample, stack.held_rows, seed)
             for name, candidate in candidates.items()
         ]
         blend = aggregate(sample.take(rows), nuisances, average, effects)
         weights = dict(zip([*_OWN_PARTS, *candidates], blend.weights.tolist(), strict=True))
-        used = {name: fitted_copy(one, sample) for name, one in candidates.items() if weights[name]}
+        used = {
+            name: fit_effect(one, sample, seed=seed)
+            for name, one in candidates.items()
+            if weights[name]
+        }
         return _Fitted(stack, blend.constant, used, weights)
 
 
@@ -169,13 +173,13 @@ def _named(
 
 
 def _held_out_effects(
-    name: str, candidate: Estimator, sample: Sample, held_rows: list[Array]
+    name: str, candidate: Estimator, sample: Sample, held_rows: list[Array], seed: int
 ) -> Array:
     effects = []
     for rows in held_rows:
         others = sample.take(np.delete(np.arange(len(sample)), rows))
         try:
-            fitted = fitted_copy(candidate, others)
+            fitted = fit_effect(candidate, others, seed=seed)
             effects.append(predict_effect(fitted, sample.covariates[rows]))
         except Exception as error:
             raise RelerrError(

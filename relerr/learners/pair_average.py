@@ -8,9 +8,9 @@ import numpy as np
 from relerr.core.errors import RelerrError, require
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
+from relerr.estimators.adapter import fit_effect
 from relerr.estimators.candidates import named_candidates, predicted_effects
-from relerr.estimators.protocol import predict_effect
-from relerr.learners.base import Effect, Learner, fitted_copy
+from relerr.learners.base import Effect, Learner
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.constrained import Constrained
 from relerr.tables.labels import Arms
@@ -66,7 +66,8 @@ class PairAverage(Learner):
         if len(arms.treated) > 1:
             raise RelerrError("PairAverage takes two arms: fit it on each pair, or use Ensemble.")
         effects = {
-            name: _effects(name, one, X, sample, arms) for name, one in self._named().items()
+            name: _effects(name, one, X, sample, arms, self.seed)
+            for name, one in self._named().items()
         }
         columns = {"treatment": sample.treatment, "outcome": sample.outcome}
         predictions = check_rows(X, columns, effects, missing=None, schema=rows.schema).predictions[
@@ -77,11 +78,11 @@ class PairAverage(Learner):
         return [Constrained().train(sample, predictions, pairs, seed).average_effect]
 
 
-def _effects(name: str, candidate: Any, X: Any, sample: Sample, arms: Arms) -> Any:
+def _effects(name: str, candidate: Any, X: Any, sample: Sample, arms: Arms, seed: int) -> Any:
     try:
         return predicted_effects(name, candidate, X, arms.control, arms.treated)
     except RelerrError:
         # No library-neutral test tells an unfitted estimator, other than that it can't predict.
         if not (hasattr(candidate, "fit") and hasattr(candidate, "effect")):
             raise
-    return predict_effect(fitted_copy(candidate, sample), sample.covariates)
+    return fit_effect(candidate, sample, seed=seed).effect(sample.covariates)

@@ -1,8 +1,7 @@
 """A user's scikit-learn learners as the nuisance models."""
 
-import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,8 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.sample import Sample
+from relerr.estimators.adapter import classifies, fit_target
+from relerr.estimators.routing import takes_weights
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, PropensityFitter, cross_fit, fit_nuisances
 from relerr.nuisance.plugin import arm_by_arm
@@ -42,22 +43,32 @@ class OwnLearners:
                 _check_learner(role, learner)
         return cls(**learners)
 
+    def check(self, outcome: Array, weights: Array | None) -> None:
+        """Refuse a learner that does not suit these rows. Nothing is fitted."""
+        if classifies(self.outcome) and len(np.unique(outcome)) > 2:
+            raise RelerrError(
+                f"{_described('outcome', self.outcome)} is a classifier, but the outcome has more "
+                "than two values. Give a regressor."
+            )
+        for role, learner in vars(self).items():
+            if learner is not None and _varies(weights) and not takes_weights(learner):
+                raise RelerrError(
+                    f"{_described(role, learner)} takes no sample_weight, and the rows have "
+                    "weights. Use a learner that does."
+                )
+
     def fit(self, task: Task) -> NuisanceFit:
+        self.check(task.evaluation.outcome, task.evaluation.weights)
         propensity: PropensityFitter = fit_propensity
         if self.propensity is not None:
             propensity = partial(cross_fit, self._learn_propensity, _FOLDS)
         if self.outcome is None:
             return fit_nuisances(task, stack_fitter(task), propensity, outer_folds)[0]
-        if _is_classifier(self.outcome) and len(np.unique(task.evaluation.outcome)) > 2:
-            raise RelerrError(
-                f"{_described('outcome', self.outcome)} is a classifier, but the outcome has more "
-                "than two values. Give a regressor."
-            )
         means: Fitter = partial(arm_by_arm, self._learn_mean)
         return fit_nuisances(task, means, propensity, lambda *_: _FOLDS)[0]
 
     def _learn_mean(self, rows: Sample, seed: int) -> Model:
-        if not _is_classifier(self.outcome):
+        if not classifies(self.outcome):
             return _Fitted("outcome", self.outcome, rows, rows.outcome, seed)
         low, high = rows.outcome.min(), rows.outcome.max()
         is_high = (rows.outcome == high).astype(int)
@@ -81,12 +92,9 @@ class _Fitted:
         between: tuple[float, float] | None = None,
     ) -> None:
         self._name, self._between = _described(role, learner), between
-        weights = {}
-        if rows.weights is not None and np.ptp(rows.weights) > 0:
-            weights[_weight_argument(learner, self._name)] = row_weights(rows)
+        rows = replace(rows, weights=row_weights(rows) if _varies(rows.weights) else None)
         try:
-            self._model = _seeded_clone(learner, seed)
-            self._model.fit(rows.covariates.copy(), target.copy(), **weights)
+            self._model = fit_target(learner, replace(rows, propensity=None), target, seed=seed)[0]
         except Exception as error:
             raise self._failure(f"could not be fitted on {len(rows):,} rows", error) from error
 
@@ -111,6 +119,10 @@ class _Fitted:
         )
 
 
+def _varies(weights: Array | None) -> bool:
+    return weights is not None and np.ptp(weights) > 0
+
+
 def _described(role: str, learner: Any) -> str:
     return f"The {role} learner {type(learner).__name__}"
 
@@ -119,7 +131,7 @@ def _check_learner(role: str, learner: Any) -> None:
     if isinstance(learner, type):
         raise RelerrError(f"The {role} learner is a class: give {learner.__name__}() instead.")
     needed = ["fit", "get_params", _METHODS[role]]
-    if role == "outcome" and _is_classifier(learner):
+    if role == "outcome" and classifies(learner):
         needed.append("predict_proba")
     for method in needed:
         if not hasattr(learner, method):
@@ -127,39 +139,3 @@ def _check_learner(role: str, learner: Any) -> None:
             raise RelerrError(
                 f"{_described(role, learner)} has no {method} method. Give a scikit-learn {kind}."
             )
-
-
-def _is_classifier(learner: Any) -> bool:
-    from sklearn.base import is_classifier
-
-    return hasattr(learner, "predict_proba") or (
-        hasattr(learner, "__sklearn_tags__") and is_classifier(learner)
-    )
-
-
-def _seeded_clone(learner: Any, seed: int) -> Any:
-    from sklearn.base import clone
-
-    model = clone(learner)
-    for name, value in model.get_params().items():
-        if name.split("__")[-1] == "random_state" and value is None:
-            model.set_params(**{name: seed})
-        elif hasattr(value, "get_n_splits") and getattr(value, "random_state", 0) is None:
-            value.random_state = seed  # a splitter is no estimator, and clone has copied it
-    return model
-
-
-def _weight_argument(learner: Any, name: str) -> str:
-    """The keyword that takes sample weights to the model inside pipelines and searches."""
-    if hasattr(learner, "steps"):
-        step, last = learner.steps[-1]
-        return f"{step}__{_weight_argument(last, name)}"
-    parameters = inspect.signature(learner.fit).parameters
-    if "sample_weight" in parameters:
-        return "sample_weight"
-    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-        inner = getattr(learner, "estimator", None) or getattr(learner, "regressor", None)
-        return "sample_weight" if inner is None else _weight_argument(inner, name)
-    raise RelerrError(
-        f"{name} takes no sample_weight, and the rows have weights. Use a learner that does."
-    )

@@ -1,10 +1,10 @@
 """The nuisance models by name. A file in conf/nuisance is all that registers one."""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
 
 import yaml
 
+from relerr.core.building import build
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.paths import CONF_DIR
 from relerr.nuisance.protocol import NuisanceModel
@@ -28,5 +28,6 @@ def nuisance_model(name: object) -> NuisanceModel:
     del files["oracle"]  # it reads a benchmark's truth
     if not isinstance(name, str) or name not in files:
         raise unknown_name("nuisance", name, files)
-    model = resolve_name(yaml.safe_load(files[name].read_bytes())["_target_"])
-    return model(check_train=True) if hasattr(model, "check_train") else model()
+    target = yaml.safe_load(files[name].read_bytes())["_target_"]
+    model: NuisanceModel = build({"_target_": target}, check_train=True)
+    return model

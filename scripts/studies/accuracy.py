@@ -33,8 +33,8 @@ from relerr.datasets.ihdp import Ihdp
 from relerr.datasets.ihdp100 import Ihdp100
 from relerr.datasets.synthetic import Synthetic
 from relerr.datasets.twins import Twins
+from relerr.estimators.adapter import fit_effect
 from relerr.estimators.classical import LinearDml, SLearner, XLearner
-from relerr.estimators.protocol import fit_estimator
 from relerr.experiments.metrics import true_delta
 from relerr.nuisance.stack.outcome import FAMILIES
 from scripts.pages.generated_docs import markdown_table, replace_section
@@ -124,7 +124,7 @@ def score_learner(run, method, train, test, effect, seed):
 
 def score_intervals(run, method, train, test, effect, seed):
     candidates = {
-        kind.__name__: fit_estimator(kind(seed=seed), train).effect(test.covariates)
+        kind.__name__: fit_effect(kind(seed=seed), train).effect(test.covariates)
         for kind in (LinearDml, SLearner, XLearner)
     }
     found, seconds = run(any_release.intervals, arrays(test), arrays(train), candidates, seed)

@@ -17,7 +17,7 @@ from relerr.core.paths import CONF_DIR, cache_dir
 from relerr.core.seeds import derive_seed
 from relerr.datasets.benchmark import Split
 from relerr.datasets.ihdp import Ihdp
-from relerr.estimators.protocol import fit_estimator, predict_effect
+from relerr.estimators.adapter import fit_effect, predict_effect
 from scripts.pages.generated_docs import markdown_table, replace_section
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "estimators.md"
@@ -32,7 +32,7 @@ OWN_TERMS = {
 
 
 def fitted(spec: dict, split: Split, seed: int) -> Entry:
-    estimator = fit_estimator(build(spec, seed=seed), split.train)
+    estimator = fit_effect(build(spec, seed=seed), split.train)
     return {"test": predict_effect(estimator, split.test.covariates)}
 
 

@@ -29,8 +29,8 @@ from relerr.datasets.ihdp import Ihdp
 from relerr.datasets.ihdp100 import Ihdp100
 from relerr.datasets.synthetic import FAMILIES, Synthetic
 from relerr.datasets.twins import Twins
+from relerr.estimators.adapter import fit_effect, predict_effect
 from relerr.estimators.classical import CausalForest, LinearDml, SLearner, SparseDml, XLearner
-from relerr.estimators.protocol import fit_estimator, predict_effect
 from relerr.estimators.tarnet import TarNet
 from relerr.experiments.metrics import true_delta
 from relerr.inference.pairs import estimate_pairs
@@ -49,7 +49,7 @@ RIVAL_PACKAGES = ("causalml", "metacausal", "doubleml", "stochtree")
 
 
 def relerr_ensemble(train, covariates, seed):
-    return predict_effect(fit_estimator(Ensemble(seed=seed, jobs=1), train), covariates)
+    return predict_effect(fit_effect(Ensemble(seed=seed, jobs=1), train), covariates)
 
 
 def metacausal_default(train, covariates, seed):
@@ -66,7 +66,7 @@ def rscorer_ensemble(train, covariates, seed):
     held_out = assign_folds(train, 3, seed) == 0
     fitting, scoring = train.take(~held_out), train.take(held_out)
     kinds = (LinearDml, SparseDml, CausalForest, XLearner, SLearner)
-    models = [fit_estimator(kind(seed=seed), fitting) for kind in kinds]
+    models = [fit_effect(kind(seed=seed), fitting) for kind in kinds]
     scorer = RScorer(
         model_y=BoostedRidge(seed),
         model_t=BoostedLogistic(seed),
@@ -76,7 +76,7 @@ def rscorer_ensemble(train, covariates, seed):
     )
     scorer.fit(scoring.outcome.copy(), scoring.treatment.astype(int), X=scoring.covariates.copy())
     weights = scorer.ensemble([_as_econml(model) for model in models])[0].weights
-    return weights @ [fit_estimator(model, train).effect(covariates) for model in models]
+    return weights @ [fit_effect(model, train).effect(covariates) for model in models]
 
 
 def _as_econml(model):
@@ -138,7 +138,7 @@ def measure(split, seed, records):
         started = time.process_time()
         error = np.sqrt(np.mean((learner(split.train, covariates, seed) - effect) ** 2))
         records[name].append({"error": error, "seconds": time.process_time() - started})
-    models = [fit_estimator(kind(seed=seed), split.train) for kind in COMPARED]
+    models = [fit_effect(kind(seed=seed), split.train) for kind in COMPARED]
     predictions = np.array([predict_effect(model, covariates) for model in models])
     task = Task(split.test, predictions, PAIRS, seed, split.train)
     for name, method in INTERVALS.items():

@@ -15,7 +15,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 import relerr
 from relerr import Comparison, RelerrError
-from relerr.comparison.selection.instability import variance_factors
+from relerr.comparison.selection.crossfit import variance_factors
 from relerr.comparison.selection.learners import built_in_learners, named_learners
 
 

@@ -1,17 +1,21 @@
 """Every learner fitted without each fold in turn, and the leader on all the rows."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 
-from relerr.comparison.selection.fitting import FittedEffect, fit_learner, isolated
-from relerr.comparison.selection.learners import Learner
+from relerr.comparison.selection.learners import NamedLearner
 from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
+from relerr.estimators.adapter import FittedEffect, fit_effect, seeded_globals
 from relerr.tables.schema import Schema
 
 _MOST_PROBE_ROWS = 2000
@@ -27,14 +31,14 @@ def learner_inputs(schema: Schema, X: Any) -> tuple[Array, pd.DataFrame | None]:
 
 @dataclass(frozen=True, eq=False)
 class FittedLearner:
-    learner: Learner
+    learner: NamedLearner
     arms: list[FittedEffect]
     reads_table: bool
     seed: int
 
     def effects(self, matrix: Array, table: pd.DataFrame | None) -> Array:
         """One row for each treated arm."""
-        with isolated(self.learner, self.seed):
+        with _isolated(self.learner, self.seed):
             return np.array(
                 [arm.effect(table if self.reads_table else matrix) for arm in self.arms]
             )
@@ -48,7 +52,7 @@ class CrossFit:
     model, treated arm and row, for the rows at `probe`, where every fold's model predicted.
     """
 
-    learners: list[Learner]
+    learners: list[NamedLearner]
     out_of_fold: Array
     probe: Array
     probed: Array
@@ -56,7 +60,7 @@ class CrossFit:
 
 
 def cross_fit(
-    learners: list[Learner],
+    learners: list[NamedLearner],
     rows: Sample,
     table: pd.DataFrame | None,
     folds: Array,
@@ -93,7 +97,7 @@ def cross_fit(
 
 
 def refit(
-    learner: Learner, rows: Sample, table: pd.DataFrame | None, seed: int
+    learner: NamedLearner, rows: Sample, table: pd.DataFrame | None, seed: int
 ) -> FittedLearner | str:
     """The learner fitted on all the rows, or the cause of its failure."""
     everyone = np.ones(len(rows), dtype=bool)
@@ -102,7 +106,7 @@ def refit(
 
 
 def _fit_fold(
-    learner: Learner,
+    learner: NamedLearner,
     rows: Sample,
     table: pd.DataFrame | None,
     held_out: Array,
@@ -117,7 +121,7 @@ def _fit_fold(
 
 
 def _fit_and_predict(
-    learner: Learner,
+    learner: NamedLearner,
     rows: Sample,
     table: pd.DataFrame | None,
     fitting: Array,
@@ -129,7 +133,7 @@ def _fit_and_predict(
     causes = []
     for reads_table in (False,) if table is None else (False, True):
         try:
-            with isolated(learner, seed):
+            with _isolated(learner, seed):
                 arms = [
                     _fit_contrast(learner, rows, arm, fitting, table if reads_table else None)
                     for arm in range(1, rows.arms)
@@ -144,14 +148,61 @@ def _fit_and_predict(
 
 
 def _fit_contrast(
-    learner: Learner, rows: Sample, arm: int, fitting: Array, table: pd.DataFrame | None
+    learner: NamedLearner, rows: Sample, arm: int, fitting: Array, table: pd.DataFrame | None
 ) -> FittedEffect:
     positions = rows.in_contrast(arm)
     sample = rows.contrast(arm).take(fitting[positions])
     X: Any = sample.covariates if table is None else table.iloc[positions[fitting[positions]]]
-    return fit_learner(learner, sample, X)
+    return fit_effect(learner.template, sample, X)
 
 
 def cause_of(error: Exception) -> str:
     message = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".")
     return f"{type(error).__name__}: {message}."
+
+
+@contextmanager
+def _isolated(learner: NamedLearner, seed: int) -> Iterator[None]:
+    """Within this a learner computes on one thread, and its global random numbers are seeded."""
+    with (
+        parallel_config(backend="sequential"),
+        nullcontext() if learner.shares_a_process else seeded_globals(seed),
+    ):
+        yield
+
+
+def variance_factors(predictions: Array, weights: Array | None = None) -> Array:
+    """1 + s for each two learners; the last row and column are for a constant effect.
+
+    A row's prediction depends on the other folds' outcomes, so the folds' estimates are
+    correlated. The variance of δ is multiplied by 1 + s, where s estimates the share of d², the
+    squared difference of two learners, that is noise which the fits have in common. This is a
+    heuristic: docs/select.md has the reasoning and the simulations.
+
+    `predictions` has the axes learner, fold model, treated arm and row.
+    """
+    count = len(predictions)
+    factors = np.ones((count + 1, count + 1))
+    for first, second in combinations(range(count), 2):
+        factors[first, second] += _shared_noise(predictions[first] - predictions[second], weights)
+    for place, each in enumerate(predictions):
+        varies = np.ptp(each, axis=-1).any()
+        centred = each - each.mean(axis=-1, keepdims=True)
+        factors[place, count] += _shared_noise(centred, weights) if varies else 1
+    return np.maximum(factors, factors.T)
+
+
+def _shared_noise(difference: Array, weights: Array | None) -> float:
+    """s = min(1, (K − 1)·v, (1 − v)(K − 1)/(K − 2)), with v = mean variance of d ÷ mean d²."""
+    if weights is not None:
+        difference = difference * np.sqrt(weights)
+    folds, size = len(difference), np.mean(difference**2)
+    if size == 0:
+        return 0.0
+    spread = difference.var(axis=0, ddof=1).mean() / size
+    share = min(1.0, (folds - 1) * spread)  # the jackknife
+    if folds > 2:
+        # The jackknife counts many times over the noise that is new in each fit, as a tree's is.
+        # Two fits share (K − 2)/(K − 1) of their rows, so their agreement bounds the rest.
+        share = min(share, max(0.0, 1 - spread) * (folds - 1) / (folds - 2))
+    return float(share)

@@ -10,8 +10,7 @@ import pandas as pd
 
 from relerr.comparison.from_files import Files
 from relerr.comparison.options import Options
-from relerr.comparison.selection.choice import choose, learner_seed
-from relerr.comparison.selection.folds import check_fold_count
+from relerr.comparison.selection.api import check_fold_count, choose, learner_seed
 from relerr.comparison.selection.learners import named_learners
 from relerr.comparison.selection.result import Selection
 from relerr.comparison.storage import check_destination, read_estimates, write_estimates

@@ -1,16 +1,15 @@
 """The learners that a user names or brings, as unfitted estimators of our own to copy."""
 
-import inspect
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass
-from pkgutil import resolve_name
 from typing import Any
 
 import yaml
 
+from relerr.core.building import build
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.paths import CONF_DIR
+from relerr.estimators.adapter import seeded_copy
 from relerr.estimators.candidates import check_candidate_names, is_model
 
 _DEFAULTS = {
@@ -20,11 +19,10 @@ _DEFAULTS = {
     "ensemble": "relerr.learners.ensemble.Ensemble",
 }
 DEFAULT_LEARNERS = tuple(_DEFAULTS)
-_SEED_SETTINGS = ("random_state", "seed")
 
 
 @dataclass(frozen=True, eq=False)
-class Learner:
+class NamedLearner:
     """One that `shares_a_process` draws on no global random state, so threads may fit it."""
 
     name: str
@@ -39,7 +37,7 @@ def built_in_learners() -> dict[str, dict[str, Any]]:
     return specs | {name: {"_target_": target} for name, target in _DEFAULTS.items()}
 
 
-def named_learners(learners: Any, seed: int) -> list[Learner]:
+def named_learners(learners: Any, seed: int) -> list[NamedLearner]:
     """From None, a dict by name, a list, or a single learner."""
     if learners is None:
         learners = DEFAULT_LEARNERS
@@ -57,28 +55,15 @@ def named_learners(learners: Any, seed: int) -> list[Learner]:
     ]
 
 
-def _built_in(name: str, kind: str, seed: int) -> Learner:
+def _built_in(name: str, kind: str, seed: int) -> NamedLearner:
     specs = built_in_learners()
     if kind not in specs:
         raise unknown_name("learner", kind, specs)
-    return Learner(name, _built(specs[kind], seed), shares_a_process=kind in _DEFAULTS)
+    template = build(specs[kind], seed=seed, random_state=seed)
+    return NamedLearner(name, template, shares_a_process=kind in _DEFAULTS)
 
 
-def _built(spec: Any, seed: int) -> Any:
-    """The object that one of relerr's own files describes. Hydra is the command line's alone."""
-    if not (isinstance(spec, dict) and "_target_" in spec):
-        return spec
-    constructor = resolve_name(spec["_target_"])
-    seeds = {
-        key: seed for key in _SEED_SETTINGS if key in inspect.signature(constructor).parameters
-    }
-    settings = {key: _built(value, seed) for key, value in spec.items() if key != "_target_"}
-    return constructor(**seeds | settings)
-
-
-def _brought(name: str, estimator: Any, seed: int) -> Learner:
-    from sklearn.base import clone
-
+def _brought(name: str, estimator: Any, seed: int) -> NamedLearner:
     if isinstance(estimator, type):
         raise RelerrError(f"Learner {name!r} is a class. Give an instance: {estimator.__name__}().")
     if not (callable(getattr(estimator, "fit", None)) and is_model(estimator)):
@@ -88,32 +73,9 @@ def _brought(name: str, estimator: Any, seed: int) -> Learner:
             "relerr.compare."
         )
     try:
-        template = clone(estimator)  # forgets an earlier fit, which a warm start would build on
-    except Exception:
-        try:
-            template = deepcopy(estimator)
-        except Exception as error:
-            template = _Uncopyable(f"it cannot be copied ({error})")
-    _fill_seeds(template, seed)
-    if hasattr(template, "categories") and hasattr(template, "effect"):
-        template.categories = "auto"  # EconML's list of labels; it will be given 0 and 1
-    return Learner(name, template)
-
-
-def _fill_seeds(estimator: Any, seed: int) -> None:
-    """Seeds that were left as None, in the estimator and in those that it holds."""
-    pending, seen = [estimator], set()
-    while pending:
-        item = pending.pop()
-        if id(item) in seen or isinstance(item, type):
-            continue
-        seen.add(id(item))
-        if isinstance(item, list | tuple):
-            pending += item
-        elif hasattr(item, "fit") and hasattr(item, "__dict__"):
-            settings = vars(item)
-            settings |= {key: seed for key in _SEED_SETTINGS if settings.get(key, 0) is None}
-            pending += settings.values()
+        return NamedLearner(name, seeded_copy(estimator, seed))
+    except TypeError as error:
+        return NamedLearner(name, _Uncopyable(str(error)))
 
 
 @dataclass
