@@ -26,17 +26,16 @@ from relerr.inference.diagnostics import (
     diagnose_policy,
 )
 from relerr.inference.pairs import Pairwise, first_copies
-from relerr.inference.scores import Scores, clipped_rows, sample_scores, unclipped_propensity
+from relerr.inference.scores import Scores, least_chances, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
 from relerr.inference.statistics import (
     BLOCK_ROWS,
     IndependentUnits,
     RowIndex,
     mean_of,
-    standard_errors,
     two_sided_quantile,
 )
-from relerr.nuisance.protocol import DEFAULT_CLIP, Pair
+from relerr.nuisance.protocol import Pair
 from relerr.tables.rows import CheckedRows
 
 OUT_OF_FOLD_VARIANCE = 2.0
@@ -121,10 +120,12 @@ class _Analysis:
         rows, options, schema = self.rows, self.options, self.evidence.schema
         contrast, one = self.evidence.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
-        pairwise = self._pairwise(self.evidence.scores.of_arm(arm), one, adapted=contrast)
+        scores = self.evidence.scores.of_arm(arm)
+        least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
+        pairwise = self._pairwise(scores, one, adapted=contrast)
         of_pairs = self._examine(pairwise, contrast)
         diagnostics = [*self._check(pairwise, contrast), *_by_code(self.names, of_pairs)]
-        clipped = int(clipped_rows(sample, shared, DEFAULT_CLIP, options.population).sum())
+        clipped = 0 if scores.clipped is None else int(scores.clipped.sum())
         propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
             np.histogram(propensity[sample.treatment == each], _PROPENSITY_BINS, (0, 1))[0].tolist()
@@ -144,7 +145,7 @@ class _Analysis:
             population=options.population,
             nuisance=options.nuisance if isinstance(options.nuisance, str) else "your own",
             seed=int(options.seed),
-            clip=DEFAULT_CLIP if sample.propensity is None else None,
+            clip=float(least[[0, arm + 1]].min()) if sample.propensity is None else None,
             rows=len(rows.outcome),
             treated_rows=int(np.sum(rows.treatment == arm + 1)),
             train_rows=self.evidence.train_rows,
@@ -219,7 +220,7 @@ class _Analysis:
                 contrast.fit.shared,
                 difference,
                 units.totals(gap.influence(contrast.positions)),
-                DEFAULT_CLIP,
+                None,
                 self.options.population,
             )
             if pair in decided and self.options.criterion == "policy":
@@ -319,9 +320,7 @@ def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1)
             mean = mean_of(
                 terms, lambda rows: np.ones_like(scores.effects[:, rows]), scores.weights
             )
-            fields[name] = _interval(
-                mean.value, quantile * standard_errors([mean], scores.units)[0]
-            )
+            fields[name] = _interval(mean.value, quantile * scores.std_errors([mean])[0])
     return fields
 
 
@@ -329,7 +328,7 @@ def _measure_candidate(
     candidate: Candidate, multiple: float, is_drawn: bool
 ) -> tuple[dict[str, Interval | None], dict[str, Band]]:
     statistics = [measure(candidate) for measure in MEASURES.values()]
-    margins = multiple * standard_errors(statistics, candidate.scores.units)
+    margins = multiple * candidate.scores.std_errors(statistics)
     measures = {
         measure: _interval(statistic.value, margin)
         for measure, statistic, margin in zip(MEASURES, statistics, margins, strict=True)
@@ -348,7 +347,9 @@ def _interval(value: float, margin: float) -> Interval | None:
 
 
 def _own_scores(contrast: Contrast, population: str, pair: Pair) -> Scores:
-    return sample_scores(contrast.sample, contrast.fit.for_pair(pair), None, population)
+    return sample_scores(
+        contrast.sample, contrast.fit.for_pair(pair), None, population, variance_floor=False
+    )
 
 
 def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> list[Diagnostic]:

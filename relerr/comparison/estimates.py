@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import pandas as pd
 
 from relerr.inference.criteria import MEASURES
+from relerr.inference.statistics import Interval
 
 _PAIR_COLUMNS = ("first", "second", "delta", "std_error", "ci_low", "ci_high", "p_value", "winner")
 _SENSITIVITY_COLUMNS = ("first", "second", "delta", "robustness_value", "interval_robustness_value")
@@ -18,12 +18,6 @@ _SIMULTANEOUS_COLUMNS = {
     "ci_high": "joint_high",
     "winner": "joint_winner",
 }
-
-
-class Interval(NamedTuple):
-    estimate: float
-    low: float
-    high: float
 
 
 ABSENT = Interval(math.nan, math.nan, math.nan)

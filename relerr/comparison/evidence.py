@@ -15,7 +15,7 @@ from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.inference.pairs import MOST_EXAMINED_PAIRS
-from relerr.inference.scores import Scores, doubly_robust_scores
+from relerr.inference.scores import Scores, doubly_robust_scores, least_chances
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.rows import CheckedRows
@@ -123,6 +123,7 @@ def _fit(
 ) -> Contrast:
     """`predictions` and `known` are the candidates' for `sample` and for the `further` rows."""
     chosen, sample = sample.in_contrast(arm), sample.contrast(arm)
+    clip = float(least_chances(sample.treatment, sample.weights).min())
     train = train_predictions = None
     if further is not None and {0, arm} <= set(np.unique(further.treatment)):
         train = further.contrast(arm)
@@ -133,7 +134,14 @@ def _fit(
         pairs = ()
     predictions = predictions[:, arm - 1, chosen]
     task = Task(
-        sample, predictions, pairs, int(options.seed), train, train_predictions, jobs=options.jobs
+        sample,
+        predictions,
+        pairs,
+        int(options.seed),
+        train,
+        train_predictions,
+        clip,
+        jobs=options.jobs,
     )
     return Contrast(positions[chosen], sample, train, nuisance_model(options.nuisance).fit(task))
 

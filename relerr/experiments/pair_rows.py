@@ -22,7 +22,13 @@ def pair_rows(
     of_all_pairs = diagnose_data(split.test, fit.shared, train=split.train)
     rows = []
     for estimate in estimate_pairs(
-        split.test, task.predictions, task.pairs, fit, level=level, clip=task.clip
+        split.test,
+        task.predictions,
+        task.pairs,
+        fit,
+        level=level,
+        clip=task.clip,
+        variance_floor=False,
     ):
         first, second = (names[index] for index in estimate.pair)
         diagnostics = (*of_all_pairs, *estimate.warnings)

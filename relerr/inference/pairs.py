@@ -21,9 +21,9 @@ from relerr.inference.best_set import (
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.error import gain, relative_error
 from relerr.inference.diagnostics import diagnose_pair
-from relerr.inference.scores import Scores, clipped_rows, sample_scores
+from relerr.inference.scores import Scores, clipped_rows, sample_scores, with_shortfall
 from relerr.inference.statistics import Statistic, covariance_root
-from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Pair
+from relerr.nuisance.protocol import NuisanceFit, Pair
 
 MOST_EXAMINED_PAIRS = 15
 ROUNDING = 1e-10
@@ -60,6 +60,8 @@ class Pairwise:
         constant = Candidate.constant(self.scores, candidates[0].decision)
         self.measures = [measure(each) for each in (*candidates, constant)]
         self._roots = covariance_root(self.measures, self.scores.units)
+        self._shortfalls = self.scores.shortfalls(self.measures)
+        self._biases = self.scores.biases(self.measures)
         self._own: dict[Pair, Statistic] = {}
 
         every = list(combinations(range(count), 2) if pairs is None else pairs)
@@ -132,7 +134,12 @@ class Pairwise:
             if np.abs(root).max() <= _SAME_MEASURE * np.abs(roots).max():
                 root = np.zeros_like(root)
                 delta *= abs(delta) > _SAME_MEASURE * max(map(abs, values))
-        root = root * np.sqrt(self.variance_factors[pair])
+        first, second = pair
+        both = self._shortfalls
+        shortfall = both[first, first] + both[second, second] - 2 * both[first, second]
+        root = with_shortfall(root, shortfall) * np.sqrt(self.variance_factors[pair])
+        if self.scores.bias is not None:
+            root = np.append(root, (self._biases[second] - self._biases[first]) * root.any())
         return pair_estimate(pair, float(delta), root, self.scores.units, self.level)
 
     def _closest_pairs(self) -> list[Pair]:
@@ -150,20 +157,21 @@ def estimate_pairs(
     fit: NuisanceFit,
     *,
     level: float = 0.9,
-    clip: float = DEFAULT_CLIP,
+    clip: float | None = None,
     population: str = "all",
+    variance_floor: bool = True,
 ) -> list[PairEstimate]:
     """`Pairwise` for the squared errors of two-arm `predictions`, with each pair's warnings."""
-    require(0 <= clip < 0.5, "clip", clip, "at least 0 and below 0.5")
+    require(clip is None or 0 <= clip < 0.5, "clip", clip, "at least 0 and below 0.5")
     effects = np.asarray(predictions, dtype=np.float64)[:, None]
     effects, pairs = effects[first_copies(effects)], list(pairs)
     nuisances = {pair: fit.for_pair(pair) for pair in pairs}
 
     def own_scores(pair: Pair) -> Scores:
-        return sample_scores(sample, nuisances[pair], clip, population)
+        return sample_scores(sample, nuisances[pair], clip, population, variance_floor=False)
 
     with np.errstate(all="ignore"):  # an overflow or a division by 0 is refused, with its cause
-        scores = sample_scores(sample, fit.shared, clip, population)
+        scores = sample_scores(sample, fit.shared, clip, population, variance_floor)
         pairwise = Pairwise(
             [Candidate(each, scores) for each in effects],
             level=level,

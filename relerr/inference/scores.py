@@ -7,16 +7,32 @@ against that Γ are R-losses (Nie and Wager 2021). As the weight undoes the divi
 clipped.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.folds import subsample
 from relerr.core.sample import Sample
-from relerr.inference.statistics import IndependentUnits, RowIndex
+from relerr.inference.statistics import (
+    IndependentUnits,
+    Interval,
+    RowIndex,
+    Statistic,
+    covariance_root,
+    row_blocks,
+    standard_errors,
+    two_sided_quantile,
+)
 from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
 
+CLIP_OF_SHARE = 0.2  # an arm's least chance, as a part of its share of the rows
+RARE_SHARE = 1 / 3  # of rows whose outcome is not the usual one
+MANY_EVENTS = 2_000  # in every arm: even a small group's own residuals then show its noise
+_PRIOR_EVENTS = 30  # with this many, an arm's model and its overall rate count equally
+_ROWS_PROBED = 10_000
 _SMALLEST_RESIDUAL = 1e-12
 _EDGE = 1e-9
 
@@ -25,8 +41,19 @@ _EDGE = 1e-9
 class Scores:
     """`effects` is Γ, a row per treated arm: under `weights`, its mean given X is the true effect.
 
-    The `weights` sum to 1. The last two fields serve the bound on hidden confounding: each row's
-    part in the mean of (Y − μ_A)², and each arm's mean of α².
+    Attributes
+    ----------
+    weights, row_shares
+        Both sum to 1. The second are the sampling weights, given where the first are not.
+    squared_residuals, representer_moments
+        For the bound on hidden confounding: each row's part in the mean of (Y − μ_A)², and each
+        arm's mean of α².
+    clipped
+        For each treated arm, the rows where its fitted chance or the control's was raised.
+    representer, shortfall
+        For a rare outcome: α, and the variance of Y that the nuisances imply less (Y − μ_A)².
+    bias
+        An estimate of what the nuisances' errors add to each score.
     """
 
     effects: Array
@@ -34,16 +61,77 @@ class Scores:
     units: IndependentUnits
     squared_residuals: Array
     representer_moments: Array
+    row_shares: Array | None = None
+    clipped: Array | None = None
+    representer: Array | None = None
+    shortfall: Array | None = None
+    bias: Array | None = None
 
     @property
     def means(self) -> Array:
         return np.einsum("ij,j->i", self.effects, self.weights)
 
     def of_arm(self, arm: int) -> "Scores":
-        one = slice(arm, arm + 1)
-        return replace(
-            self, effects=self.effects[one], representer_moments=self.representer_moments[one]
-        )
+        names = ("effects", "representer_moments", "clipped", "representer", "bias")
+        return replace(self, **self._parts(names, slice(arm, arm + 1)))
+
+    def take(self, rows: RowIndex) -> "Scores":
+        """Some of the rows, as a population of their own."""
+        names = ("effects", "weights", "squared_residuals", "row_shares", "clipped")
+        parts = self._parts((*names, "representer", "shortfall", "bias"), (..., rows))
+        sampling = parts.get("row_shares", parts["weights"])
+        clusters = None if self.units.unit_of_row is None else self.units.unit_of_row[rows]
+        parts["squared_residuals"] = parts["squared_residuals"] / sampling.sum()
+        for name in parts.keys() & {"weights", "row_shares"}:
+            parts[name] = parts[name] / parts[name].sum()
+        return replace(self, units=IndependentUnits(sampling, clusters), **parts)
+
+    def interval(self, statistic: Statistic, level: float) -> Interval:
+        quantile = two_sided_quantile(level, self.units.degrees_of_freedom)
+        return Interval.around(statistic.value, quantile * self.std_errors([statistic])[0])
+
+    def std_errors(self, statistics: Sequence[Statistic], variance_factor: float = 1.0) -> Array:
+        """The sandwich, raised to what a rare outcome implies; then the bias, in quadrature."""
+        variances = standard_errors(statistics, self.units) ** 2
+        variances += np.maximum(np.diag(self.shortfalls(statistics)), 0)
+        artefacts = np.square([each.artefact for each in statistics])
+        return np.sqrt(variance_factor * variances + self.biases(statistics) ** 2 + artefacts)
+
+    def covariance_root(self, statistics: Sequence[Statistic]) -> Array:
+        """A row per statistic, whose inner products are covariances that include the same."""
+        roots, shortfalls = covariance_root(statistics, self.units), self.shortfalls(statistics)
+        roots = np.array([*map(with_shortfall, roots, np.diag(shortfalls))])
+        return roots if self.bias is None else np.column_stack([roots, self.biases(statistics)])
+
+    def shortfalls(self, statistics: Sequence[Statistic]) -> Array:
+        """The covariance that the nuisances imply for the outcomes' noise, less that observed.
+
+        Rows that drew no event look certain, and the sandwich alone would believe them.
+        """
+        found = np.zeros((len(statistics), len(statistics)))
+        if self.representer is not None and self.shortfall is not None:
+            for rows in row_blocks(len(self.weights)):
+                reach = self.representer[:, rows] * self.weights[rows]
+                noise = np.array([np.sum(each.loading(rows) * reach, 0) for each in statistics])
+                found += (noise * self.shortfall[rows]) @ noise.T
+        return found
+
+    def biases(self, statistics: Sequence[Statistic]) -> Array:
+        found = np.zeros(len(statistics))
+        if self.bias is not None:
+            for rows in row_blocks(len(self.weights)):
+                parts = self.bias[:, rows] * self.weights[rows]
+                found += [np.sum(each.loading(rows) * parts) for each in statistics]
+        return found
+
+    def _parts(self, names: Sequence[str], index: Any) -> dict[str, Any]:
+        fields = vars(self)
+        return {name: fields[name][index] for name in names if fields[name] is not None}
+
+
+def with_shortfall(root: Array, shortfall: float) -> Array:
+    """Lengthens a row of a covariance root so that its variance grows by any `shortfall`."""
+    return root * np.sqrt(1 + shortfall / (root @ root)) if shortfall > 0 and root.any() else root
 
 
 def doubly_robust_scores(
@@ -57,47 +145,72 @@ def doubly_robust_scores(
     clusters: Array | None = None,
     clip: float | None = None,
     population: str = "all",
+    variance_floor: bool = True,
 ) -> Scores:
     """The scores of `arms` treated arms, numbered from 1, against the control.
 
     Each of the `chunks` is some rows and their nuisances, whose axes are the treated arm, then
     μ₀, μ₁ and e of that arm against the control, then the row. A known `propensity` has a row per
-    treated arm, and is never clipped.
+    treated arm, and is never clipped. Without `variance_floor`, errors are the plain sandwich.
     """
     count, overlap = len(outcome), population == "overlap"
     sampling = np.broadcast_to(1.0, count) if weights is None else weights
     units = IndependentUnits(sampling, clusters)
     shares = np.broadcast_to(1 / count, count) if weights is None else weights / weights.sum()
-    least = np.full(arms + 1, 2 * (DEFAULT_CLIP if clip is None else clip) / (arms + 1))
-    effects, squares, moments = np.empty((arms, count)), np.empty(count), np.zeros(arms)
+    least = (
+        None if overlap or propensity is not None else least_chances(treatment, weights, arms, clip)
+    )
+    usual = _usual_outcome(treatment, outcome, arms) if variance_floor else None
+    effects, residuals, moments = np.empty((arms, count)), np.empty(count), np.zeros(arms)
     overlap_weights = np.empty(count if overlap else 0)
+    clipped = None if least is None else np.empty((arms, count), dtype=bool)
+    representers = None if usual is None else np.empty((arms, count), dtype=np.float32)
     for rows, nuisances in chunks:
         # Each contrast has its own model of the control; their mean serves all.
         means = np.vstack([nuisances[:, 0].mean(axis=0), nuisances[:, 1]])
         in_arm = treatment[rows] == np.c_[: arms + 1]
-        residuals = outcome[rows] - np.sum(means, axis=0, where=in_arm)
-        known = None if propensity is None else propensity[:, rows]
+        residuals[rows] = outcome[rows] - np.sum(means, axis=0, where=in_arm)
+        given = nuisances[:, 2] if propensity is None else propensity[:, rows]
         if overlap:
-            chance = nuisances[0, 2] if known is None else known[0]
-            centred = in_arm[1] - np.clip(chance, _SMALLEST_RESIDUAL, 1 - _SMALLEST_RESIDUAL)
-            representer, overlap_weights[rows] = 1 / centred, shares[rows] * centred**2
+            centred = in_arm[1] - np.clip(given, _SMALLEST_RESIDUAL, 1 - _SMALLEST_RESIDUAL)
+            representer, overlap_weights[rows] = 1 / centred, shares[rows] * centred[0] ** 2
         else:
-            inverse = 1 / _divisors(nuisances[:, 2], known, least)
+            if least is None or clipped is None:
+                chances = np.vstack([1 - given.sum(axis=0), given])
+            else:
+                chances, clipped[:, rows] = _clipped_chances(given, least)
+            inverse = 1 / chances
             representer = in_arm[1:] * inverse[1:] - in_arm[0] * inverse[0]
             # Unlike α² itself, this is insensitive to small errors in e.
             terms = 2 * (inverse[1:] + inverse[0]) - representer**2
             moments += np.einsum("ij,j->i", terms, shares[rows])
-        effects[:, rows] = means[1:] - means[0] + representer * residuals
-        squares[rows] = shares[rows] * residuals**2
+        effects[:, rows] = means[1:] - means[0] + representer * residuals[rows]
+        if representers is not None:
+            representers[:, rows] = representer
+    shortfall = None if usual is None else _shortfall(treatment, outcome - usual, residuals, shares)
+    squares = np.square(residuals, out=residuals)
+    squares *= shares
     if overlap:
         moments[0] = 1 / overlap_weights.sum()
-        shares = overlap_weights * moments[0]
-    # No representer of an average effect has a smaller mean square than that of a fair coin.
-    return Scores(effects, shares, units, squares, np.maximum(moments, 4))
+    return Scores(
+        effects,
+        overlap_weights * moments[0] if overlap else shares,
+        units,
+        squares,
+        np.maximum(moments, 4),  # that of a fair coin, which is the least possible
+        shares if overlap else None,
+        clipped,
+        representers,
+        shortfall,
+    )
 
 
 def sample_scores(
-    sample: Sample, nuisances: Nuisances, clip: float | None = None, population: str = "all"
+    sample: Sample,
+    nuisances: Nuisances,
+    clip: float | None = None,
+    population: str = "all",
+    variance_floor: bool = True,
 ) -> Scores:
     """`doubly_robust_scores` for two arms whose nuisances are at hand."""
     fitted = np.array([[nuisances.control_mean, nuisances.treated_mean, nuisances.propensity]])
@@ -110,28 +223,83 @@ def sample_scores(
         clusters=sample.clusters,
         clip=clip,
         population=population,
+        variance_floor=variance_floor,
     )
 
 
-def _divisors(fitted: Array, known: Array | None, least: Array) -> Array:
-    """Every arm's chance, the control's first. Fitted ones are kept at or above `least`."""
-    if known is not None:
-        return np.vstack([1 - known.sum(axis=0), known])
-    if len(fitted) == 1:
-        chance = np.clip(fitted[0], least[1], 1 - least[0])
-        return np.array([1 - chance, chance])
+def least_chances(
+    treatment: Array, weights: Array | None = None, arms: int = 1, clip: float | None = None
+) -> Array:
+    """The least fitted chance of each arm that is divided by, the control's first.
+
+    A chance of 0.01 is no failure of overlap where 1% are treated, so the bound follows the arm's
+    share. An explicit `clip` does not.
+    """
+    fixed = np.full(arms + 1, 2 * (DEFAULT_CLIP if clip is None else clip) / (arms + 1))
+    if clip is not None:
+        return fixed
+    sizes = np.bincount(treatment.astype(np.intp), weights, arms + 1)
+    return np.clip(CLIP_OF_SHARE * sizes / sizes.sum(), _EDGE, fixed)
+
+
+def _clipped_chances(propensities: Array, least: Array) -> tuple[Array, Array]:
+    """Every arm's chance, the control's first; and for each contrast, where one was raised."""
+    if len(propensities) == 1:
+        chance = np.clip(propensities, least[1], 1 - least[0])
+        return np.vstack([1 - chance, chance]), chance != propensities
     # A contrast's propensity gives its arm's odds against the control, whatever the other arms.
-    among_two = np.clip(fitted, _EDGE, 1 - _EDGE)
-    odds = np.vstack([np.ones(fitted.shape[1]), among_two / (1 - among_two)])
-    return np.clip(odds / odds.sum(axis=0), least[:, None], 1 - least.min())
+    among_two = np.clip(propensities, _EDGE, 1 - _EDGE)
+    odds = np.vstack([np.ones(among_two.shape[1]), among_two / (1 - among_two)])
+    chances = odds / odds.sum(axis=0)
+    raised = chances < least[:, None]
+    return np.maximum(chances, least[:, None]), raised[1:] | raised[0]
+
+
+def _usual_outcome(treatment: Array, outcome: Array, arms: int) -> float | None:
+    """The value of most rows, such as 0, if the others are rare and some arm has few of them."""
+    probed = outcome[subsample(len(outcome), _ROWS_PROBED)]
+    usual = np.median(probed)
+    if np.mean(probed == usual) < 0.5:
+        return None
+    events = np.bincount(treatment[outcome != usual].astype(np.intp), minlength=arms + 1)
+    is_rare = 0 < events.sum() <= RARE_SHARE * len(outcome) and events.min() < MANY_EVENTS
+    return float(usual) if is_rare else None
+
+
+def _shortfall(treatment: Array, amounts: Array, residuals: Array, shares: Array) -> Array:
+    """Each row's implied variance less its squared residual. `amounts` are 0 but for events.
+
+    An arm's observed noise, plus that of one more event, is spread over its rows by their chance
+    of an event. That is the outcome model's, shrunk to the arm's rate where events are few.
+    """
+    events = (amounts != 0) & (shares > 0)
+    shortfall = -(residuals**2)
+    if not events.any():
+        return np.zeros_like(shortfall)
+    mean, square = amounts[events].mean(), np.mean(amounts[events] ** 2)
+    one_event = np.mean((shares[events] * amounts[events]) ** 2)
+    for arm in np.unique(treatment):
+        own = (treatment == arm) & (shares > 0)
+        count, weights = events[own].sum(), shares[own]
+        rate = (weights @ events[own] + shares[events].mean()) / (
+            weights.sum() + 2 * shares[events].mean()
+        )
+        modelled = np.clip((amounts[own] - residuals[own]) / mean, 0, 1) if mean else rate
+        chance = (count * modelled + _PRIOR_EVENTS * rate) / (count + _PRIOR_EVENTS)
+        variance = chance * (square - chance * mean**2)
+        observed = weights**2 @ residuals[own] ** 2
+        shortfall[own] += variance * (observed + one_event) / (weights**2 @ variance)
+    return shortfall
 
 
 def doubly_robust_effect(sample: Sample, nuisances: Nuisances, clip: float | None = None) -> Array:
     """Γ = μ₁ − μ₀ + A(Y − μ₁)/e − (1 − A)(Y − μ₀)/(1 − e)."""
-    return sample_scores(sample, nuisances, clip).effects[0]
+    return sample_scores(sample, nuisances, clip, variance_floor=False).effects[0]
 
 
-def clipped_rows(sample: Sample, nuisances: Nuisances, clip: float, population: str) -> Array:
+def clipped_rows(
+    sample: Sample, nuisances: Nuisances, clip: float | None, population: str
+) -> Array:
     """Marks the rows whose propensity the scores move."""
     moved = divisor_propensity(sample, nuisances, clip) != unclipped_propensity(sample, nuisances)
     return moved & (population != "overlap")
@@ -142,7 +310,9 @@ def unclipped_propensity(sample: Sample, nuisances: Nuisances) -> Array:
     return nuisances.propensity if sample.propensity is None else sample.propensity
 
 
-def divisor_propensity(sample: Sample, nuisances: Nuisances, clip: float) -> Array:
+def divisor_propensity(sample: Sample, nuisances: Nuisances, clip: float | None = None) -> Array:
+    """The chance of treatment that the scores of two arms divide by."""
     if sample.propensity is not None:
         return sample.propensity
-    return _divisors(nuisances.propensity[None], None, np.full(2, clip))[1]
+    least = least_chances(sample.treatment, sample.weights, clip=clip)
+    return _clipped_chances(nuisances.propensity[None], least)[0][1]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,16 @@ from relerr.core.sample import Sample
 BLOCK_ROWS = 32_768
 RowIndex = slice | Array
 ByRow = Callable[[RowIndex], Array]
+
+
+class Interval(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, margin: float) -> "Interval":
+        return cls(*(float(each) + 0.0 for each in (value, value - margin, value + margin)))
 
 
 class IndependentUnits:
@@ -78,12 +89,14 @@ class Statistic:
     """An estimate, and functions of some rows, so that no array need be as long as the data.
 
     `influence` is each row's part in the estimate's error; the parts sum to 0. `loading` is the
-    weight that the estimate gives each arm's score, per unit of the row's weight.
+    weight that the estimate gives each arm's score, per unit of the row's weight. `artefact` is
+    the part of the value that out-of-fold predictions are known to cause by themselves.
     """
 
     value: float
     influence: ByRow
     loading: ByRow
+    artefact: float = 0.0
 
 
 def mean_of(terms: ByRow, loading: ByRow, weights: Array) -> Statistic:

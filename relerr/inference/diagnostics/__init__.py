@@ -17,7 +17,7 @@ from relerr.inference.diagnostics.support import (
     diagnose_policy,
 )
 from relerr.inference.scores import doubly_robust_effect
-from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
+from relerr.nuisance.protocol import Nuisances
 
 __all__ = [
     "OVERLAP_CODES",
@@ -56,7 +56,7 @@ def diagnose(
     predictions = np.array([each[rows] for each in candidates.values()], dtype=np.float64)
     some = sample if len(rows) == len(sample) else sample.take(rows)
     fitted = Nuisances(*(each[rows] for each in vars(nuisances).values()))
-    scores, names = doubly_robust_effect(some, fitted, DEFAULT_CLIP), list(candidates)
+    scores, names = doubly_robust_effect(some, fitted), list(candidates)
     seen = [*check_in_sample(some, scores, fitted, predictions, names)]
     found = [*seen, *of_data]
     if not any(each.code == "covariate_reveals_treatment" for each in of_data):

@@ -32,7 +32,7 @@ def diagnose_pair(
     nuisances: Nuisances,
     difference: Array,
     influence: Array,
-    clip: float,
+    clip: float | None,
     population: str,
 ) -> list[Diagnostic]:
     """The warnings of one pair; `influence` has a value for each independent unit.
