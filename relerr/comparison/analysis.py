@@ -16,7 +16,8 @@ from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria.candidate import Candidate, Decision
+from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
+from relerr.inference.criteria.policy import treat_everyone
 from relerr.inference.curves import candidate_curves
 from relerr.inference.diagnostics import (
     OVERLAP_CODES,
@@ -32,8 +33,6 @@ from relerr.inference.statistics import (
     BLOCK_ROWS,
     IndependentUnits,
     RowIndex,
-    mean_of,
-    two_sided_quantile,
 )
 from relerr.nuisance.protocol import Pair
 from relerr.tables.rows import CheckedRows
@@ -85,6 +84,10 @@ class _Analysis:
         self.names, self.rows, self.evidence, self.options = names, rows, evidence, options
         self.variance_factors = variance_factors
         self.first_copies = first_copies(rows.predictions)
+        self.folds_differ = rows.folds is not None and any(
+            folds_differ(rows.folds[each.positions], each.sample.covariates)
+            for each in evidence.contrasts
+        )
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
 
     def estimates(self, notes: Sequence[str]) -> Estimates:
@@ -194,7 +197,9 @@ class _Analysis:
         decision = decision_of(rows, options, arms, at)
         folds = None if rows.folds is None else rows.folds[at]
         candidates = [
-            Candidate(rows.predictions[index, arms][:, at], scores, decision, folds)
+            Candidate(
+                rows.predictions[index, arms][:, at], scores, decision, folds, self.folds_differ
+            )
             for index in self.first_copies
         ]
         own_scores = None
@@ -254,7 +259,8 @@ def verdict_fields(
         return None if index is None else names[index]
 
     scales, pairs = bias_scales(pairwise.measures, pairwise.scores), []
-    for each, (low, high) in zip(pairwise.pairs, pairwise.best.intervals, strict=True):
+    intervals = zip(pairwise.best.intervals, pairwise.best.deciding_intervals, strict=True)
+    for each, ((low, high), (best_low, best_high)) in zip(pairwise.pairs, intervals, strict=True):
         codes = (found.code for found in diagnostics.get(each.pair, ()) if not found.is_note)
         pairs.append(
             PairResult(
@@ -273,7 +279,11 @@ def verdict_fields(
                 clipped_rows=clipped_rows,
                 warning_codes=list(dict.fromkeys(codes)),
                 robustness_value=strength_to_bias(abs(each.delta), scales[each.pair]),
-                interval_robustness_value=strength_to_bias(max(low, -high), scales[each.pair]),
+                interval_robustness_value=strength_to_bias(
+                    max(best_low, -best_high), scales[each.pair]
+                ),
+                best_low=best_low,
+                best_high=best_high,
             )
         )
     return {
@@ -287,63 +297,57 @@ def verdict_fields(
 
 def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> dict[str, Any]:
     """What each candidate is worth by itself, the best first."""
-    scores, order = pairwise.scores, pairwise.order
-    quantile = two_sided_quantile(pairwise.level, scores.units.degrees_of_freedom)
-    multiples = quantile * np.sqrt(pairwise.variance_factors[:, -1])
+    scores, decision, order = pairwise.scores, pairwise.candidates[0].decision, pairwise.order
+    everyone = [
+        scores.interval(treat_everyone(scores, decision, arm), pairwise.level)
+        for arm in range(len(scores.effects))
+    ]
+    quantiles, factors = pairwise.quantiles(), pairwise.variance_factors[:, -1]
     calls = [
-        (pairwise.candidates[index], multiples[index], place < _MOST_CURVES)
+        (
+            pairwise.candidates[index],
+            quantiles[index],
+            factors[index],
+            place < _MOST_CURVES,
+            everyone,
+        )
         for place, index in enumerate(order)
     ]
     # Each worker holds a few numbers per row for a moment, and a short table gains nothing.
-    is_long = scores.units.rows > BLOCK_ROWS
-    jobs = min(worker_count(jobs), _MOST_WORKERS) if is_long else 1
-    models: dict[str, dict[str, Interval | None]] = {}
-    curves: dict[str, dict[str, Band]] = defaultdict(dict)
+    jobs = min(worker_count(jobs), _MOST_WORKERS) if scores.units.rows > BLOCK_ROWS else 1
+    fields: dict[str, Any] = {"models": {}, "curves": {}}
     found = parallel_map(_measure_candidate, calls, jobs, label="Measuring the candidates")
-    for index, (measures, own_curves) in zip(order, found, strict=True):
-        models[names[index]] = measures
-        for kind, curve in own_curves.items():
-            curves[kind][names[index]] = curve
-    fields: dict[str, Any] = {"models": models, "curves": dict(curves)}
-    if len(scores.effects) == 1:
-        decision = pairwise.candidates[0].decision
-
-        def effect(rows: RowIndex) -> np.ndarray:
-            return scores.effects[0, rows]
-
-        def net_benefit(rows: RowIndex) -> np.ndarray:
-            return decision.sign * effect(rows) - (
-                0 if decision.cost is None else decision.cost[0, rows]
-            )
-
-        for name, terms in (("average_effect", effect), ("treat_everyone", net_benefit)):
-            mean = mean_of(
-                terms, lambda rows: np.ones_like(scores.effects[:, rows]), scores.weights
-            )
-            fields[name] = _interval(mean.value, quantile * scores.std_errors([mean])[0])
+    for index, (measures, curves) in zip(order, found, strict=True):
+        fields["models"][names[index]] = measures
+        for kind, curve in curves.items():
+            fields["curves"].setdefault(kind, {})[names[index]] = curve
+    if len(everyone) == 1:
+        fields["treat_everyone"] = everyone[0]
+        fields["average_effect"] = scores.interval(treat_everyone(scores), pairwise.level)
     return fields
 
 
 def _measure_candidate(
-    candidate: Candidate, multiple: float, is_drawn: bool
+    candidate: Candidate, quantile: float, factor: float, is_drawn: bool, everyone: list[Interval]
 ) -> tuple[dict[str, Interval | None], dict[str, Band]]:
     statistics = [measure(candidate) for measure in MEASURES.values()]
-    margins = multiple * candidate.scores.std_errors(statistics)
+    margins = quantile * candidate.scores.std_errors(statistics, factor)
     measures = {
-        measure: _interval(statistic.value, margin)
-        for measure, statistic, margin in zip(MEASURES, statistics, margins, strict=True)
+        name: None if math.isnan(each.value) else Interval.around(each.value, margin)
+        for name, each, margin in zip(MEASURES, statistics, margins, strict=True)
     }
     curves = {
-        kind: Band(each.x.tolist(), each.y.tolist(), (multiple * each.std_error).tolist())
-        for kind, each in (candidate_curves(candidate) if is_drawn else {}).items()
+        kind: Band(each.x.tolist(), each.y.tolist(), (quantile * each.std_error).tolist())
+        for kind, each in (candidate_curves(candidate, factor) if is_drawn else {}).items()
     }
+    # Treating everyone has one interval, whichever candidate advises it.
+    value = dict(zip(MEASURES, statistics, strict=True))["policy_value"].value
+    for each in everyone:
+        if value and math.isclose(value, each.estimate):
+            measures["policy_value"] = each
+        if curves and math.isclose(curves["value"].y[-1], each.estimate):
+            curves["value"].margin[-1] = each.high - each.estimate
     return measures, curves
-
-
-def _interval(value: float, margin: float) -> Interval | None:
-    if math.isnan(value):
-        return None
-    return Interval(float(value) + 0.0, float(value - margin) + 0.0, float(value + margin) + 0.0)
 
 
 def _own_scores(contrast: Contrast, population: str, pair: Pair) -> Scores:

@@ -25,7 +25,10 @@ ABSENT = Interval(math.nan, math.nan, math.nan)
 
 @dataclass(frozen=True)
 class PairResult:
-    """`ci_low`, `ci_high` and `winner` are for this pair alone, the `joint_` ones for all pairs."""
+    """`ci_low`, `ci_high` and `winner` are for this pair alone, the `joint_` ones for all pairs.
+
+    `best_low` and `best_high` allow for the trailing candidate's rivals. Older results lack them.
+    """
 
     first: str
     second: str
@@ -43,6 +46,15 @@ class PairResult:
     warning_codes: list[str]
     robustness_value: float | None = None
     interval_robustness_value: float | None = None
+    best_low: float | None = None
+    best_high: float | None = None
+
+    @property
+    def deciding_interval(self) -> tuple[float, float]:
+        """The interval that the best set rests on."""
+        if self.best_low is None or self.best_high is None:
+            return self.joint_low, self.joint_high
+        return self.best_low, self.best_high
 
 
 @dataclass(frozen=True)

@@ -59,15 +59,16 @@ def worth(estimates: Estimates) -> list[str]:
     if estimates.cost:
         terms = [f"after a cost of {estimates.cost:g}"]
     if estimates.budget is not None:
-        terms.append(f"treating at most {percent(estimates.budget)}")
+        terms.append(f"treating at most {percent(estimates.budget)} of the rows")
     everyone = [
         with_interval(each.treat_everyone) + (f" with {each.treated}" if estimates.arms else "")
         for each in estimates.arms or [estimates]
     ]
     verb = "earns" if estimates.better == "higher" else "saves"
+    unit = "row of the overlap population" if estimates.population == "overlap" else "row"
     return [
         f"{', '.join([f'Acting on {estimates.leader}', *terms])}{',' * bool(terms)} {verb} "
-        f"{with_interval(value)} per row against treating no one. Treating everyone {verb} "
+        f"{with_interval(value)} per {unit} against treating no one. Treating everyone {verb} "
         f"{join(everyone, 'and')}."
     ]
 
@@ -83,25 +84,28 @@ def average_effect(estimates: Estimates) -> list[str]:
 
 def hidden_confounding(estimates: Estimates) -> list[str]:
     """Only where the propensity was estimated: a randomised treatment has no confounder."""
+    leader = estimates.leader
     decided = [
         pair
-        for pair in estimates.pairs_of(estimates.leader)
-        if pair.joint_winner == estimates.leader and pair.robustness_value is not None
+        for pair in estimates.pairs_of(leader)
+        if _margin(pair, leader)[1] > 0 and pair.interval_robustness_value is not None
     ]
     if estimates.clip is None or not decided:
         return []
     pair = min(decided, key=lambda pair: pair.robustness_value or 0)
-    beside = ""
+    undecided = min(each.interval_robustness_value or 0 for each in decided)
+    scale = ""
     if estimates.strongest_covariate is not None:
-        beside = (
-            f"; the strongest covariate, {estimates.strongest_covariate}, is worth "
-            f"{estimates.covariate_strength:.1%}"
+        scale = (
+            f" Over all rows, the strongest covariate, {estimates.strongest_covariate}, is worth "
+            f"{estimates.covariate_strength:.1%}."
         )
     return [
-        f"A hidden confounder would have to explain {pair.robustness_value:.1%} of the remaining "
-        f"variation in both treatment and outcome to erase the lead over "
-        f"{_margin(pair, estimates.leader)[3]}, and {pair.interval_robustness_value:.1%} to leave "
-        f"it undecided{beside}."
+        f"A hidden confounder could not erase the lead over {_margin(pair, leader)[3]} if it "
+        f"explained less than {pair.robustness_value:.1%} of the remaining variation in both "
+        f"treatment and outcome, nor put a lead in doubt below {undecided:.1%}. The outcome's "
+        "share is that among the rows where the two differ, so one that acts only there needs "
+        f"less of the whole.{scale}"
     ]
 
 
@@ -174,12 +178,14 @@ def _margin_sentences(estimates: Estimates) -> list[str]:
     if lead < 0:  # each pair has its own nuisances, so the leader can trail in one
         low, high = -high, -low
     side = "below" if (lead >= 0) == (estimates.criterion == "error") else "above"
+    count = len(estimates.candidates)
+    allowing = f", allowing for {count} candidates" if count > 2 else ""
     amount = (
         f"Its {_loss(estimates)} is {number(abs(lead))} {side} that of {rival} "
-        f"(simultaneous interval: {interval(low, high)})."
+        f"({interval(low, high)}{allowing})."
     )
     if estimates.winner is not None:
-        return [amount]
+        return [amount, *_ruled_out_by(estimates, rival)] if low <= 0 <= high else [amount]
     twins = [each[3] for each in contested if each[:3] == (0, 0, 0)]
     if twins:
         same = {"error": "predictions", "policy": "policy"}.get(estimates.criterion, "order")
@@ -200,6 +206,15 @@ def _margin_sentences(estimates: Estimates) -> list[str]:
     return sentences
 
 
+def _ruled_out_by(estimates: Estimates, name: str) -> list[str]:
+    """A gap to a similar candidate can be clear where the larger one to the leader is not."""
+    margins = (_margin(pair, name) for pair in estimates.pairs_of(name))
+    better = [rival for _, _, high, rival in margins if high < 0]
+    return (
+        [f"{name} is ruled out, as it is shown to trail {join(better, 'and')}."] if better else []
+    )
+
+
 def _against_constant(estimates: Estimates) -> list[str]:
     beating = estimates.beat_constant
     if beating is None:
@@ -218,6 +233,7 @@ def _against_constant(estimates: Estimates) -> list[str]:
 
 def _margin(pair: PairResult, leader: str) -> tuple[float, float, float, str]:
     """How much lower the leader's loss is, the interval of that, and the rival."""
+    low, high = pair.deciding_interval
     if pair.first == leader:
-        return -pair.delta, -pair.joint_high, -pair.joint_low, pair.second
-    return pair.delta, pair.joint_low, pair.joint_high, pair.first
+        return -pair.delta, -high, -low, pair.second
+    return pair.delta, low, high, pair.first

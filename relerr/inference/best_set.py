@@ -16,8 +16,7 @@ from relerr.nuisance.protocol import Pair
 
 DECIDING_POWER = 0.8
 MOST_ROWS_TO_DECIDE = 1e12  # past this, δ is zero in all but rounding
-DRAWS_PER_BATCH = 500
-BATCHES = 40
+DRAWS = 20_000
 NEGLIGIBLE_VARIANCE = 1e-9  # of a standardised statistic
 
 
@@ -46,11 +45,18 @@ class PairEstimate:
 
 @dataclass(frozen=True)
 class BestSet:
-    """`members` come best first. `intervals` follow the estimates, and all hold together."""
+    """`members` come best first. Both kinds of interval follow the order of the estimates.
+
+    `intervals` hold for all pairs at once, by the `critical_value`. The narrower
+    `deciding_intervals` use the trailing candidate's entry of `critical_values`, and rule it out if
+    they exclude 0.
+    """
 
     members: tuple[int, ...]
     critical_value: float
     intervals: tuple[tuple[float, float], ...]
+    critical_values: tuple[float, ...]
+    deciding_intervals: tuple[tuple[float, float], ...]
 
 
 def interval_winner(pair: Pair, low: float, high: float) -> int | None:
@@ -82,60 +88,106 @@ def pair_estimate(
     )
 
 
-def rows_to_decide(rows: int, statistic: float, quantile: float) -> int | None:
-    """n·((z + z_power)/t)², as the t statistic grows with √n."""
-    needed_statistic = quantile + special.ndtri(DECIDING_POWER)
-    if statistic <= needed_statistic * math.sqrt(rows / MOST_ROWS_TO_DECIDE):
+def rows_to_decide(
+    rows: int, statistic: float | Array, quantile: float | Array, roots: Array | None = None
+) -> int | None:
+    """The rows at which a lead passes its `quantile` 80% of the time, as t grows with √n.
+
+    Against one rival that is n·((z + 0.84)/t)². Against several, `statistic` and `quantile` have an
+    entry for each and `roots` a row, and the lead must pass them all at once.
+    """
+    if np.min(statistic) <= 0:
         return None
-    return math.ceil(rows * (needed_statistic / statistic) ** 2)
+    growth = np.max((quantile + special.ndtri(DECIDING_POWER)) / statistic)
+    if roots is not None and _differ(roots):
+        errors = _directions(roots) @ _draws(roots.shape[1], seed=0)
+        needed = np.max((np.c_[quantile] - errors) / np.c_[statistic], axis=0)
+        growth = max(growth, np.quantile(needed, DECIDING_POWER))
+    return math.ceil(rows * growth**2) if growth < math.sqrt(MOST_ROWS_TO_DECIDE / rows) else None
 
 
 def best_set(
     estimates: Sequence[PairEstimate], candidates: int, *, level: float = 0.9, seed: int = 0
 ) -> BestSet:
-    """The candidates that no simultaneous interval shows to be worse than another."""
+    """Comparisons with the best (Hsu 1984): keep each candidate unless another clearly beats it.
+
+    Only the best candidate's own comparisons can wrongly rule it out, so each candidate's critical
+    value allows for its own rivals and not for all pairs. It is at least that of one pair alone.
+    """
     require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
-    critical_value = simultaneous_quantile(estimates, level, seed)
-    margins = [critical_value * estimate.std_error for estimate in estimates]
-    intervals = tuple(
-        (estimate.delta - margin, estimate.delta + margin)
-        for estimate, margin in zip(estimates, margins, strict=True)
-    )
+    joint, own = _critical_values(estimates, candidates, level, seed)
+    intervals, deciding = [], []
     at_least_as_good = np.zeros((candidates, candidates), dtype=bool)
-    for estimate, (low, high) in zip(estimates, intervals, strict=True):
-        first, second = estimate.pair
-        winner = interval_winner(estimate.pair, low, high)
-        identical = low == high == 0
+    for estimate in estimates:
+        (first, second), delta, error = estimate.pair, estimate.delta, estimate.std_error
+        margin = own[first if delta > 0 else second] * error
+        intervals.append((delta - joint * error, delta + joint * error))
+        deciding.append((delta - margin, delta + margin))
+        winner, identical = interval_winner(estimate.pair, *deciding[-1]), delta == error == 0
         at_least_as_good[first, second] |= identical or winner == first
         at_least_as_good[second, first] |= identical or winner == second
     members = _best_first(_unbeaten(at_least_as_good), estimates)
-    return BestSet(members, critical_value, intervals)
+    return BestSet(members, joint, tuple(intervals), tuple(own), tuple(deciding))
 
 
-def simultaneous_quantile(estimates: Sequence[PairEstimate], level: float, seed: int) -> float:
-    """The `level` quantile of the largest |t| under the Gaussian multiplier bootstrap.
+def simultaneous_quantile(
+    roots: Array, level: float, degrees_of_freedom: float = math.inf, seed: int = 0
+) -> float:
+    """The multiple of their standard errors at which some estimates' intervals all hold together.
 
-    Given the data, the bootstrap's statistics are exactly normal with the estimates' covariance,
-    so they are drawn from that and the cost does not grow with the rows.
+    `roots` has a row for each, as from `covariance_root`. The result is the quantile of the largest
+    |t| under the Gaussian multiplier bootstrap. Given the data those statistics are exactly normal,
+    so they are drawn as such and the cost does not grow with the rows.
     """
-    degrees_of_freedom = min((each.degrees_of_freedom for each in estimates), default=np.inf)
-    pairwise = two_sided_quantile(level, degrees_of_freedom)
-    roots = np.array([each.error_root for each in estimates if each.error_root.any()])
+    roots = roots[roots.any(axis=1)]
+    if not _differ(roots, in_sign=False):
+        return two_sided_quantile(level, degrees_of_freedom)
+    largest = np.abs(_directions(roots) @ _draws(roots.shape[1], seed)).max(axis=0)
+    return _quantile(largest, level, degrees_of_freedom)
+
+
+def _critical_values(
+    estimates: Sequence[PairEstimate], candidates: int, level: float, seed: int
+) -> tuple[float, list[float]]:
+    """That of all pairs in both directions, and each candidate's against its rivals."""
+    freedom = min((each.degrees_of_freedom for each in estimates), default=math.inf)
+    varying = [each for each in estimates if each.error_root.any()]
+    roots = np.array([each.error_root for each in varying])
+    if not _differ(roots, in_sign=False):
+        return two_sided_quantile(level, freedom), [two_sided_quantile(level, freedom)] * candidates
+    firsts, seconds = np.transpose([each.pair for each in varying])
+    directions, draws = _directions(roots), _draws(roots.shape[1], seed)
+    deficits = np.zeros((candidates, DRAWS), dtype=np.float32)  # each one's largest, in each draw
+    for first in np.unique(firsts):
+        own = firsts == first
+        statistics = directions[own] @ draws
+        np.maximum(deficits[first], statistics.max(axis=0), out=deficits[first])
+        for second, each in zip(seconds[own], np.negative(statistics, out=statistics), strict=True):
+            np.maximum(deficits[second], each, out=deficits[second])
+    joint = _quantile(deficits.max(axis=0), level, freedom)
+    return joint, [_quantile(each, level, freedom) for each in deficits]
+
+
+def _differ(roots: Array, in_sign: bool = True) -> bool:
+    """Whether the estimates are more than one estimate and its multiples."""
     if len(roots) < 2:
-        return pairwise
-    roots /= np.linalg.norm(roots, axis=1, keepdims=True)
-    if np.abs(roots @ roots[0]).min() > 1 - NEGLIGIBLE_VARIANCE:
-        return pairwise
-    rng, directions = np.random.default_rng(seed), roots.T.astype(np.float32)
-    largest = []
-    for _ in range(BATCHES):
-        statistics = (
-            rng.standard_normal((DRAWS_PER_BATCH, len(directions)), np.float32) @ directions
-        )
-        largest.append(np.abs(statistics, out=statistics).max(axis=1))
+        return False
+    correlations = roots @ roots[0] / np.linalg.norm(roots, axis=1) / np.linalg.norm(roots[0])
+    return bool(np.min(correlations if in_sign else np.abs(correlations)) < 1 - NEGLIGIBLE_VARIANCE)
+
+
+def _directions(roots: Array) -> Array:
+    return (roots / np.linalg.norm(roots, axis=1, keepdims=True)).astype(np.float32)
+
+
+def _draws(dimensions: int, seed: int) -> Array:
+    return np.random.default_rng(seed).standard_normal((DRAWS, dimensions), np.float32).T
+
+
+def _quantile(largest: Array, level: float, degrees_of_freedom: float) -> float:
     # Passing through the level of one interval carries the clusters' t correction over.
     level_of_each = 1 - 2 * special.ndtr(-float(np.quantile(largest, level)))
-    return max(pairwise, two_sided_quantile(level_of_each, degrees_of_freedom))
+    return two_sided_quantile(max(level, level_of_each), degrees_of_freedom)
 
 
 def _unbeaten(at_least_as_good: Array) -> tuple[int, ...]:

@@ -8,7 +8,6 @@ from scipy import sparse
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate, Ranking
 from relerr.inference.criteria.policy import Policy
-from relerr.inference.scores import Scores
 
 _BINS = 20
 _CALIBRATION_GROUPS = 5
@@ -21,16 +20,17 @@ class Curve:
     std_error: Array
 
 
-def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
+def candidate_curves(candidate: Candidate, variance_factor: float = 1.0) -> dict[str, Curve]:
     """Value against the share treated; for one treated arm, also the Qini curve and calibration."""
     scores, policy, sign = candidate.scores, Policy(candidate), candidate.decision.sign
     priority = policy.ranking()
-    by_net_benefit = _RankBins(priority, policy.benefit, scores)
+    by_net_benefit = _RankBins(priority, policy.benefit, policy, variance_factor, scores.row_shares)
     curves = {"value": by_net_benefit.cumulative(less_random=False)}
     if len(candidate.effects) == 1:
         bins, ranking = by_net_benefit, candidate.rankings[0]
-        if candidate.decision.cost is not None or priority is not ranking:
-            bins = _RankBins(ranking, sign * scores.effects[0], scores)
+        is_same = candidate.decision.cost is None and scores.row_shares is None
+        if not is_same or priority is not ranking:
+            bins = _RankBins(ranking, sign * scores.effects[0], policy, variance_factor)
         groups = bins.group_means(ranking.totals(candidate.effects[0]))
         curves["qini"] = bins.cumulative(less_random=True)
         curves["calibration"] = Curve(groups.x, sign * groups.y, groups.std_error)
@@ -38,10 +38,21 @@ def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
 
 
 class _RankBins:
-    """Every point is a combination of two sums in each bin: of weight × value, and of weight."""
+    """Every point is a combination of two sums in each bin: of weight × value, and of weight.
 
-    def __init__(self, ranking: Ranking, values: Array, scores: Scores) -> None:
-        middles = (ranking.edges[:-1] + ranking.edges[1:]) / 2
+    The `values` are the scores of the `policy`'s arms. Given `row_shares`, bins are cut by those.
+    """
+
+    def __init__(
+        self,
+        ranking: Ranking,
+        values: Array,
+        policy: Policy,
+        variance_factor: float,
+        row_shares: Array | None = None,
+    ) -> None:
+        scores, edges = policy.candidate.scores, ranking.edges_by(row_shares)
+        middles, self._variance_factor = (edges[:-1] + edges[1:]) / 2, variance_factor
         self._bin_of_group = np.minimum(middles * _BINS, _BINS - 1).astype(np.int8)
         self._shares = np.bincount(self._bin_of_group, ranking.shares, _BINS)
         self._totals = np.bincount(self._bin_of_group, ranking.totals(values), _BINS)
@@ -50,6 +61,14 @@ class _RankBins:
             weights, bins = scores.weights[rows], self._bin_of_group[ranking.group[rows]]
             self._gram += _gram(bins, weights * values[rows], weights, starts)
         self._gram *= scores.units.small_sample_factor
+        self._widths = np.bincount(self._bin_of_group, np.diff(edges), _BINS)
+        self._shortfalls = self._biases = np.zeros(_BINS)
+        if scores.representer is not None:
+            noise = scores.weights * policy.of_best_arm(scores.representer) ** 2 * scores.shortfall
+            self._shortfalls = np.bincount(self._bin_of_group, ranking.totals(noise), _BINS)
+        if scores.bias is not None:
+            by_group = ranking.totals(policy.of_best_arm(scores.bias))
+            self._biases = np.bincount(self._bin_of_group, by_group, _BINS)
 
     def cumulative(self, less_random: bool) -> Curve:
         """The total of the top share; `less_random` takes off that of as many random rows."""
@@ -61,7 +80,7 @@ class _RankBins:
         total = of_values @ self._totals
         of_weights = marginal[:, None] * (share[:, None] - top) - total[:, None]
         errors = self._std_errors(of_values, of_weights)
-        return Curve(np.r_[0, share], np.r_[0, total], np.r_[0, errors])
+        return Curve(np.r_[0, top @ self._widths], np.r_[0, total], np.r_[0, errors])
 
     def group_means(self, predicted_totals: Array) -> Curve:
         """The mean value against the mean prediction, in a few groups of rows."""
@@ -74,7 +93,9 @@ class _RankBins:
 
     def _std_errors(self, of_values: Array, of_weights: Array) -> Array:
         combination = np.hstack([of_values, of_weights])
-        return np.sqrt(np.maximum(np.sum(combination @ self._gram * combination, axis=1), 0))
+        variances = np.maximum(np.sum(combination @ self._gram * combination, axis=1), 0)
+        variances += np.maximum(of_values**2 @ self._shortfalls, 0)
+        return np.sqrt(self._variance_factor * variances + (of_values @ self._biases) ** 2)
 
 
 def _gram(bins: Array, first: Array, second: Array, starts: Array | None) -> Array:

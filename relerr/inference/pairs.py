@@ -22,7 +22,7 @@ from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.error import gain, relative_error
 from relerr.inference.diagnostics import diagnose_pair
 from relerr.inference.scores import Scores, clipped_rows, sample_scores, with_shortfall
-from relerr.inference.statistics import Statistic, covariance_root
+from relerr.inference.statistics import Statistic, covariance_root, two_sided_quantile
 from relerr.nuisance.protocol import NuisanceFit, Pair
 
 MOST_EXAMINED_PAIRS = 15
@@ -97,31 +97,46 @@ class Pairwise:
 
     def beat_constant(self) -> list[int]:
         """Best first. The intervals hold together, as one of many would pass by luck."""
-        estimates = [
-            self._estimate((index, len(self.candidates))) for index in range(len(self.candidates))
-        ]
-        quantile = simultaneous_quantile(estimates, self.level, self._seed)
-        beating = {each.pair[0] for each in estimates if each.delta + quantile * each.std_error < 0}
-        return [index for index in self.order if index in beating]
+        constant = len(self.candidates)
+        gaps = [self._estimate((index, constant)) for index in range(constant)]
+        quantile = self._together(np.array([each.error_root for each in gaps]))
+        passes = [each.delta + quantile * each.std_error < 0 for each in gaps]
+        return [index for index in self.order if passes[index]]
+
+    def quantiles(self) -> Array:
+        """For each candidate, the multiple of a standard error for its own measures' intervals.
+
+        The leader is picked from the best set by these very scores, so the intervals of its members
+        hold together. A clear winner's are not widened.
+        """
+        members, freedom = list(self.best.members), self.scores.units.degrees_of_freedom
+        quantiles = np.full(len(self.candidates), two_sided_quantile(self.level, freedom))
+        quantiles[members] = self._together(self._roots[members])
+        return quantiles
 
     def rows_for_a_winner(self) -> int | None:
-        """The rows that the closest open pair needs to pass the simultaneous threshold.
+        """The rows at which the leader would rule out all its rivals 80% of the time.
 
         No number of rows parts the leader from a copy of it.
         """
-        members = self.best.members
-        open_statistics = [
-            abs(each.delta) / each.std_error
-            for each, (low, high) in zip(self.pairs, self.best.intervals, strict=True)
-            if members[0] in each.pair and set(each.pair) <= set(members) and low < 0 < high
-        ]
-        has_copy = any(
-            members[0] in each.pair and each.delta == each.std_error == 0 for each in self.pairs
-        )
-        if has_copy or not open_statistics:
+        leader, *others = self.best.members
+        own = [each for each in self.pairs if leader in each.pair]
+        if not others or any(each.delta == each.std_error == 0 for each in own):
             return None
-        rows = self.scores.units.rows
-        return rows_to_decide(rows, min(open_statistics), self.best.critical_value)
+        own = [each for each in own if each.std_error]
+        if not own:
+            return None
+        rows = rows_to_decide(
+            self.scores.units.rows,
+            np.array([abs(each.delta) / each.std_error for each in own]),
+            np.array([self.best.critical_values[sum(each.pair) - leader] for each in own]),
+            np.array([each.error_root * np.copysign(1, each.delta) for each in own]),
+        )
+        return rows if rows is not None and rows > self.scores.units.rows else None
+
+    def _together(self, roots: Array) -> float:
+        freedom = self.scores.units.degrees_of_freedom
+        return simultaneous_quantile(roots, self.level, freedom, self._seed)
 
     def _estimate(self, pair: Pair) -> PairEstimate:
         if pair in self._own:

@@ -1,8 +1,9 @@
 """How strong a hidden confounder must be to erase a gap between two candidates.
 
 A gap is linear in the outcome means, so its bias is at most S·√(c_Y·c_D/(1 − c_D)) (Chernozhukov,
-Cinelli, Newey, Sharma and Syrgkanis 2022). c_Y and c_D are the confounder's shares in the outcome's
-residual variance and in the Riesz representer's. A strength is their common value.
+Cinelli, Newey, Sharma and Syrgkanis 2022). c_D is the confounder's share in the variance of α, the
+Riesz representer. c_Y is its share in the outcome's residual variance, with each row weighted by
+the square of its part in the gap. A strength is their common value.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.folds import subsample
 from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
 from relerr.core.scaling import standardised
@@ -44,7 +46,7 @@ def strongest_covariate(sample: Sample, sources: Sequence[str]) -> tuple[str, fl
 
     `sources` names the covariate behind each column. The shares are those of linear regressions.
     """
-    rows = slice(None, None, -(-len(sample) // _MOST_ROWS))
+    rows = subsample(len(sample), _MOST_ROWS)
     root_weights = np.sqrt(sampling_weights(sample)[rows] / sampling_weights(sample).mean())
     both = np.column_stack([sample.treatment[rows], sample.outcome[rows], sample.covariates[rows]])
     centred = standardised(both)

@@ -166,11 +166,13 @@ def test_a_propensity_that_is_wrong_for_everyone_is_warned_of(study):
     assert not data.compare(X=None, propensity=0.5).warnings
 
 
-def test_a_winner_on_rows_without_an_event_is_warned_of():
+def test_rows_without_an_event_do_not_look_certain():
     rng = np.random.default_rng(0)
     treatment, spend = rng.integers(2, size=6000), 100.0 * (rng.random(6000) < 0.01)
     few = np.isin(np.arange(6000), np.flatnonzero(spend == 0)[:150])
     options = {"criterion": "policy", "cost": 0.5, "propensity": 0.5, "nuisance": "linear"}
     result = relerr.compare(None, treatment, spend, {"few": 1.0 * few, "none": 0}, **options)
-    assert result.winner == "none" and "differ on about 150 rows" in " ".join(result.warnings)
+    assert result.winner is None and not result.warnings
+    implied = 2 * spend.std() * np.sqrt(150) / 6000
+    assert result.pairs.std_error[0] == pytest.approx(implied, rel=0.1)
     assert not relerr.compare(None, treatment, spend, {"all": 1, "none": 0}, **options).warnings

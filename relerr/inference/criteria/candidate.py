@@ -1,16 +1,22 @@
 """A candidate's predictions beside the scores, and the orders that they put the rows in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtri
 
 from relerr.core.arrays import Array
+from relerr.core.folds import subsample
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import row_blocks
+from relerr.inference.statistics import Statistic, row_blocks
 
 _MOST_SORTED_ROWS = 200_000
 _QUANTILE_BINS = 2**14
+_MOST_PROBED_VALUES = 1_000_000
+_FEWEST_FOLD_ROWS = 30
+_FALSE_ALARMS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,7 @@ class Ranking:
     """Rows in groups of equal priority, the highest first. Group g spans `edges[g : g + 2]` of
     the total weight.
 
-    Very many rows are grouped by fine quantiles and not sorted, which moves no estimate by a
+    Very many rows are grouped by fine quantiles, which moves no estimate by a
     noticeable part of its standard error.
     """
 
@@ -34,8 +40,7 @@ class Ranking:
         if len(priority) <= _MOST_SORTED_ROWS:
             self.group = np.unique(-priority, return_inverse=True)[1].astype(np.int32)
         else:
-            drawn = np.sort(-priority[:: len(priority) // _MOST_SORTED_ROWS])
-            cuts = np.unique(drawn[:: len(drawn) // _QUANTILE_BINS])
+            cuts = np.unique(-np.sort(priority)[:: -(len(priority) // _QUANTILE_BINS)])
             self.group = np.empty(len(priority), dtype=np.uint16)
             for rows in row_blocks(len(priority)):
                 self.group[rows] = _count_below(cuts, -priority[rows])
@@ -51,6 +56,12 @@ class Ranking:
             totals += np.bincount(self.group[rows], self._weights[rows] * values[rows], self._count)
         return totals
 
+    def edges_by(self, row_shares: Array | None) -> Array:
+        """The `edges` as shares of the rows, where those are not the weights."""
+        if row_shares is None:
+            return self.edges
+        return np.r_[0, np.cumsum(np.bincount(self.group, row_shares, self._count))]
+
 
 def _count_below(cuts: Array, values: Array) -> Array:
     """`np.searchsorted(cuts, values)`. Halving for all values at once is thrice as fast."""
@@ -62,12 +73,17 @@ def _count_below(cuts: Array, values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`effects` has a row per treated arm. `folds` marks predictions that were made out of fold."""
+    """`effects` has a row per treated arm.
+
+    `folds` marks predictions that were made out of fold, and `folds_differ` says that the folds'
+    covariates do.
+    """
 
     effects: Array
     scores: Scores
     decision: Decision = Decision()
     folds: Array | None = None
+    folds_differ: bool = False
     _rankings: list[Ranking] = field(default_factory=list, init=False)
 
     @classmethod
@@ -77,24 +93,90 @@ class Candidate:
 
     @cached_property
     def levelled(self) -> Array:
-        """The predictions with equal means in all folds.
+        """The predictions with equal means in all folds, unless the differences are real.
 
-        A fold whose outcomes run high lowers the other folds' share in its own model, so the
-        folds' levels would rank the rows against their scores.
+        A fold whose outcomes run high is missing from its own model and present in the others', so
+        the folds' levels would rank the rows against their scores.
         """
         if self.folds is None:
             return self.effects
-        levelled = np.empty(self.effects.shape)
-        for fold in np.unique(self.folds):
-            own = self.effects[:, self.folds == fold]
-            shifted = own - own[:, :1]  # exactly 0 for a constant, which must stay one tie
-            levelled[:, self.folds == fold] = shifted - shifted.mean(axis=1, keepdims=True)
-        return levelled + self.effects.mean(axis=1, keepdims=True)
+        folds, weights = _Folds(self.folds, self.scores.weights), self.scores.weights
+        levelled = self.effects
+        for arm, (own, scores) in enumerate(zip(self.effects, self.scores.effects, strict=True)):
+            within = folds.within(own)
+            if folds.are_artefacts(own, within, scores, self.folds_differ):
+                if levelled is self.effects:
+                    levelled = self.effects.astype(np.float64)
+                levelled[arm] = within + np.einsum("i,i", own, weights)
+        return levelled
+
+    def artefact(self, measure: Callable[["Candidate"], Statistic], value: float) -> float:
+        """The part of a measure's `value` that the folds' levels cause."""
+        if self.levelled is self.effects:
+            return 0.0
+        return value - measure(Candidate(self.levelled, self.scores, self.decision)).value
 
     @property
     def rankings(self) -> list[Ranking]:
         """For each arm, by predicted benefit."""
         if not self._rankings:  # Python 3.11's cached_property would make threads take turns
             sign, weights = self.decision.sign, self.scores.weights
-            self._rankings.extend([Ranking(sign * each, weights) for each in self.levelled])
+            self._rankings.extend(
+                [Ranking(each if sign > 0 else -each, weights) for each in self.levelled]
+            )
         return self._rankings
+
+
+def folds_differ(folds: Array, covariates: Array) -> bool:
+    """Whether some covariate's mean differs between the folds by more than chance."""
+    columns = covariates.shape[1]
+    rows = subsample(len(folds), max(_MOST_PROBED_VALUES // max(columns, 1), 2_000))
+    parts = _Folds(folds[rows], np.full(len(rows), 1 / len(rows)))
+    return any(parts.differ(each, _FALSE_ALARMS / columns) for each in covariates[rows].T)
+
+
+class _Folds:
+    """Variation between and within folds. Clusters are ignored: folds of sites do differ."""
+
+    def __init__(self, folds: Array, weights: Array) -> None:
+        self._folds, self._weights = folds, weights
+        self._shares = np.bincount(folds, weights)
+        self._freedom = max(np.count_nonzero(self._shares) - 1, 1)
+
+    def within(self, values: Array) -> Array:
+        """The values less their fold's mean: exactly 0 for a constant, which must stay one tie."""
+        anchors = np.zeros(len(self._shares))
+        anchors[self._folds] = values
+        shifted = values - anchors[self._folds]
+        return shifted - self._means(shifted)[self._folds]
+
+    def differ(self, values: Array, false_alarms: float) -> bool:
+        centred = values - values[0]
+        centred = centred - np.einsum("i,i", centred, self._weights)
+        between = self._shares @ self._means(centred) ** 2
+        return bool(between > chdtri(self._freedom, false_alarms) * self._variance(centred))
+
+    def are_artefacts(self, predictions: Array, within: Array, scores: Array, differ: bool) -> bool:
+        """Whether the folds' levels come from leaving each fold out, and not from their rows."""
+        shares, centred = self._shares, scores - np.einsum("i,i", scores, self._weights)
+        levels, effects = self._means(predictions), self._means(centred)
+        levels -= shares @ levels
+        spread, agreement = shares @ levels**2, shares @ (levels * effects)
+        variance = self._variance(centred)
+        chance = variance / self._freedom + self._variance(within) * self._freedom
+        are_small = len(scores) < _FEWEST_FOLD_ROWS * self._freedom
+        if differ or are_small or self.differ(scores, _FALSE_ALARMS):
+            # A model that knows nothing of the folds predicts the other folds' mean effect.
+            left_out = -effects * shares / np.maximum(1 - shares, 1e-12)
+            leeway = shares @ left_out**2 / 4 + 9 * chance
+            return bool(agreement < 0 and shares @ (levels - left_out) ** 2 <= leeway)
+        is_informed = agreement > 3 * np.sqrt(spread * variance)
+        return bool(not is_informed and (spread <= 25 * chance or not within.any()))
+
+    def _means(self, values: Array) -> Array:
+        totals = np.bincount(self._folds, self._weights * values)
+        return totals / np.where(self._shares > 0, self._shares, 1)
+
+    def _variance(self, centred: Array) -> float:
+        """That of the mean over all rows."""
+        return float(np.sum((self._weights * centred) ** 2))

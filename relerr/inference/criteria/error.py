@@ -1,5 +1,7 @@
 """Squared error against the true effect, summed over the arms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from relerr.core.arrays import Array
@@ -21,4 +23,5 @@ def relative_error(first: Array, second: Array, scores: Scores) -> Statistic:
 def gain(candidate: Candidate) -> Statistic:
     """The best constant's error minus the candidate's. As a minimum, it adds no noise."""
     constant = Candidate.constant(candidate.scores, candidate.decision)
-    return relative_error(constant.effects, candidate.effects, candidate.scores)
+    found = relative_error(constant.effects, candidate.effects, candidate.scores)
+    return replace(found, artefact=candidate.artefact(gain, found.value))
