@@ -7,7 +7,7 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, RelerrWarning
 from relerr.core.moved import keep_old_paths
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from relerr.comparison.result import Comparison
     from relerr.comparison.scorer import Scorer
     from relerr.comparison.selection.api import select
+    from relerr.comparison.selection.result import Selection
     from relerr.learners.ensemble import Ensemble
     from relerr.learners.pair_average import PairAverage
 
@@ -24,7 +25,9 @@ __all__ = [
     "Ensemble",
     "PairAverage",
     "RelerrError",
+    "RelerrWarning",
     "Scorer",
+    "Selection",
     "__version__",
     "compare",
     "select",
@@ -36,6 +39,7 @@ _MODULE_OF = {
     "select": "relerr.comparison.selection.api",
     "Comparison": "relerr.comparison.result",
     "Scorer": "relerr.comparison.scorer",
+    "Selection": "relerr.comparison.selection.result",
     "Ensemble": "relerr.learners.ensemble",
     "PairAverage": "relerr.learners.pair_average",
 }

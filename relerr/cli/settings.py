@@ -21,7 +21,8 @@ ROWS_USAGE = """\
   treatment=COLUMN     0/1, true/false or yes/no; other labels need treated= or control=
   outcome=COLUMN       numbers, true/false or yes/no
   covariates=[...]     default: every other column, except those that look like IDs
-  ignore=[...]         columns that are no covariates, such as anything measured after treatment"""
+  ignore=[...]         columns that are no covariates, such as anything measured after treatment
+  by=[...]             columns to give the effect by, group by group"""
 
 SHARED_USAGE = """\
 The question:
@@ -57,13 +58,13 @@ Quote a setting that has spaces, brackets, braces or $. Within a list, quote a n
 
 _REQUIRED = ("data", "treatment", "outcome")
 _DEFAULTS: Settings = {
-    **dict.fromkeys((*_REQUIRED, "covariates", "ignore", "id", "treated", "control")),
+    **dict.fromkeys((*_REQUIRED, "covariates", "ignore", "by", "id", "treated", "control")),
     **dict.fromkeys(("propensity", "weights", "clusters", "cost", "train")),
     **asdict(Options()),
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
 # How a key's text is read, whichever command has the key.
-_LISTS = ("candidates", "covariates", "ignore", "learners")
+_LISTS = ("candidates", "covariates", "ignore", "by", "learners")
 _PATHS = ("data", "train", "predictions", "predict", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),

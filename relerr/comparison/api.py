@@ -1,6 +1,6 @@
 """`relerr.compare`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -21,6 +21,8 @@ def compare(
     outcome: Any,
     candidates: Mapping[str, Any] | pd.DataFrame,
     *,
+    covariates: Sequence[str] | None = None,
+    by: Any = None,
     criterion: str = Options.criterion,
     cost: Any = None,
     budget: float | None = Options.budget,
@@ -55,6 +57,9 @@ def compare(
         candidates: By name: predicted effects for these rows, a number, a function of X, or a
             fitted EconML or CausalML model. With several arms, predictions are a table with a
             column for each arm other than the control.
+        covariates: The names of the columns of X to adjust for. The default is all but those
+            that look like IDs.
+        by: Columns to give the effect by: names of columns of X, or a Series or table of values.
         criterion: What decides: "error", the ranking's "qini" or "autoc", or the value of the
             "policy" that treats where the predicted benefit exceeds `cost`.
         cost: Of treating a row, in the outcome's unit: a number, one per row, or either by arm.
@@ -87,7 +92,15 @@ def compare(
     columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
     columns |= {"weights": weights, "clusters": clusters, "cost": cost, "folds": folds}
     rows, train_rows = checked_inputs(
-        X, columns, named, train, treated=treated, control=control, missing=missing
+        X,
+        columns,
+        named,
+        train,
+        treated=treated,
+        control=control,
+        missing=missing,
+        covariates=covariates,
+        by=by,
     )
     with on_cluster(cluster):
         return Comparison(analyse(list(named), rows, train_rows, options))

@@ -20,7 +20,6 @@ from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
-from relerr.tables.streaming import chunks_of
 from relerr.tables.training import encode_together
 
 MOST_FITTED_ROWS = 200_000
@@ -75,7 +74,7 @@ def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Optio
     scores = doubly_robust_scores(
         rows.treatment,
         rows.outcome,
-        _nuisances_by_chunk(rows, drawn, schema, fitted, sample, contrasts, options.jobs),
+        _nuisances_by_chunk(rows, schema, fitted, sample, contrasts, options.jobs),
         arms=arms,
         propensity=rows.propensity,
         weights=rows.weights,
@@ -89,7 +88,7 @@ def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Optio
         adapts,
         train_rows=0 if train is None else len(train.outcome),
         warnings=[*rows.warnings, *(train.warnings if train else [])],
-        notes=[*rows.notes, *schema.notes],
+        notes=rows.notes,
     )
 
 
@@ -148,7 +147,6 @@ def _fit(
 
 def _nuisances_by_chunk(
     rows: CheckedRows,
-    drawn: CheckedRows,
     schema: Schema,
     fitted: Array,
     sample: Sample,
@@ -163,7 +161,7 @@ def _nuisances_by_chunk(
     unseen[fitted] = False
     size = min(_CHUNK_ROWS, _CHUNK_VALUES // max(1, len(rows.schema.names)))
     starts = range(0, len(unseen), size)
-    frames = chunks_of(rows.covariates, size, drawn.covariates)
+    frames = rows.chunks(size)
     score = partial(_predict_chunk, schema, list(map(_predictor, contrasts)))
 
     def calls() -> Iterator[tuple[Array, pd.DataFrame, Array | None]]:

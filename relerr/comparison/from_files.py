@@ -1,11 +1,13 @@
 """Rows and predictions that stand in files. A mistyped name is refused before any model loads."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from relerr.comparison.footprint import check_footprint
 from relerr.comparison.options import Options
+from relerr.core.errors import RelerrWarning
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.estimators.candidates import check_candidate_names
@@ -44,16 +46,17 @@ class Files:
     def rows(self, stream: bool = False) -> tuple[CheckedRows, CheckedRows | None, list[str]]:
         """The evaluation rows, the training rows, and notes on how they were read.
 
-        With `stream`, the covariates of a long file are a `StreamedFrame`, not a DataFrame.
+        With `stream`, the covariates of a long file are read again whenever they are needed.
         """
-        rows, notes = evaluation_rows(self.data, self.roles, self.predictions, stream)
+        rows = evaluation_rows(self.data, self.roles, self.predictions, stream)
         train = None
         if self.train is not None:
-            train = training_rows(self.train, self.roles, list(rows.covariates.columns), stream)
-            train = as_training(train, rows)
+            train = training_rows(self.train, self.roles, rows.schema, stream)
+            with warnings.catch_warnings(action="ignore", category=RelerrWarning):  # shown later
+                train = as_training(train, rows)
         pa.default_memory_pool().release_unused()  # Arrow would keep the cells' memory for itself
         files = filter(None, (self.data, self.predictions, self.train))
-        return rows, train, [*notes, *(note for file in files for note in file.notes)]
+        return rows, train, [note for file in files for note in file.notes]
 
 
 @public_call()

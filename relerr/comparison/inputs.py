@@ -1,6 +1,6 @@
 """The arguments of `compare`, `select` and `Scorer` as checked rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relerr.core.errors import RelerrError, unknown_name
@@ -23,6 +23,8 @@ def checked_inputs(
     treated: object,
     control: object,
     missing: str,
+    covariates: Sequence[str] | None = None,
+    by: Any = None,
 ) -> tuple[CheckedRows, CheckedRows | None]:
     """The evaluation rows and the training rows. `columns` are those of `check_rows`."""
 
@@ -48,6 +50,8 @@ def checked_inputs(
             control=control,
             missing=missing,
             source=source,
+            covariates=None if schema else covariates,
+            by=None if schema else by,
             schema=schema,
         )
 

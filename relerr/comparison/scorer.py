@@ -1,7 +1,7 @@
 """`relerr.Scorer`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relerr.comparison.analysis import decision_of
@@ -22,7 +22,7 @@ class Scorer:
 
     The arguments are those of `compare`. Fit the candidates on other rows than these. The best of
     many scores is too high by luck, so confirm a search's winner with `compare` on rows that
-    neither the search nor the fits have seen.
+    neither the search nor the fits have seen. `notes` and `warnings` tell how the rows were read.
     """
 
     @public_call()
@@ -32,6 +32,7 @@ class Scorer:
         treatment: Any,
         outcome: Any,
         *,
+        covariates: Sequence[str] | None = None,
         criterion: str = Options.criterion,
         cost: Any = None,
         budget: float | None = Options.budget,
@@ -54,12 +55,20 @@ class Scorer:
         columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
         columns |= {"weights": weights, "clusters": clusters, "cost": cost}
         rows, train_rows = checked_inputs(
-            X, columns, {}, train, treated=treated, control=control, missing=missing
+            X,
+            columns,
+            {},
+            train,
+            treated=treated,
+            control=control,
+            missing=missing,
+            covariates=covariates,
         )
         evidence = gather_evidence(rows, train_rows, options)
         self._X, self._rows, self._criterion = X, rows, criterion
         self._scores, self._decision = evidence.scores, decision_of(rows, options)
-        for message in evidence.warnings:
+        self.notes, self.warnings = evidence.notes, evidence.warnings
+        for message in (*rows.schema.notes, *evidence.warnings):
             log.warning("%s", message)
 
     @public_call()

@@ -1,11 +1,18 @@
 """Errors that a user can fix. The command line prints them without a traceback."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from types import FrameType
 
 
 class RelerrError(ValueError):
     """Bad input or a bad setting. The message names the cause and the fix."""
+
+
+class RelerrWarning(UserWarning):
+    """Input that was used, but that may make the result wrong, such as new rows in another unit."""
 
 
 class DivergenceError(RelerrError):
@@ -14,6 +21,15 @@ class DivergenceError(RelerrError):
 
 class MissingDataError(RelerrError):
     """A benchmark's file has not been fetched."""
+
+
+def warn(message: str) -> None:
+    """Issue a `RelerrWarning` that points at the line where the user called relerr."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("relerr", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RelerrWarning, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> RelerrError:

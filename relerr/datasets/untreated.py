@@ -9,9 +9,10 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.tables.cells import cite_rows, label_codes, label_key, listing
+from relerr.tables.cells import cite_rows, label_codes, label_key
+from relerr.tables.file_rows import covariate_frame
 from relerr.tables.files import Source, read_table
-from relerr.tables.kinds import is_identifier
+from relerr.tables.identifiers import Design
 from relerr.tables.labels import code_outcome
 from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
@@ -64,15 +65,14 @@ def _read(source: Source, columns: Columns, _state: tuple[tuple[Path, int], ...]
     if len(np.unique(outcome[kept])) < 2:
         raise RelerrError(f"The outcome {column.name!r} does not vary. Choose another column.")
 
-    covariates, left_out = _covariates(table, columns)
-    frame = covariates[in_arm][kept]
-    schema = Schema.learn(frame)
+    frame = _covariates(table, columns)[in_arm][kept]
+    schema = Schema.learn(frame, Design(len(table.index)), keep=columns.covariates is not None)
     matrix = schema.encode(frame)
     if not np.ptp(matrix, axis=0).any():
         raise RelerrError("No covariate varies in these rows. Name some in dataset.covariates.")
     if clusters is not None:
         clusters = np.unique(clusters[kept], return_inverse=True)[1]
-    return Untreated(matrix, outcome[kept], clusters, [*notes, *left_out, *schema.notes])
+    return Untreated(matrix, outcome[kept], clusters, [*notes, *schema.notes])
 
 
 def _in_arm(table: FileTable, columns: Columns) -> Array:
@@ -98,17 +98,13 @@ def _complete_rows(gaps: dict[str, Array], index: pd.Index, drop: bool) -> tuple
     return kept, [f"Dropped {(~kept).sum():,} of {len(kept):,} rows. {found}"]
 
 
-def _covariates(table: FileTable, columns: Columns) -> tuple[pd.DataFrame, list[str]]:
+def _covariates(table: FileTable, columns: Columns) -> pd.DataFrame:
     outcome = table.labels(columns.outcome).name
-    left_out = []
     if columns.covariates is None:
         design = [table.labels(name).name for name in (columns.treatment, columns.clusters) if name]
-        others = [name for name in table.names if name not in (outcome, *design)]
-        left_out = [name for name in others if is_identifier(table.values(name), name)]
-        names = [name for name in others if name not in left_out]
+        names = [name for name in table.names if name not in (outcome, *design)]
     else:
         names = [str(table.labels(name).name) for name in columns.covariates]
     if outcome in names:
         raise RelerrError(f"{outcome!r} is the outcome. Take it out of dataset.covariates.")
-    frame = pd.DataFrame({name: table.values(name) for name in names}, index=table.index)
-    return frame, [f"Left out as ID-like: {listing(left_out, 20)}."] if left_out else []
+    return covariate_frame(table, names, None)

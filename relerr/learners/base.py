@@ -1,16 +1,18 @@
 """The conventions of scikit-learn and EconML, shared by the public learners."""
 
+import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, warn
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
@@ -19,6 +21,7 @@ from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.tables.cells import label_codes, listing
 from relerr.tables.containers import as_column, as_frame, shared_index
 from relerr.tables.labels import arm_key
+from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.rows import CheckedRows, check_rows
 from relerr.tables.schema import Schema
 
@@ -33,20 +36,37 @@ class Learner(BaseEstimator):
 
     @public_call()
     def fit(
-        self, Y: Any, T: Any, *, X: Any = None, W: Any = None, sample_weight: Any = None
+        self,
+        Y: Any,
+        T: Any,
+        *,
+        X: Any = None,
+        W: Any = None,
+        sample_weight: Any = None,
+        covariates: Sequence[str] | None = None,
     ) -> Self:
         """Learn from outcomes, arms and covariates, which may be messy.
 
-        The effect may vary with `X`; `W` is adjusted for, and averaged over given `X`.
+        The effect may vary with `X`; `W` is adjusted for, and averaged over given `X`. ID-like
+        columns are left out, as `notes_` then tell, unless `covariates` names the columns to use.
         """
         self._check_settings()
         control = _first_arm(T) if self.control is None else self.control
         columns = {"treatment": T, "outcome": Y, "weights": sample_weight}
-        rows = check_rows(X, columns, {}, control=control, missing=None)
+        rows = check_rows(X, columns, {}, control=control, missing=None, covariates=covariates)
+        self.notes_, warned = rows.notes, rows.warnings
         sample, arms, width = rows.sample(), rows.arms, len(rows.schema.names)
         if W is not None:
             further = _further_covariates(W, {"X": X, "W": W, "T": T, "Y": Y}, len(sample))
-            sample = replace(sample, covariates=np.hstack([sample.covariates, further]))
+            schema = Schema.learn(further, rows.design(), keep=covariates is not None)
+            self.notes_, warned = self.notes_ + schema.notes, warned + schema.warnings
+            sample = replace(
+                sample, covariates=np.hstack([sample.covariates, schema.encode(further)])
+            )
+        for note in self.notes_:
+            logging.getLogger(__name__).warning("%s", note)
+        for message in warned:
+            warn(message)
         effects = self._learn(rows, sample, X)
         if width < sample.covariates.shape[1]:
             everyone = Sample(sample.covariates, *np.zeros((2, len(sample))))
@@ -107,6 +127,8 @@ class Learner(BaseEstimator):
         self._require_fitted()
         if X is None and self._encoder.names:
             raise RelerrError(f"{type(self).__name__} was fitted with X: give X here too.")
+        if X is not None:
+            warn_of_departures(self._encoder, X)
         covariates = np.zeros((1, 0)) if X is None else self._encoder.encode(X)
         by_arm = np.zeros((len(covariates), len(self.arms_)))
         if len(covariates):
@@ -137,7 +159,7 @@ def _first_arm(T: Any) -> object:
     return min(labels) if column.dtype.kind in "iuf" else min(labels, key=str)
 
 
-def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> Array:
+def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> pd.DataFrame:
     frame = as_frame(W, "W")
     if len(frame) != rows:
         raise RelerrError(
@@ -145,7 +167,7 @@ def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> Array:
             "Give one row for each unit, in the same order."
         )
     shared_index(parts, rows)
-    return Schema.learn(frame).encode(frame)
+    return frame
 
 
 @dataclass(frozen=True, eq=False)

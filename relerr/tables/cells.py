@@ -17,34 +17,45 @@ _ZERO_WIDTH = dict.fromkeys((0x200B, 0xFEFF))
 _LONGEST_MISSING_WORD = max(map(len, MISSING_WORDS))
 
 
+def tidy_label(label: object) -> object:
+    """Label 2 is read as 2.0 from text, or beside a missing value."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return int(label)
+    return label.decode(errors="backslashreplace") if isinstance(label, bytes) else label
+
+
 def label_key(label: object) -> str:
     """Equal for labels that differ only in spaces, letter case or Unicode form; 2.0 equals "2"."""
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        label = int(label)
-    if isinstance(label, bytes):
-        label = label.decode(errors="backslashreplace")
-    text = unicodedata.normalize("NFKC", str(label)).translate(_ZERO_WIDTH)
+    text = unicodedata.normalize("NFKC", str(tidy_label(label))).translate(_ZERO_WIDTH)
     return " ".join(text.casefold().split())
 
 
 def trimmed_text(column: pd.Series) -> pd.Series:
     """The cells as text without outer spaces; the words for a missing value become missing."""
-    text = column.astype(TEXT).str.strip()
+    try:
+        text = column.astype(TEXT).str.strip()
+    except UnicodeDecodeError:  # bytes, such as a hashed key
+        text = column.map(tidy_label, na_action="ignore").astype(TEXT).str.strip()
     short = (text.str.len() <= _LONGEST_MISSING_WORD).to_numpy(bool, na_value=False)
     missing = np.zeros(len(text), dtype=bool)
     missing[short] = text[short].str.lower().isin(MISSING_WORDS)
     return text.mask(missing) if missing.any() else text
 
 
-def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
-    """Each row's place among the distinct label keys, or −1 if missing; and those keys."""
+def factorized(column: pd.Series) -> tuple[Array, pd.Index]:
+    """Each row's place among the distinct values, or −1 if missing; and those values."""
     try:
-        codes, labels = pd.factorize(column)
+        return pd.factorize(column)
     except TypeError as error:
         raise RelerrError(
             f"Column {column.name!r} has a list or the like in a cell. Give one value per cell, "
             "or leave the column out (ignore= on the command line)."
         ) from error
+
+
+def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
+    """Each row's place among the distinct label keys, or −1 if missing; and those keys."""
+    codes, labels = factorized(column)
     keys = [None if key in MISSING_WORDS else key for key in map(label_key, labels.tolist())]
     merged, distinct = pd.factorize(np.array([*keys, None], dtype=object))
     return merged[codes], list(distinct)

@@ -1,14 +1,35 @@
 """Lists, arrays and data frames as pandas objects, and the check that their rows line up."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.tables.cells import listing
 from relerr.tables.limits import check_limit, check_memory
+
+if TYPE_CHECKING:
+    from relerr.tables.schema import Schema
+
+
+@runtime_checkable
+class ChunkedFrame(Protocol):
+    """A table that is too long to hold, and is read again whenever rows are asked for."""
+
+    @property
+    def index(self) -> pd.Index: ...
+
+    def at(self, rows: Array) -> "ChunkedFrame":
+        """The rows that a mask marks. Nothing is read."""
+
+    def take(self, positions: Array) -> pd.DataFrame:
+        """The rows at rising `positions`."""
+
+    def chunks(self, size: int, schema: "Schema") -> Iterator[pd.DataFrame]:
+        """Every row, as `schema` expects it, `size` at a time."""
 
 
 def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
@@ -47,6 +68,8 @@ def as_column(values: Any, subject: str) -> pd.Series:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series):
         array = _as_array(values, subject)
+        if array.dtype.names:
+            return as_column(pd.DataFrame(array.reshape(-1)), subject)
         if array.ndim == 0 or array.size != len(array):
             found = f"shape {array.shape}" if array.ndim else f"the single value {values!r:.60}"
             raise RelerrError(f"{subject} has {found}: give one value for each row.")

@@ -1,31 +1,36 @@
-"""From files and the roles of their columns to checked rows. Only those columns are read."""
+"""Files as frames, by the roles of their columns. From there they go the way of a user's frames."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import cast
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.core.parallel import with_progress
 from relerr.tables.cells import label_key, listing
+from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
 from relerr.tables.joining import matching_rows
-from relerr.tables.kinds import has_identifier_name, is_identifier
 from relerr.tables.labels import Arms
-from relerr.tables.places import Column, Place, columns_in, values_at
+from relerr.tables.limits import check_memory
+from relerr.tables.reader import joined_blocks
 from relerr.tables.roles import (
     BY_ARM,
     LABELLED,
+    Column,
+    Place,
     Roles,
     candidate_places,
     check_names,
+    columns_in,
     design_places,
     possible_covariates,
     titles_in,
+    values_at,
 )
-from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, check_rows, find_arms
+from relerr.tables.rows import CheckedRows, check_rows, find_arms
 from relerr.tables.schema import Schema
-from relerr.tables.streaming import StreamedFrame
 from relerr.tables.table import FileTable, OpenFile
 
 MOST_CELLS_HELD = 2**23  # past this, streamed covariates stay in their file
@@ -33,48 +38,31 @@ MOST_CELLS_HELD = 2**23  # past this, streamed covariates stay in their file
 
 def evaluation_rows(
     file: OpenFile, roles: Roles, predictions: OpenFile | None = None, stream: bool = False
-) -> tuple[CheckedRows, list[str]]:
-    """The rows, and notes on the columns that were left out.
-
-    With `stream`, the covariates of a long file are a `StreamedFrame`.
-    """
+) -> CheckedRows:
+    """With `stream`, the covariates of a long file are a `FileFrame`."""
     check_names(file, roles, predictions)
     arms = _arms(file, roles)
     design = design_places(file, roles, arms, ("weights", *BY_ARM, *LABELLED))
     candidates = candidate_places([predictions, file] if predictions else [file], roles, arms)
     names = possible_covariates(file, roles, design, candidates)
-    held = titles_in(file, design, candidates) + ([roles.id] if predictions and roles.id else [])
-    table = file.read([*held, *names], most_rows=_most_rows(held, names, stream))
-    notes: list[str] = []
-    if roles.covariates is None:
-        names, notes = _without_identifiers(table, names)
-    named_like_ids = list(filter(has_identifier_name, names))
-    if not table.complete:
-        del table
-        table = file.read([*held, *named_like_ids], numbers=_numeric(file, design, candidates))
-        if roles.covariates is None:  # a file sorted by site shows few sites at its start
-            kept, more = _without_identifiers(table, named_like_ids)
-            names = [name for name in names if name in kept or name not in named_like_ids]
-            notes += more
-    categories = [  # site 7 is not above site 6
-        name
-        for name in named_like_ids
-        if name in names and not is_identifier(table.values(name), name)
-    ]
-    tables = {file: table}
+    others = [*([roles.id] if predictions and roles.id else []), *(roles.by or [])]
+    tables = {file: _read(file, design, candidates, others, names, stream)}
     if predictions is not None and roles.id is not None:
         titles = titles_in(predictions, candidates)
         other = predictions.read([roles.id, *titles], numbers=titles)
-        tables[predictions] = other.take(matching_rows(table, other, roles.id))
-        notes += _also_in(file, titles, predictions)
-    return _checked(tables, roles, design, candidates, names, categories, ""), notes
+        tables[predictions] = other.take(matching_rows(tables[file], other, roles.id))
+        if both := [title for title in titles if title in file]:
+            file.notes.append(
+                f"Both files have {listing(both)}; those of {predictions.name} are used."
+            )
+    rows = _checked(tables, roles, design, candidates, names, None)
+    return replace(rows, schema=rows.schema.with_codebooks(file.value_labels))
 
 
 def training_rows(
-    file: OpenFile, roles: Roles, covariates: list[str], stream: bool = False
+    file: OpenFile, roles: Roles, schema: Schema, stream: bool = False
 ) -> CheckedRows:
     """Further rows. They need not have the candidates' predictions or the design's columns."""
-    names = list(map(file.title, covariates))
     arms = _arms(file, roles)
     design = design_places(file, roles, arms, ())
     for role in ("propensity", "weights", "clusters"):
@@ -88,17 +76,85 @@ def training_rows(
         candidates = candidate_places([file], roles, arms)
     except RelerrError:
         candidates = {}
-    held = titles_in(file, design, candidates)
-    table = file.read([*held, *names], most_rows=_most_rows(held, names, stream))
-    if not table.complete:
-        del table
-        table = file.read(held, numbers=_numeric(file, design, candidates))
+    table = _read(file, design, candidates, [], schema.covariates, stream)
     predicted = map(table.values, titles_in(file, candidates))
     if not all(
         each.dtype.kind in "iuf" and np.isfinite(each.astype(float)).all() for each in predicted
     ):
         candidates = {}
-    return _checked({file: table}, roles, design, candidates, covariates, [], "training ")
+    return _checked({file: table}, roles, design, candidates, schema.covariates, schema)
+
+
+def columns_for(file: OpenFile, schema: Schema) -> list[str]:
+    """What to read of new rows: the covariates, and any IDs that a user's pipeline may expect."""
+    return [each.name for each in schema.columns if each.kind != "id" or each.name in file]
+
+
+def covariate_frame(table: FileTable, names: Iterable[str], schema: Schema | None) -> pd.DataFrame:
+    """These columns as a user would hold them. New rows are written as the `schema`'s were."""
+    fitted = {each.name: each for each in (schema.columns if schema else ())}
+    columns = {}
+    for name in names:
+        known, labels = fitted.get(name), table.value_labels.get(table.file.title(name), {})
+        # A label such as 007 stays text, though these rows may have only such labels.
+        column = table.labels(name) if known and known.is_text else table.values(name)
+        keys = set(map(label_key, labels.values()))
+        # Two files may give one label different codes, so the labels count.
+        if keys and (keys.intersection(known.levels) if known else len(keys) == len(labels)):
+            column = column.map(labels).astype("category")
+        is_long = has_identifier_name(name) and column.dtype.kind == "f"
+        is_long = is_long and (column.abs() >= LARGEST_EXACT_ID).any()
+        columns[name] = table.labels(name) if is_long else column
+    return pd.DataFrame(columns, table.index, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class FileFrame:
+    """A `ChunkedFrame` of covariates that stay in their file. `index` holds its row numbers."""
+
+    file: OpenFile
+    names: list[str]
+    index: pd.Index
+    schema: Schema | None
+    # The schema and then the nuisances usually ask for the same rows.
+    _taken: list[pd.DataFrame] = field(default_factory=list)
+
+    def at(self, rows: Array) -> "FileFrame":
+        return self if rows.all() else replace(self, index=self.index[rows], _taken=[])
+
+    def take(self, positions: Array) -> pd.DataFrame:
+        rows = self.index.take(positions)
+        if not (self._taken and self._taken[0].index.equals(rows)):
+            self._taken.clear()
+            needed = 24 * len(rows) * len(self.names)
+            check_memory(needed, f"Reading {self.file.name}", "Name fewer covariates.")
+            blocks = with_progress(self._blocks(self.names, rows), "Sampling")
+            self._taken.append(self._frame(joined_blocks(blocks), self.names, self.schema))
+        return self._taken[0]
+
+    def chunks(self, size: int, schema: Schema) -> Iterator[pd.DataFrame]:
+        self._taken.clear()
+        names = schema.covariates or self.names[:1]  # the rows show only in a column
+        waiting: list[pd.DataFrame] = []
+        for block in self._blocks(names, self.index):
+            waiting.append(block)
+            while sum(map(len, waiting)) >= size:
+                cells = joined_blocks(waiting)
+                yield self._frame(cells.iloc[:size], names, schema)
+                waiting = [cells.iloc[size:]] if len(cells) > size else []
+        if waiting:
+            yield self._frame(joined_blocks(waiting), names, schema)
+
+    def _frame(self, cells: pd.DataFrame, names: list[str], schema: Schema | None) -> pd.DataFrame:
+        return covariate_frame(FileTable(self.file, cells), names, schema)
+
+    def _blocks(self, names: list[str], rows: pd.Index) -> Iterator[pd.DataFrame]:
+        found = 0
+        for block in self.file.blocks(list(map(self.file.position, names)), rows):
+            found += len(block)
+            yield block
+        if found != len(rows):
+            raise RelerrError(f"{self.file.name} changed while it was read. Run this again.")
 
 
 def _arms(file: OpenFile, roles: Roles) -> Arms | None:
@@ -109,36 +165,24 @@ def _arms(file: OpenFile, roles: Roles) -> Arms | None:
     return find_arms(_treatment(table, roles), roles.treated, roles.control)
 
 
-def _numeric(
-    file: OpenFile, design: Mapping[str, Place], candidates: Mapping[str, Place]
-) -> list[str]:
-    return titles_in(
-        file, {role: design[role] for role in design if role not in LABELLED}, candidates
-    )
-
-
-def _most_rows(held: list[str], covariates: list[str], stream: bool) -> int | None:
-    return MOST_CELLS_HELD // (len(held) + len(covariates)) if stream and covariates else None
-
-
-def _without_identifiers(table: FileTable, names: list[str]) -> tuple[list[str], list[str]]:
-    identifiers = [name for name in names if is_identifier(table.values(name), name)]
-    notes = [
-        f"{name!r} repeats. If rows that share it are related, give it as clusters=."
-        for name in filter(has_identifier_name, identifiers)
-        if table.labels(name).dropna().duplicated().any()
-    ]
-    if identifiers:
-        shown = listing(identifiers, 20)
-        notes.insert(0, f"Left out as ID-like: {shown}. To use one, list it in covariates=[...].")
-    return [name for name in names if name not in identifiers], notes
-
-
-def _also_in(file: OpenFile, titles: list[str], predictions: OpenFile) -> list[str]:
-    both = [title for title in titles if title in file]
-    return (
-        [f"Both files have {listing(both)}; those of {predictions.name} are used."] if both else []
-    )
+def _read(
+    file: OpenFile,
+    design: Mapping[str, Place],
+    candidates: Mapping[str, Place],
+    others: list[str],
+    covariates: list[str],
+    stream: bool,
+) -> FileTable:
+    """The columns in use. With `stream`, the covariates are left out if they are too many."""
+    held = [*titles_in(file, design, candidates), *others]
+    most = MOST_CELLS_HELD // (len(held) + len(covariates)) if stream and covariates else None
+    if most is None or (file.rows or 0) <= most:
+        table = file.read([*held, *covariates], most_rows=most)
+        if table.complete:
+            return table
+        del table
+    amounts = {role: design[role] for role in design if role not in LABELLED}
+    return file.read(held, numbers=titles_in(file, amounts, candidates))
 
 
 def _checked(
@@ -146,9 +190,8 @@ def _checked(
     roles: Roles,
     design: Mapping[str, Place],
     candidates: Mapping[str, Place],
-    covariates: list[str],
-    categories: list[str],
-    source: str,
+    names: list[str],
+    schema: Schema | None,
 ) -> CheckedRows:
     """The first of `tables` has the rows, and the others have them in the same order."""
     (file, table), *_ = tables.items()
@@ -169,28 +212,23 @@ def _checked(
         file.notes.append(
             f"In {file.name}, the treated arm is code 1, {labelled[1]!r}; treated= overrides that."
         )
-    streamed = not set(map(file.title, covariates)) <= set(table.names)
-    frame = pd.DataFrame(index=table.index)
-    if not streamed:
-        frame = pd.DataFrame(
-            {name: table.values(name) for name in covariates}, table.index, copy=False
-        )
-        frame = frame.astype(dict.fromkeys(categories, "category")) if categories else frame
-    rows = check_rows(
-        frame,
+    is_held = set(map(file.title, names)) <= set(table.names)
+    return check_rows(
+        covariate_frame(table, names, schema)
+        if is_held
+        else FileFrame(file, names, table.index, schema),
         {"treatment": _treatment(table, roles), **columns},
         {name: values_at(place, values) for name, place in candidates.items()},
         treated=roles.treated,
         control=roles.control,
         missing=roles.missing,
-        source=source,
-        schema=Schema([], None, []) if source else None,
+        covariates=None if roles.covariates is None or not names else names,
+        by=None
+        if schema or not roles.by
+        else covariate_frame(table, map(file.title, roles.by), None),
+        source="training " if schema else "",
+        schema=schema,
     )
-    if not streamed:
-        return rows
-    stream = StreamedFrame(file, pd.Index(covariates), rows.covariates.index, categories)
-    schema = rows.schema if source else Schema.learn(stream.take(rows.draw(MOST_SCHEMA_ROWS)))
-    return replace(rows, covariates=cast(pd.DataFrame, stream), schema=schema)
 
 
 def _treatment(table: FileTable, roles: Roles) -> pd.Series:

@@ -1,6 +1,12 @@
-"""Treatments and outcomes as numbers. Which label is 1 is never guessed from the alphabet."""
+"""Treatments and outcomes as numbers, and the values that come as one column per arm.
 
+Which label is 1 is never guessed from the alphabet.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +19,16 @@ from relerr.tables.cells import (
     label_codes,
     label_key,
     listing,
+    tidy_label,
     truth_values,
 )
-from relerr.tables.limits import check_limit
+from relerr.tables.containers import as_column
+from relerr.tables.limits import LIMITS, check_limit
 from relerr.tables.numbers import parse_numbers, reads_as_number, require_numbers
 
 SET_ASIDE = -1
+_ROUNDED_CHANCES = 0.011  # three arms of 0.33 add up to 1
+_FEWEST_DOSES = 6
 
 
 @dataclass(frozen=True)
@@ -43,12 +53,13 @@ def code_arms(
     if values is None:
         codes, keys = label_codes(column)
     else:
+        _refuse_doses(values, subject)
         codes, keys = label_codes(pd.Series(np.where(np.isinf(values), np.nan, values)))
     if control is None:
         _refuse_third_arm(column, subject, codes)
     check_limit("arms", len(keys), subject, "Merge them, or compare a few at a time.")
     first_rows = [int(np.argmax(codes == code)) for code in range(len(keys))]
-    labels = dict(zip(keys, map(_tidy, column.iloc[first_rows].tolist()), strict=True))
+    labels = dict(zip(keys, map(tidy_label, column.iloc[first_rows].tolist()), strict=True))
 
     def key_of(option: str, label: object) -> str:
         key = label_key(label) if values is None else arm_key(label)
@@ -84,9 +95,14 @@ def code_arms(
     return np.array([*numbers, np.nan])[codes], arms
 
 
-def _tidy(label: object) -> object:
-    """Arm 2 is read as 2.0 from text, or beside a missing value."""
-    return int(label) if isinstance(label, float) and label.is_integer() else label
+def _refuse_doses(values: Array, subject: str) -> None:
+    doses = pd.unique(values[np.isfinite(values)])
+    if len(doses) > LIMITS["arms"] or len(doses) >= max(_FEWEST_DOSES, len(values) / 2):
+        raise RelerrError(
+            f"{subject} has {len(doses):,} different amounts, from {doses.min():g} to "
+            f"{doses.max():g}. A continuous treatment is not supported. Bin it into a few arms, "
+            "such as none, low and high, and name the control with control=."
+        )
 
 
 def arm_key(label: object) -> str:
@@ -102,7 +118,7 @@ def _refuse_third_arm(column: pd.Series, subject: str, codes: Array) -> None:
     counts = np.bincount(codes[codes >= 0])
     if len(counts) > 2:
         usual = np.argsort(-counts, kind="stable")[:2]
-        examples = [_tidy(column.iloc[np.argmax(codes == code)]) for code in usual]
+        examples = [tidy_label(column.iloc[np.argmax(codes == code)]) for code in usual]
         others = (codes >= 0) & ~np.isin(codes, usual)
         raise RelerrError(
             f"{subject} has more than two arms: besides {listing(examples)} there is "
@@ -110,6 +126,24 @@ def _refuse_third_arm(column: pd.Series, subject: str, codes: Array) -> None:
             "control=LABEL, and add treated=LABEL for one contrast. Otherwise correct typing "
             "errors, and remove rows of totals or units."
         )
+
+
+def outcome_column(values: Any, subject: str) -> pd.Series:
+    """One value per row. Pairs of values are the usual forms of a survival outcome."""
+    is_record = len(getattr(getattr(values, "dtype", None), "names", None) or ()) > 1
+    is_pair = isinstance(values, tuple | list | Mapping) and len(values) == 2
+    if is_pair:  # of columns, and not of rows
+        parts = values.values() if isinstance(values, Mapping) else values
+        is_pair = all(np.size(part) > 1 for part in parts)
+    if not (is_record or is_pair or getattr(values, "shape", ())[1:] in ((2,), (3,))):
+        first = next(iter(values), None) if isinstance(values, tuple | list | pd.Series) else None
+        if not (isinstance(first, tuple | list | np.ndarray) and np.size(first) in (2, 3)):
+            return as_column(values, subject)
+    raise RelerrError(
+        f"{subject} has several values for each row. If they are an event and a time: a censored "
+        "outcome is not supported. Give one number per row, such as whether the event happened "
+        "by a time that every row has reached. If they are several outcomes, take one at a time."
+    )
 
 
 def code_outcome(column: pd.Series, subject: str) -> Array:
@@ -126,3 +160,92 @@ def code_outcome(column: pd.Series, subject: str) -> Array:
             "the same way as when the candidates were fitted."
         )
     return require_numbers(column, subject)
+
+
+def treated_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> list[Any]:
+    """A number or a column for each treated arm."""
+    named = _named_columns(values, arms)
+    if named is not None:
+        if arm_key(arms.control) in named and len(arms.others) > 1:
+            raise RelerrError(
+                f"{subject} has a column for the control, {arms.control!r}. Give each other arm's "
+                f"value against the control, in columns named {listing(arms.treated, 10)}."
+            )
+        return _pick(named, arms.treated, subject)
+    if len(arms.others) > 1 and getattr(values, "shape", ())[1:] == (len(arms.others),):
+        notes.append(f"{subject} has unnamed columns, read as {listing(arms.others, 10)}.")
+        return [np.asarray(values)[:, arms.others.index(arm)] for arm in arms.treated]
+    if len(arms.treated) > 1 and not isinstance(values, Real):
+        raise RelerrError(
+            f"{subject} needs a column for each of the arms {listing(arms.treated, 10)}, under "
+            "that name. To compare one of them with the control, add treated=."
+        )
+    return [values] * len(arms.treated)
+
+
+def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:
+    """The treated arms' chances, and then the control's if it is given."""
+    if isinstance(values, pd.Series) and len(values) <= len(arms.others) + 1:
+        values = values.to_dict()  # as from value_counts
+    named = _named_columns(values, arms, by_arm_always=True)
+    if named is not None:
+        # With arms set aside, the rest of the chance is not the control's alone.
+        has_control = arm_key(arms.control) in named or len(arms.treated) < len(arms.others)
+        return _pick(named, [*arms.treated, *[arms.control] * has_control], subject)
+    count = len(arms.others) + 1
+    if (
+        count > 2
+        and isinstance(values, Real)
+        and abs(count * float(values) - 1) <= _ROUNDED_CHANCES
+    ):
+        return [values] * (len(arms.treated) + 1)  # equal arms
+    if len(arms.treated) == 1:
+        return [values]
+    raise RelerrError(
+        f"{subject} must map each of the arms {listing([arms.control, *arms.treated], 10)} to its "
+        "chance: a number or a column."
+    )
+
+
+def treated_chances(columns: Sequence[Array], arms: Arms, subject: str) -> Array:
+    """From `chance_columns`: each treated arm's chance among the arms being compared."""
+    chances = np.array(columns)
+    total, with_control = chances.sum(axis=0), len(chances) > len(arms.treated)
+    if with_control:
+        wrong = total > 1 + _ROUNDED_CHANCES
+        if len(arms.treated) == len(arms.others):
+            wrong |= total < 1 - _ROUNDED_CHANCES
+    else:
+        wrong = total >= 1
+    if wrong.any():
+        raise RelerrError(
+            f"{subject} gives chances that add up to {total[wrong][0]:.3g}. Those of all arms, "
+            "the control included, must add up to 1."
+        )
+    return chances[:-1] / total if with_control else chances
+
+
+def _named_columns(values: Any, arms: Arms, by_arm_always: bool = False) -> dict[str, Any] | None:
+    """None unless `values` is a table whose columns are meant as arms."""
+    if hasattr(values, "to_pandas"):  # Polars and Arrow
+        values = values.to_pandas()
+    if not isinstance(values, Mapping | pd.DataFrame):
+        return None
+    named = {arm_key(name): column for name, column in values.items()}
+    if isinstance(values, pd.DataFrame) and len(arms.treated) == 1:
+        one_column = len(named) == 1 and (
+            len(arms.others) == 1 or not named.keys() & set(map(arm_key, arms.others))
+        )
+        if one_column or (len(arms.others) == 1 and not by_arm_always):
+            return None
+    return named
+
+
+def _pick(named: Mapping[str, Any], labels: Sequence[object], subject: str) -> list[Any]:
+    absent = [label for label in labels if arm_key(label) not in named]
+    if absent:
+        raise RelerrError(
+            f"{subject} has nothing for the arm {listing(absent)}; it has {listing(named)}. "
+            "Name each column by its arm's label."
+        )
+    return [named[arm_key(label)] for label in labels]

@@ -1,17 +1,35 @@
-"""Which column of a file is what, as far as the headers tell."""
+"""Which column of a file is what, as far as the headers tell.
 
-from collections.abc import Iterable, Mapping, Sequence
+The values that a setting names have a place: a column, a column for each arm, or a plain number.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from relerr.core.errors import RelerrError
+import numpy as np
+import pandas as pd
+
+from relerr.core.errors import RelerrError, unknown_name
+from relerr.tables.cells import label_key, listing
 from relerr.tables.labels import Arms
-from relerr.tables.places import Column, Given, Place, check_given, columns_in, locate
+from relerr.tables.numbers import parse_numbers
 from relerr.tables.table import OpenFile
 
 BY_ARM = ("propensity", "cost")
 LABELLED = ("clusters", "folds")
 _SHARED_WITH_COVARIATES = ("propensity", "weights", "clusters", "cost")
+Given = str | Mapping[str, str]  # a column, a number or the NAME of NAME_ARM; or such by arm
+
+
+@dataclass(frozen=True)
+class Column:
+    file: OpenFile
+    title: str
+
+
+Place = float | Column | dict[str, "Place"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +50,7 @@ class Roles:
     treated: str | None = None
     control: str | None = None
     missing: str | None = None
+    by: list[str] | None = None
 
     @property
     def required(self) -> list[str]:
@@ -58,7 +77,7 @@ class Roles:
 def check_names(file: OpenFile, roles: Roles, predictions: OpenFile | None = None) -> None:
     """Refuse a name that the headers lack. No row is read."""
     plain = roles.given(("treatment", "outcome", "weights", *LABELLED, "id")).values()
-    for name in (*plain, *(roles.covariates or []), *(roles.ignore or [])):
+    for name in (*plain, *(roles.covariates or []), *(roles.ignore or []), *(roles.by or [])):
         file.position(name)
     for given in roles.given(BY_ARM).values():
         check_given(given, [file], roles.control is not None)
@@ -121,3 +140,103 @@ def possible_covariates(
     elsewhere = [column.title for column in columns_in(dict(candidates)) if column.title in file]
     ignored |= set(map(file.title, [*elsewhere, *roles.given(["id"]).values()]))
     return [title for title in file.names if title not in role_of and title not in ignored]
+
+
+def check_given(given: Given, files: Sequence[OpenFile], by_arm: bool) -> None:
+    """What can be told from the headers alone. `by_arm` allows for columns named NAME_ARM."""
+    if isinstance(given, Mapping):
+        for each in given.values():
+            _single(each, files)
+    elif not (by_arm and _starting_with(given, files)):
+        _single(given, files)
+
+
+def locate(given: Given, files: Sequence[OpenFile], arms: Arms | None, setting: str) -> Place:
+    """The first of `files` that has a column gives it. Errors show a form after `setting`."""
+    if isinstance(given, Mapping):
+        return {arm: _single(each, files) for arm, each in given.items()}
+    if arms is None:
+        return _single(given, files)
+    found = _by_arm(given, files, arms)
+    if setting != "propensity=":  # the control has a chance, but no effect and no cost
+        found.pop(str(arms.control), None)
+    lacking = [arm for arm in arms.treated if str(arm) not in found]
+    is_single = any(given in file for file in files) or _number(given) is not None
+    if not lacking and not (is_single and len(arms.treated) == 1):
+        return found
+    is_candidate = setting.startswith("candidates")
+    if is_single:
+        place = _single(given, files)
+        if isinstance(place, float) or len(arms.treated) == 1 or setting == "cost=":
+            return place
+    pairs = ",".join(f"{arm}:COLUMN" for arm in arms.treated)
+    raise RelerrError(
+        f"{given!r} needs a column for each arm, and has none for {listing(lacking)}. Name the "
+        f"columns like {f'{given}_{lacking[0]}'!r}, or write '{setting}{{{pairs}}}"
+        f"{'}' * is_candidate}'. To compare one arm with the control, add treated=."
+    )
+
+
+def columns_in(place: Place) -> Iterator[Column]:
+    if isinstance(place, dict):
+        for each in place.values():
+            yield from columns_in(each)
+    elif isinstance(place, Column):
+        yield place
+
+
+def values_at(place: Place, read: Callable[[Column], pd.Series]) -> Any:
+    if isinstance(place, dict):
+        return {arm: values_at(each, read) for arm, each in place.items()}
+    return read(place) if isinstance(place, Column) else place
+
+
+def _single(name: str, files: Sequence[OpenFile]) -> float | Column:
+    for file in files:
+        if name in file:
+            return Column(file, file.title(name))
+    if (number := _number(name)) is not None:
+        return number
+    choices = dict.fromkeys(title for file in files for title in file.names)
+    hint = ""
+    if any(re.match(r"[\W_]", rest) for rest in _starting_with(name, files).values()):
+        hint = f" For columns named {name}_ARM, name the control arm with control=."
+    where = " and ".join(file.name for file in files)
+    raise RelerrError(f"{where}: {unknown_name('column', name, choices)}{hint}")
+
+
+def _number(text: str) -> float | None:
+    """Also a fraction, such as 1/3."""
+    parts = parse_numbers(pd.Series(text.split("/", 1)), repr(text))
+    if parts is None or not np.isfinite(parts).all() or (parts[1:] == 0).any():
+        return None
+    return float(parts[0] / parts[1:].prod())
+
+
+def _starting_with(name: str, files: Sequence[OpenFile]) -> dict[Column, str]:
+    """The columns whose titles start with `name` and go on, and how they go on."""
+    start = label_key(name)
+    return {
+        Column(file, title): label_key(title).removeprefix(start)
+        for file in files
+        for title in file.names
+        if label_key(title).startswith(start) and label_key(title) != start
+    }
+
+
+def _by_arm(name: str, files: Sequence[OpenFile], arms: Arms) -> dict[str, Place]:
+    """Many programs allow no space or dash in a name, so forest_mens_email is for Mens E-Mail."""
+
+    def letters(label: object) -> str:
+        return re.sub(r"[\W_]", "", label_key(label))
+
+    endings = _starting_with(name, files)
+    labels = (arms.control, *arms.others)
+    every_arm = list(map(letters, labels))
+    found: dict[str, Place] = {}
+    for arm in labels:
+        exact = [column for column, rest in endings.items() if rest == f"_{label_key(arm)}"]
+        loose = [column for column, rest in endings.items() if letters(rest) == letters(arm)]
+        if exact or (len(loose) == 1 and every_arm.count(letters(arm)) == 1):
+            found[str(arm)] = (exact or loose)[0]
+    return found

@@ -1,8 +1,8 @@
 """One set of a user's rows: checked, coded and lined up, with covariates not yet encoded."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,20 @@ from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.tables.cells import cite_cells, cite_rows, label_codes, listing
-from relerr.tables.containers import as_column, as_frame, shared_index
-from relerr.tables.labels import SET_ASIDE, Arms, code_arms, code_outcome
+from relerr.tables.containers import ChunkedFrame, as_column, as_frame, column_names, shared_index
+from relerr.tables.identifiers import Design
+from relerr.tables.labels import (
+    SET_ASIDE,
+    Arms,
+    chance_columns,
+    code_arms,
+    code_outcome,
+    outcome_column,
+    treated_chances,
+    treated_columns,
+)
 from relerr.tables.limits import check_memory
 from relerr.tables.numbers import refuse_huge, require_numbers
-from relerr.tables.per_arm import chance_columns, treated_chances, treated_columns
 from relerr.tables.schema import Schema
 
 MOST_SCHEMA_ROWS = 200_000
@@ -31,10 +40,12 @@ class CheckedRows:
     """`treatment` is 0 for the control and k for the k-th of `arms.treated`.
 
     `propensity` and `cost` have one row per treated arm, and `predictions` one such matrix per
-    candidate. `clusters` holds label keys. `kept` marks these rows among those given.
+    candidate. `clusters` holds label keys. `kept` marks these rows among those given. `table` has
+    the covariates as the user gave them, and `schema` reads it. `by` has the columns, if any,
+    for which subgroups were asked.
     """
 
-    covariates: pd.DataFrame
+    table: pd.DataFrame | ChunkedFrame
     schema: Schema
     treatment: Array
     outcome: Array
@@ -48,6 +59,31 @@ class CheckedRows:
     kept: Array
     warnings: list[str]
     notes: list[str]
+    by: pd.DataFrame
+    treatment_name: str | None
+    outcome_name: str | None
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The whole `table` in memory. Of a long one, `take` some rows or go through `chunks`."""
+        if isinstance(self.table, pd.DataFrame):
+            return self.table
+        return self.table.take(np.arange(len(self.outcome)))
+
+    def chunks(self, size: int) -> Iterator[pd.DataFrame]:
+        """The covariates of every row, `size` rows at a time."""
+        if isinstance(self.table, pd.DataFrame):
+            return (self.table.iloc[at : at + size] for at in range(0, len(self.outcome), size))
+        return self.table.chunks(size, self.schema)
+
+    def design(self) -> Design:
+        """How these rows came to their arms, as far as that is known."""
+        treated = self.treatment == np.arange(1, len(self.arms.treated) + 1)[:, None]
+        chances = self.propensity
+        if chances is None:
+            chances = np.broadcast_to(treated.mean(axis=1, keepdims=True), treated.shape)
+        clusters = None if self.clusters is None else self.clusters.codes
+        return Design(len(self.kept), treated, chances, clusters)
 
     def draw(self, most: int, seed: int = 0) -> Array:
         """The rising positions of all the rows, or of a random `most` of them."""
@@ -55,7 +91,7 @@ class CheckedRows:
 
     def take(self, positions: Array) -> "CheckedRows":
         """The rows at rising `positions`, with their covariates in memory."""
-        if len(positions) == len(self.outcome) and isinstance(self.covariates, pd.DataFrame):
+        if len(positions) == len(self.outcome) and isinstance(self.table, pd.DataFrame):
             return self
         kept = np.zeros(len(self.kept), dtype=bool)
         kept[np.flatnonzero(self.kept)[positions]] = True
@@ -63,9 +99,10 @@ class CheckedRows:
         arrays = {name: getattr(self, name) for name in by_row}
         return replace(
             self,
-            covariates=self.covariates.take(positions),
+            table=self.table.take(positions),
             clusters=None if self.clusters is None else self.clusters[positions],
             kept=kept,
+            by=self.by.take(positions),
             **{name: each[..., positions] for name, each in arrays.items() if each is not None},
         )
 
@@ -99,19 +136,25 @@ def check_rows(
     control: object = None,
     missing: str | None = "error",
     source: str = "",
+    covariates: Sequence[str] | None = None,
+    by: Any = None,
     schema: Schema | None = None,
 ) -> CheckedRows:
     """`columns` maps treatment and outcome, and any of propensity, weights, clusters, cost, folds.
 
     `missing` is None for callers without that option. `source` ("training ") starts each subject.
-    The `schema` is learnt from these rows, unless one is given.
+    `covariates` name the columns of X to use, ID-like or not. `by` names columns of X, or holds
+    values, that make subgroups. The `schema` is learnt from these rows, unless one is given.
     """
     if missing is not None and missing not in MISSING_POLICIES:
         raise unknown_name("value of missing", missing, MISSING_POLICIES)
     subjects = {role: _subject(source + role, columns[role]) for role in columns}
-    outcome, labels = (as_column(columns[role], subjects[role]) for role in _REQUIRED)
-    frame = pd.DataFrame(index=outcome.index) if X is None else as_frame(X, f"The {source}X")
-    lengths = {f"The {source}X": len(frame), subjects["treatment"]: len(labels)}
+    outcome = outcome_column(columns["outcome"], subjects["outcome"])
+    labels = as_column(columns["treatment"], subjects["treatment"])
+    table = pd.DataFrame(index=outcome.index) if X is None else X
+    if not isinstance(table, ChunkedFrame):
+        table = _picked(as_frame(table, f"The {source}X"), covariates)
+    lengths = {f"The {source}X": len(table.index), subjects["treatment"]: len(labels)}
     _check_lengths(lengths, len(outcome), subjects["outcome"])
     parts = {f"{source}X": X} | {subjects[role]: columns[role] for role in _REQUIRED[::-1]}
     labels = labels.set_axis(shared_index(parts, len(outcome)))
@@ -120,7 +163,8 @@ def check_rows(
     notes: list[str] = []
     given = _one_per_arm(columns, predictions, arms, subjects, source, notes)
     parts |= {subject: values for each in given.values() for subject, values in each.items()}
-    index = shared_index(parts, len(outcome))
+    groups = _group_columns(by, X, labels, outcome)
+    index = shared_index(parts | {"by": by}, len(outcome))
     wanted, levels = treatment != SET_ASIDE, {}
     coded = {"treatment": {subjects["treatment"]: treatment}}
     needed = 8 * len(index) * sum(map(len, given.values()))
@@ -162,15 +206,11 @@ def check_rows(
     if "clusters" in found:
         codes = single["clusters"].astype(np.int64)
         clusters = pd.Categorical.from_codes(codes, levels["clusters"])
-    frame = frame.set_axis(index).iloc[rows]
-    if schema is None:
-        is_long = len(frame) > MOST_SCHEMA_ROWS
-        schema = Schema.learn(
-            frame.take(subsample(len(frame), MOST_SCHEMA_ROWS)) if is_long else frame
-        )
-    return CheckedRows(
-        covariates=frame,
-        schema=schema,
+    checked = CheckedRows(
+        table=table.at(kept)
+        if isinstance(table, ChunkedFrame)
+        else table.set_axis(index).iloc[rows],
+        schema=schema or Schema([], None, []),
         treatment=single["treatment"],
         outcome=single["outcome"],
         arms=arms,
@@ -183,7 +223,67 @@ def check_rows(
         kept=kept,
         warnings=warnings,
         notes=notes,
+        by=groups.set_axis(index).iloc[rows],
+        treatment_name=_name(labels),
+        outcome_name=_name(outcome),
     )
+    if schema is not None:
+        return checked
+    drawn = checked.take(checked.draw(MOST_SCHEMA_ROWS))
+    schema = Schema.learn(drawn.covariates, drawn.design(), keep=covariates is not None)
+    return replace(
+        checked,
+        schema=schema,
+        warnings=[*warnings, *schema.warnings],
+        notes=[*schema.notes, *notes],
+    )
+
+
+def _group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) -> pd.DataFrame:
+    if by is None:
+        return pd.DataFrame(index=outcome.index)
+    names = [by] if isinstance(by, str | Integral) else by
+    if isinstance(names, list | tuple) and len(names) != len(outcome):
+        frame = pd.DataFrame(index=outcome.index) if X is None else as_frame(X)
+        given = dict(zip(column_names(frame), (each for _, each in frame.items()), strict=True))
+        places: dict[Any, Any] = {
+            **dict(enumerate(given)),
+            **dict(zip(frame.columns, given, strict=True)),
+        }
+        for name in names:
+            if name not in places and name not in given:
+                raise unknown_name("column of X in by", name, given)
+        by = {places.get(name, name): given[places.get(name, name)] for name in names}
+    elif not isinstance(by, Mapping) and np.ndim(by) == 1:
+        by = {getattr(by, "name", None) or "group": by}
+    groups = as_frame(by, "by") if len(by) else pd.DataFrame(index=outcome.index)
+    _check_lengths({"by": len(groups)}, len(outcome), "The outcome")
+    groups = groups.set_axis(column_names(groups), axis=1).set_axis(outcome.index)
+    for name, column in groups.items():
+        for role, values in (("treatment", treatment), ("outcome", outcome)):
+            if name == _name(values) or column.equals(values.set_axis(outcome.index)):
+                raise RelerrError(
+                    f"by={name!r} is the {role}. Subgroups must be known before treatment: give "
+                    "another column."
+                )
+    return groups
+
+
+def _name(column: pd.Series) -> str | None:
+    return None if column.name is None else str(column.name)
+
+
+def _picked(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+    if names is None:
+        return frame
+    if isinstance(frame.columns, pd.RangeIndex):
+        raise RelerrError("covariates= names columns, and X has no names. Give only those columns.")
+    given = dict(zip(column_names(frame), frame.columns, strict=True))
+    wanted = dict.fromkeys(map(str, [names] if isinstance(names, str) else names))
+    for name in wanted:
+        if name not in given:
+            raise unknown_name("covariate", name, given)
+    return frame[[given[name] for name in wanted]]
 
 
 def _closed_up(values: Array, kept: Array) -> Array:
@@ -197,7 +297,7 @@ def _closed_up(values: Array, kept: Array) -> Array:
 
 def check_predictions(values: Any, rows: CheckedRows) -> Array:
     """A further candidate's predictions for all the rows given, as one of `rows.predictions`."""
-    subject, index, effects = "The candidate", rows.covariates.index, []
+    subject, index, effects = "The candidate", rows.table.index, []
     for each in treated_columns(values, rows.arms, subject, []):
         if isinstance(each, Real):
             each = np.full(len(rows.kept), each)

@@ -1,6 +1,6 @@
 """What the fitted rows showed of each covariate, by which every table becomes numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -9,92 +9,80 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import label_codes, listing, trimmed_text, truth_values
+from relerr.tables.cells import label_key, listing
 from relerr.tables.containers import as_frame, column_names
-from relerr.tables.dates import date_format, parse_dates
-from relerr.tables.kinds import LEAVE_OUT, check_labels, measured
+from relerr.tables.identifiers import Design, as_labels, role_of
+from relerr.tables.kinds import Covariate, learn_covariate
 from relerr.tables.limits import check_limit, check_memory
-from relerr.tables.numbers import parse_numbers, require_numbers
 
-_FEW_LEVELS = 20
 _ROWS_ORDERING_COLUMNS = 200
 
 
 @dataclass(frozen=True)
-class Covariate:
-    """One column. A category becomes an indicator for each of `levels`, and all else a number.
-
-    Gaps in a number are filled with the `mean`, and marked in a second column if `has_gaps`.
-    `form` is the format of dates that came as text: later rows may be too few to show it.
-    """
-
-    name: str
-    kind: str
-    levels: list[str] = field(default_factory=list)
-    mean: float = 0.0
-    has_gaps: bool = False
-    form: str | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "kind" not in state:  # as releases 0.1.0 and 0.2.0 pickled it
-            form = state.get("form")
-            kind = form if form in ("yes/no", "empty") else "date" if form else "unrecorded"
-            state = vars(Covariate(kind="category" if "levels" in state else kind, **state))
-        vars(self).update(state)
-
-    @property
-    def names(self) -> list[str]:
-        if self.kind == "category":
-            return [f"{self.name}={level}" for level in self.levels]
-        return [self.name, f"{self.name} (missing)"] if self.has_gaps else [self.name]
-
-    def write(self, column: pd.Series, block: Array) -> None:
-        if self.kind == "empty":  # nothing was learnt from it, whatever it holds now
-            return
-        if self.kind == "category":
-            codes, keys = label_codes(column)
-            places = np.append(pd.Index(self.levels, dtype=object).get_indexer(keys), -1)[codes]
-            known = np.flatnonzero(places >= 0)
-            block[known, places[known]] = 1
-            return
-        values = None
-        if self.kind == "yes/no":
-            values = truth_values(column, expected=True)
-        elif self.form is not None and column.dtype.kind == "O":
-            values = parse_dates(trimmed_text(column), self.form)
-        if values is None:
-            values = measured(column, self.name)
-        if values is None:
-            values = require_numbers(column, f"Covariate {self.name!r}")
-        gaps = np.isnan(values)
-        block[:, 0] = np.where(gaps, self.mean, values)
-        if self.has_gaps:
-            block[:, 1] = gaps
-
-
-@dataclass(frozen=True)
 class Schema:
-    """Learnt once from the rows that are fitted on, it encodes any table with their columns.
+    """Learnt once from the rows that are fitted on, it reads any table with their columns.
 
-    `labels` are the columns' own names, or None for an array. `notes` tell of columns whose kind
-    was a judgement. `order`, if any, picks and orders the encoded columns. Nothing is scaled.
+    `labels` are the columns' own names, or None for an array. `notes` and `warnings` tell of
+    columns whose role or kind was a judgement. `order`, if any, picks and orders the encoded
+    columns. Nothing is scaled.
     """
 
     columns: list[Covariate]
     labels: list[Any] | None
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
     order: list[int] | None = None
 
     @classmethod
-    def learn(cls, X: Any) -> "Schema":
+    def learn(cls, X: Any, design: Design | None = None, keep: bool = False) -> "Schema":
+        """ID-like columns are left out, unless the user said to `keep` every column."""
         frame = as_frame(X)
-        notes: list[str] = []
-        named = zip(column_names(frame), frame.items(), strict=True)
-        columns = [_learn(column, name, notes) for name, (_, column) in named]
+        columns, notes, warnings = [], [], []
+        for name, (_, column) in zip(column_names(frame), frame.items(), strict=True):
+            role, noted, warned = role_of(column, name, design or Design(len(frame)), keep)
+            notes += noted
+            warnings += warned
+            is_text = column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype)
+            if role == "id":
+                columns.append(Covariate(name, "id", is_text))
+            elif role == "labels":
+                found = learn_covariate(as_labels(column), name, notes, labels=True)
+                columns.append(replace(found, is_text=is_text or found.is_text))
+            else:
+                columns.append(learn_covariate(column, name, notes, labels=False))
+        if left_out := [column.name for column in columns if column.kind == "id"]:
+            shown = listing(left_out, 20)
+            notes.insert(
+                0, f"Left out as ID-like: {shown}. To use one, list it in covariates=[...]."
+            )
         is_named = not isinstance(frame.columns, pd.RangeIndex)
-        schema = cls(columns, frame.columns.tolist() if is_named else None, notes)
+        schema = cls(columns, frame.columns.tolist() if is_named else None, notes, warnings)
         schema._check_size(len(frame))
         return schema
+
+    def widened(self, own: pd.DataFrame, further: pd.DataFrame) -> "Schema":
+        """Learnt from `own`, it now also has the levels and gaps of the `further` rows."""
+        wider = {
+            covariate.name: covariate.widened(column, more)
+            for (covariate, column), (_, more) in zip(
+                self.paired(own), self.paired(further), strict=True
+            )
+        }
+        return replace(self, columns=[wider.get(each.name, each) for each in self.columns])
+
+    def only(self, names: Collection[str]) -> "Schema":
+        """For a model that reads just these covariates, by name."""
+        columns = [column for column in self.used if column.name in names]
+        return Schema(columns, [column.name for column in columns], [])
+
+    def with_codebooks(self, codebooks: Mapping[str, Mapping[Any, str]]) -> "Schema":
+        """Later rows may then give a category by its code, as well as by its label."""
+        columns = []
+        for column in self.columns:
+            pairs = codebooks.get(column.name, {}).items()
+            codebook = {label_key(code): label_key(label) for code, label in pairs}
+            columns.append(replace(column, codebook=codebook))
+        return replace(self, columns=columns)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which JSON can hold."""
@@ -105,7 +93,7 @@ class Schema:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Schema":
-        return cls(**{**data, "columns": [Covariate(**each) for each in data["columns"]]})
+        return cls(**{**data, "columns": list(map(Covariate.from_dict, data["columns"]))})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_parts" in state:  # the CovariateEncoder of releases 0.1.0 and 0.2.0
@@ -115,9 +103,13 @@ class Schema:
         vars(self).update(state)
 
     @property
+    def used(self) -> list[Covariate]:
+        return [column for column in self.columns if column.kind != "id"]
+
+    @property
     def covariates(self) -> list[str]:
         """The names of the columns that are used."""
-        return [column.name for column in self.columns]
+        return [column.name for column in self.used]
 
     @property
     def names(self) -> list[str]:
@@ -130,7 +122,10 @@ class Schema:
         return self._ordered([column.name for column in self.columns for _ in column.names])
 
     def table(self, X: Any, subject: str = "X") -> pd.DataFrame:
-        """The fitted columns of `X`, as given: by name where both have names, else by position."""
+        """The fitted columns of `X`, as given: by name where both have names, else by position.
+
+        A named table need not have the IDs that were left out.
+        """
         frame, fix = as_frame(X, subject), "Give the same covariates everywhere."
         if self.labels is None or isinstance(frame.columns, pd.RangeIndex):
             if frame.shape[1] != len(self.columns):
@@ -140,25 +135,39 @@ class Schema:
                 )
             return frame.set_axis(self.labels or pd.RangeIndex(len(self.columns)), axis=1)
         given = dict(zip(column_names(frame), frame.columns, strict=True))
-        absent = [column.name for column in self.columns if column.name not in given]
-        if absent:
+        if absent := [name for name in self.covariates if name not in given]:
             raise RelerrError(f"{subject} lacks {listing(absent)}. {fix}")
-        wanted = [given[column.name] for column in self.columns]
+        wanted = [given[column.name] for column in self.columns if column.name in given]
         return frame if wanted == list(frame.columns) else frame[wanted]
+
+    def paired(self, X: Any) -> Iterator[tuple[Covariate, pd.Series]]:
+        """Each covariate that is used, with its column of `X`."""
+        return zip(self.used, (column for _, column in self._used_table(X).items()), strict=True)
+
+    def values(self, X: Any) -> pd.DataFrame:
+        """The covariates as floats, or as categories in the user's spelling, with NaN for gaps."""
+        frame, columns = as_frame(X), dict[str, Any]()
+        for each, column in self.paired(frame):
+            if each.kind == "category":
+                places = np.maximum(each.places(column), -1)
+                columns[each.name] = pd.Categorical.from_codes(places, each.labels)
+            else:
+                columns[each.name] = np.nan if each.kind == "empty" else each.numbers(column)
+        return pd.DataFrame(columns, frame.index)
 
     def encode(self, X: Any) -> Array:
         """A finite matrix with a column for each of `names`."""
-        frame = self.table(X)
+        frame, used = self._used_table(X), self.used
         self._check_size(len(frame))
-        plain = all(column.kind == "number" and not column.has_gaps for column in self.columns)
+        plain = all(each.kind in ("number", "yes/no") and not each.has_gaps for each in used)
         if plain and all(dtype.kind in "biuf" for dtype in frame.dtypes):
             matrix = np.ascontiguousarray(frame.to_numpy(np.float64, na_value=np.nan))
             if np.isfinite(matrix).all():
                 return self._arrange(matrix)
         matrix, start = np.zeros((len(frame), self._width)), 0
-        for column, (_, values) in zip(self.columns, frame.items(), strict=True):
-            stop = start + len(column.names)
-            column.write(values, matrix[:, start:stop])
+        for covariate, (_, column) in zip(used, frame.items(), strict=True):
+            stop = start + len(covariate.names)
+            covariate.write(column, matrix[:, start:stop])
             start = stop
         return self._arrange(matrix)
 
@@ -176,6 +185,13 @@ class Schema:
         schema = replace(self, order=order.tolist())
         return schema, schema._arrange(matrix)
 
+    def _used_table(self, X: Any) -> pd.DataFrame:
+        frame, used = self.table(X), set(self.covariates)
+        if len(used) == len(self.columns):
+            return frame
+        names = [each.name for each in self.columns] if self.labels is None else map(str, frame)
+        return frame.loc[:, np.array([name in used for name in names], dtype=bool)]
+
     def _arrange(self, matrix: Array) -> Array:
         if self.order is None:
             return matrix
@@ -192,31 +208,3 @@ class Schema:
         subject, fix = "The encoded covariate table", "Merge rare levels, or use fewer covariates."
         check_limit("columns", self._width, subject, fix)
         check_memory(8 * rows * self._width, subject, fix)
-
-
-def _learn(column: pd.Series, name: str, notes: list[str]) -> Covariate:
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        values = measured(column, name)
-        if values is not None:
-            present = values[~np.isnan(values)]
-            if len(present) == 0:
-                return Covariate(name, "empty")
-            kind, form = "date" if column.dtype.kind in "mM" else "number", None
-            if column.dtype.kind == "O" and parse_numbers(column, "A covariate") is None:
-                form = date_format(trimmed_text(column)) if truth_values(column) is None else None
-                kind = "date" if form else "yes/no"
-            return Covariate(
-                name, kind, [], float(present.mean()), len(present) < len(values), form
-            )
-        notes += check_labels(column, name)
-    codes, keys = label_codes(column)
-    fix = f"Merge rare levels, or {LEAVE_OUT}."
-    check_limit("category levels", len(keys), f"Covariate {name!r}", fix)
-    if len(keys) > max(_FEW_LEVELS, len(column) / 2):
-        notes.append(
-            f"Covariate {name!r} has {len(keys):,} levels in {len(column):,} rows, so little "
-            f"can be learnt from it. If it is an ID, {LEAVE_OUT}."
-        )
-    # Of two levels, one says it all.
-    first = 1 if len(keys) == 2 and codes.min() >= 0 else 0
-    return Covariate(name, "category", sorted(keys)[first:])

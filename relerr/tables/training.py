@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, warn
 from relerr.core.sample import Sample
 from relerr.tables.labels import SET_ASIDE, arm_key
 from relerr.tables.limits import check_memory
+from relerr.tables.new_rows import Departures
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
 from relerr.tables.schema import Schema
 
@@ -17,10 +18,15 @@ from relerr.tables.schema import Schema
 def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     """`train` with the evaluation's arms and cluster codes, and with a schema learnt from both."""
     own, others = (each.take(each.draw(MOST_SCHEMA_ROWS)) for each in (evaluation, train))
-    schema = Schema.learn(
-        _stacked(own.covariates, evaluation.schema.table(others.covariates, "The training X"))
-    )
-    warnings, clusters = [], None
+    further = evaluation.schema.table(others.covariates, "The training X")
+    try:
+        departures = Departures(evaluation.schema).add(further).warnings("training rows")
+    except RelerrError as error:
+        raise RelerrError(f"The training rows cannot be read like the others. {error}") from error
+    schema = evaluation.schema.widened(own.covariates, further)
+    for message in departures:
+        warn(message)
+    warnings, clusters = departures, None
     if evaluation.clusters is not None and train.clusters is not None:
         labels = evaluation.clusters.categories.append(train.clusters.categories).unique()
         clusters = train.clusters.set_categories(labels)
@@ -75,12 +81,6 @@ def encode_together(
     schema, matrix = schema.arranged(matrix)
     own, others = np.split(matrix, [len(evaluation.outcome)])
     return schema, evaluation.sample(own), None if train is None else train.sample(others)
-
-
-def _stacked(evaluation: pd.DataFrame, train: pd.DataFrame) -> pd.DataFrame:
-    parts = [part.set_axis(part.index.to_flat_index()) for part in (evaluation, train)]
-    both = pd.concat(parts, keys=["evaluation", "training"])  # for messages
-    return both.astype(dict.fromkeys(evaluation.select_dtypes("category").columns, "category"))
 
 
 def _check_repeats(own: Array, others: Array) -> list[str]:

@@ -47,7 +47,7 @@ def read(tmp_path):
             content(path)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return evaluation_rows(open_table(Source(path, **answers), roles.required), roles)[0]
+        return evaluation_rows(open_table(Source(path, **answers), roles.required), roles)
 
     return rows
 
@@ -306,8 +306,8 @@ def test_default_covariates_leave_out_identifiers_and_other_roles(read):
     )
     roles = Roles("arm", "coût", ["a", "b"], propensity="e", weights="w", clusters="family")
     rows = read(table.to_csv(), roles=roles)
-    assert list(rows.covariates) == ["height", "income", "paid", "site_id"]
-    assert rows.covariates["site_id"].dtype == "category"
+    assert rows.schema.covariates == ["height", "income", "paid", "site_id"]
+    assert rows.schema.used[-1].kind == "category"
     assert len(rows.clusters.categories) == 30
 
     dirty = table.astype({"height": object})

@@ -26,7 +26,7 @@ def join(tmp_path):
     def rows(own, theirs, suffixes=("csv", "parquet"), data=DATA):
         scores = pd.DataFrame({"key": theirs, "model": range(len(theirs))})
         file = opened(data.assign(key=own), "data", suffixes[0])
-        return evaluation_rows(file, ROLES, opened(scores, "scores", suffixes[1]))
+        return evaluation_rows(file, ROLES, opened(scores, "scores", suffixes[1])), file.notes
 
     return rows
 

@@ -1,3 +1,6 @@
+import json
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relerr import RelerrError
+from relerr.core.sample import Sample
 from relerr.tables.numbers import parse_numbers
 from relerr.tables.schema import Schema
 
@@ -42,7 +46,7 @@ def test_each_kind_of_column(values, columns):
         ([*range(20), "ten"], "looks numeric, but has 'ten' in row 20"),
         ([f"${amount}" for amount in range(20)], "looks numeric"),
         ([f"{day}/01/2024" for day in range(1, 13)], "dates that are ambiguous"),
-        ([f"level {level}" for level in range(2001)], "2,001 category levels"),
+        ([f"level {level}" for level in range(2001)] * 3, "2,001 category levels"),
     ],
 )
 def test_unusable_columns_are_refused(values, message):
@@ -55,8 +59,10 @@ def test_a_few_numbers_among_labels_are_categories_with_a_note():
     assert schema.names == ["x0=0", "x0=1", "x0=2+"] and "'2+'" in schema.notes[0]
 
 
-def test_an_identifier_gets_a_note():
-    assert "30 levels in 30 rows" in Schema.learn([f"c{row}" for row in range(30)]).notes[0]
+def test_an_identifier_that_is_kept_gets_a_note():
+    assert (
+        "30 levels in 30 rows" in Schema.learn([f"c{row}" for row in range(30)], keep=True).notes[0]
+    )
 
 
 def test_new_rows_are_matched_by_name_and_may_hold_new_levels_and_gaps():
@@ -81,3 +87,42 @@ def test_rows_too_few_to_show_their_form_are_read_like_the_first():
     table = pd.DataFrame({"day": ["01/02/2024", "25/03/2024"], "flag": ["T", "F"]})
     schema = Schema.learn(table)
     assert schema.encode(table[:1]).tolist() == [[19754, 1]]  # 1 February
+
+
+def test_a_schema_survives_json_and_gives_values_in_the_users_spelling():
+    day = ["01/02/2024", "25/03/2024", None]
+    table = pd.DataFrame({3: [1.234567, None, 4], "town": ["Ulm", " ulm", "Gent"], "day": day})
+    learnt = Schema.learn(table)
+    text = json.dumps(learnt.to_dict(), allow_nan=False)
+    schema = Schema.from_dict(json.loads(text))
+    assert schema == learnt and "1.234567" not in text
+    assert schema.sources == ["3", "3", "town", "day", "day"]
+    values = schema.values(table)
+    assert values["town"].tolist() == ["Ulm", "Ulm", "Gent"] and values["day"][0] == 19754
+    assert schema.only(["town"]).encode(table[["town"]]).tolist() == [[1], [1], [0]]
+
+
+@pytest.mark.parametrize("module", ["relerr.datasets.user.encoding", "relerr.tables.encoding"])
+def test_the_encoder_in_a_pickle_of_an_earlier_release_encodes_as_it_did(module):
+    def old(name, /, **state):
+        # Protocol 0, without the marks that would end it: an empty object and then its state.
+        start = f"ccopyreg\n_reconstructor\n(c{module}\n{name}\ncbuiltins\nobject\nNtR"
+        return pickle.loads(start.encode() + pickle.dumps(state, 2)[2:-1] + b"b.")
+
+    parts = [
+        old("_Measurement", name="size", mean=3.0, has_gaps=True),
+        old("_Measurement", name="seen", mean=0.0, has_gaps=False, form=None),
+        old("_Measurement", name="day", mean=0.0, has_gaps=False, form="%d/%m/%Y"),
+        old("_Category", name="town", levels=["ulm"]),
+    ]
+    table = pd.DataFrame({"size": [None, 9], "seen": pd.to_datetime(["1970-01-05"] * 2)})
+    table = table.assign(day="02/01/1970", town=["Ulm", "Gent"])
+    schema = old("CovariateEncoder", _parts=parts, _columns=table.columns, notes=[], names=[])
+    assert schema.encode(table).tolist() == [[3, 1, 4, 1, 1], [9, 0, 4, 1, 0]]
+
+
+def test_a_contrast_of_several_arms_has_the_chance_among_its_two():
+    chances = np.tile([0.2, 0.3], (4, 1))
+    sample = Sample(np.eye(4), np.array([2, 0, 1, 2]), np.arange(4), chances, arms=3).contrast(2)
+    assert sample.outcome.tolist() == [0, 1, 3] and sample.treatment.tolist() == [1, 0, 1]
+    assert sample.propensity == pytest.approx(0.3 / 0.8)

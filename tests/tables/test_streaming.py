@@ -12,7 +12,6 @@ from relerr.comparison.options import Options
 from relerr.tables import columnar, decoding, file_rows
 from relerr.tables.files import Source
 from relerr.tables.roles import Roles
-from relerr.tables.streaming import StreamedFrame
 
 ROWS = 1200
 COVARIATES = ["age", "code", "day", "site_id"]
@@ -55,10 +54,10 @@ def write(table, path):
 def test_streaming_gives_the_result_of_a_table_in_memory(table, tmp_path, name, jobs):
     write(table, tmp_path / name)
     files = Files(ROLES, Source(tmp_path / name))
-    assert isinstance(files.rows(stream=True)[0].covariates, StreamedFrame)
+    assert isinstance(files.rows(stream=True)[0].table, file_rows.FileFrame)
     streamed = compare_files(files, Options(nuisance="linear", jobs=jobs))
     held = relerr.compare(
-        table[COVARIATES].astype({"site_id": "category"}),
+        table[[*COVARIATES, "visit_id"]],
         table["arm"],
         table["y"],
         table[["a", "b"]],
@@ -68,7 +67,9 @@ def test_streaming_gives_the_result_of_a_table_in_memory(table, tmp_path, name, 
         jobs=1,
     )
     assert_frame_equal(streamed.pairs, held.pairs)
-    assert "Left out as ID-like: 'visit_id'" in " ".join(streamed.notes)
+    assert "Left out as ID-like: 'visit_id'" in held.notes[0] and set(held.notes) <= set(
+        streamed.notes
+    )
 
 
 def test_a_fault_in_a_row_that_is_only_scored_is_named(table, tmp_path):

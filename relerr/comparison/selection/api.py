@@ -44,6 +44,8 @@ def select(
     learners: Mapping[str, Any] | Sequence[Any] | None = None,
     *,
     folds: Any = DEFAULT_FOLDS,
+    covariates: Sequence[str] | None = None,
+    by: Any = None,
     criterion: str = Options.criterion,
     cost: Any = None,
     budget: float | None = Options.budget,
@@ -90,7 +92,15 @@ def select(
     columns |= {"weights": weights, "clusters": clusters, "cost": cost}
     columns["folds"] = None if is_count else folds
     rows, train_rows = checked_inputs(
-        X, columns, {}, train, treated=treated, control=control, missing=missing
+        X,
+        columns,
+        {},
+        train,
+        treated=treated,
+        control=control,
+        missing=missing,
+        covariates=covariates,
+        by=by,
     )
     indexed = (
         each for each in (X, treatment, outcome) if isinstance(each, pd.DataFrame | pd.Series)

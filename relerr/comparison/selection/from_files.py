@@ -1,8 +1,9 @@
 """A selection on rows that stand in a file, and its effects as files."""
 
 import os
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,16 @@ from relerr.comparison.selection.api import check_fold_count, choose, learner_se
 from relerr.comparison.selection.learners import named_learners
 from relerr.comparison.selection.result import Selection
 from relerr.comparison.storage import check_destination, read_estimates, write_estimates
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, RelerrWarning
 from relerr.core.files import WriteError
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.render.escaping import csv_text
+from relerr.tables.file_rows import columns_for, covariate_frame
 from relerr.tables.files import Source, open_table
+from relerr.tables.new_rows import Departures
 from relerr.tables.schema import Schema
-from relerr.tables.table import FileTable, is_text
+from relerr.tables.table import FileTable
 
 EFFECTS, PREDICTIONS = "effects.csv", "predictions.csv"
 _EFFECT = "effect"
@@ -67,14 +70,19 @@ def select_files(
     with on_cluster(cluster):
         rows, train, notes = files.rows()
         names = _row_names(files.data.read([id_column or files.roles.outcome]), id_column)
-        new = None if predict is None else _new_rows(predict, rows.covariates, id_column)
-        chosen = choose(named, rows, names.index, train, folds, options, notes, refits=bool(new))
+        new = None
+        if predict is not None:  # what is wrong with its rows shows now, before any fit
+            new, new_names, departures, file_notes = _new_rows(predict, rows.schema, id_column)
+            rows, notes = replace(rows, warnings=rows.warnings + departures), notes + file_notes
+        chosen = choose(
+            named, rows, names.index, train, folds, options, notes, refits=new is not None
+        )
     effects = _effect_columns(chosen.out_of_fold[chosen.leader])
     tables = {EFFECTS: pd.concat([names, effects, chosen.folds], axis=1)}
     if new is not None:
-        new_names, covariates = new
+        warnings.simplefilter("ignore", RelerrWarning)  # the result has them
         try:
-            effects = _effect_columns(pd.DataFrame(chosen.effect(covariates), covariates.index))
+            effects = _effect_columns(pd.DataFrame(chosen.effect(new), new.index))
         except RelerrError as error:
             return FileSelection(chosen, tables, str(error))
         tables[PREDICTIONS] = pd.concat([new_names, effects], axis=1)
@@ -82,23 +90,19 @@ def select_files(
 
 
 def _new_rows(
-    source: Source, known: pd.DataFrame, id_column: str | None
-) -> tuple[pd.Series, pd.DataFrame]:
-    """The rows' names and covariates. What is wrong with them shows now, before any fit."""
-    file = open_table(source, list(known.columns))
+    source: Source, schema: Schema, id_column: str | None
+) -> tuple[pd.DataFrame, pd.Series, list[str], list[str]]:
+    """The rows' covariates and names, and the warnings and notes on them."""
+    file = open_table(source, schema.covariates)
     id_column = id_column if id_column and id_column in file else None
-    table = file.read([*known.columns, *filter(None, [id_column])] or None)
-    # A label such as 007 stays text here too, though this file may have only such labels.
-    columns = {
-        name: (table.labels if is_text(column) else table.values)(name)
-        for name, column in known.items()
-    }
-    covariates = pd.DataFrame(columns, table.index)
+    columns = columns_for(file, schema)
+    table = file.read([*columns, *filter(None, [id_column])] or None)
+    covariates = covariate_frame(table, columns, schema)
     try:
-        Schema.learn(known).encode(covariates)
+        departures = Departures(schema).add(covariates).warnings(f"rows of {file.name}")
     except RelerrError as error:
         raise RelerrError(f"{file.name}: {error}") from error
-    return _row_names(table, id_column), covariates
+    return covariates, _row_names(table, id_column), departures, file.notes
 
 
 def _row_names(table: FileTable, id_column: str | None) -> pd.Series:

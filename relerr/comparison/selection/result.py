@@ -1,6 +1,7 @@
 """What `relerr.select` returns."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,10 @@ from relerr.comparison.estimates import Estimates
 from relerr.comparison.result import Comparison
 from relerr.comparison.selection.crossfit import FittedLearner, cause_of, learner_inputs
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, RelerrWarning
 from relerr.core.threads import public_call
 from relerr.tables.containers import as_frame
+from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.schema import Schema
 
 
@@ -69,6 +71,8 @@ class Selection(Comparison):
         if isinstance(self._model, str):
             raise RelerrError(self._model)
         frame, treated = as_frame(X), self._held_out.treated
+        warn_of_departures(self._schema, frame)
+        warnings.simplefilter("ignore", RelerrWarning)  # an Ensemble would tell the same again
         matrix, table = learner_inputs(self._schema, frame)
         try:
             effects = (

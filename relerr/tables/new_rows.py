@@ -1,0 +1,159 @@
+"""How new rows depart from the fitted ones: a sign of another export, unit or spelling.
+
+Each sign is a count of rows, so the counts of a table's chunks add up to the table's. A sign is
+reported only where sound rows would hardly show it, even if they are few, have heavy tails, come
+from a subgroup or lie a little later in time.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relerr.core.arrays import Array
+from relerr.core.errors import warn
+from relerr.tables.cells import label_key, listing
+from relerr.tables.kinds import MISSING, UNSEEN, Covariate, UsualRange
+from relerr.tables.schema import Schema
+
+_CODES_FOR_A_GAP = [-99, *(sign * (10**digits - 1) for digits in range(3, 10) for sign in (-1, 1))]
+_LEAST_WIDTH = {"date": 730.0, "duration": 1.0}  # days
+_FEW_COUNTS = 30
+_EXAMPLES = 3
+
+
+class Departures:
+    """`add` a table, whole or chunk by chunk, and then ask for the `warnings`."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        self._counts: dict[str, Counter[str]] = {name: Counter() for name in schema.covariates}
+        self._examples: dict[str, dict[str, str]] = {name: {} for name in schema.covariates}
+
+    def add(self, X: Any) -> "Departures":
+        """Count these rows. A column that is absent or of another kind is refused."""
+        for covariate, column in self._schema.paired(X):
+            if covariate.kind == "category":
+                places = covariate.places(column)
+                odd = places == UNSEEN
+                signs = {"gaps": places == MISSING, "unseen": odd}
+            elif covariate.usual is not None:
+                signs = _signs(covariate.kind, covariate.usual, covariate.numbers(column))
+                odd = signs["far"] | signs["absurd"]
+            else:
+                continue
+            counts = {sign: int(marked.sum()) for sign, marked in signs.items()}
+            self._counts[covariate.name].update(counts, rows=len(column))
+            examples = self._examples[covariate.name]
+            for value in pd.unique(column[odd]) if odd.any() else ():
+                if len(examples) == _EXAMPLES:
+                    break
+                text = str(value) if covariate.kind == "date" else _shown(value)
+                examples.setdefault(label_key(text), text)
+        return self
+
+    def warnings(self, rows: str = "new rows") -> list[str]:
+        """At most one for each column. `rows` is what they call these rows."""
+        found = []
+        for covariate in self._schema.used:
+            counts, examples = self._counts[covariate.name], self._examples[covariate.name]
+            if covariate.rows and counts["rows"]:  # an old pickle knows nothing of its rows
+                for sign, what, rest in _reported(covariate, counts, listing(examples.values())):
+                    where = f"in {counts[sign]:,} of the {counts['rows']:,} {rows}"
+                    found.append(f"Covariate {covariate.name!r} {what} {where}{rest}")
+                    break
+        return found
+
+
+def warn_of_departures(schema: Schema, X: Any) -> None:
+    """A `RelerrWarning` for each column of `X` that departs from the fitted rows."""
+    for message in Departures(schema).add(X).warnings():
+        warn(message)
+
+
+def _signs(kind: str, usual: UsualRange, values: Array) -> dict[str, Array]:
+    width = max(usual.high - usual.low, _LEAST_WIDTH.get(kind, 2.0 * usual.whole))
+    width = width or max(abs(usual.high), 1.0)
+    beyond = np.maximum(usual.low - values, values - usual.high) / width
+    far = beyond > (0 if kind == "yes/no" else 1)
+    if kind != "date" and usual.low >= 0:
+        far |= values < usual.low / 3
+    # The heavier the tails, the more a sound value may pass the largest that was seen.
+    heaviness = (usual.high - usual.low) / usual.quartile_range if usual.quartile_range else np.inf
+    absurd = beyond > (10 if kind == "yes/no" else max(10, heaviness**2))
+    absurd[far] |= np.isin(values[far], _CODES_FOR_A_GAP)
+    gaps, sizes = np.isnan(values), np.abs(values)
+    tiny = (sizes > 0) & (sizes < usual.tiny) & (kind != "date")
+    if (
+        usual.whole and usual.tiny < _FEW_COUNTS
+    ):  # those with one visit are a subgroup, and not another unit
+        tiny &= (sizes != np.rint(sizes)) | (sizes < usual.low)
+    return {"gaps": gaps, "far": far | absurd, "absurd": absurd, "tiny": tiny, "sized": sizes > 0}
+
+
+def _reported(
+    covariate: Covariate, counts: Counter[str], examples: str
+) -> Iterator[tuple[str, str, str]]:
+    """Each sign that is too common, and the words before and after its count."""
+    rows, usual, fitted = counts["rows"], covariate.usual, covariate.rows
+    present = rows - counts["gaps"]
+    # The share of labels seen once is the chance that a sound row has a new one (Good 1953).
+    if _many(counts["unseen"], present, covariate.singleton_share):
+        yield (
+            "unseen",
+            "has a label that was not fitted on",
+            f", such as {examples}. The fitted rows had {listing(covariate.labels)}. If these "
+            "are the same categories, spell them the same way.",
+        )
+    if usual is not None:
+        span = " to ".join(_bound(covariate.kind, each) for each in (usual.low, usual.high))
+        share = min(0.5, max(0.02, 25 / fitted))
+        if counts["absurd"] or _beyond_chance(counts["far"], present, share, 1 / (fitted + 1)):
+            yield (
+                "far",
+                f"lies far outside its fitted range, {span},",
+                f", with values such as {examples}. Check its unit, and leave a missing value "
+                "empty rather than giving it a code.",
+            )
+        usually = usual.tiny_share + 1 / (fitted + 1)
+        if usual.tiny_share < 0.2 and _beyond_chance(
+            counts["tiny"], counts["sized"], 0.75, usually
+        ):
+            yield (
+                "tiny",
+                "is under a twentieth of its usual size",
+                f". Its fitted range is {span}. Check that its unit is the same.",
+            )
+    if _many(counts["gaps"], rows, covariate.gap_share):
+        yield (
+            "gaps",
+            "is missing",
+            f", against {covariate.gap_share:.0%} of the rows that were fitted on. Check that its "
+            "values were not lost on the way.",
+        )
+
+
+def _many(count: int, rows: int, fitted_share: float) -> bool:
+    share = min(0.1 + 1.5 * fitted_share, (1 + fitted_share) / 2)
+    return _beyond_chance(count, rows, share, (share + fitted_share) / 2, level=1e-3)
+
+
+def _beyond_chance(count: int, rows: int, share: float, usual: float, level: float = 1e-5) -> bool:
+    """Whether over a `share` of the rows count, and more than a `usual` chance explains."""
+    if count <= share * rows:
+        return False
+    from scipy.special import bdtrc
+
+    return bool(bdtrc(count - 1, rows, min(usual, 1.0)) < level)
+
+
+def _bound(kind: str, value: float) -> str:
+    return str(np.datetime64(int(np.floor(value)), "D")) if kind == "date" else _shown(value)
+
+
+def _shown(value: Any) -> str:
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e16 else f"{value:.4g}"
