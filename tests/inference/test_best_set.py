@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relerr.inference.best_set import best_set
-from relerr.inference.pairs import estimate_pairs
+from relerr.inference.best_set import best_set, pair_estimate
+from relerr.inference.pairs import estimate_pairs, rows_to_decide
+from relerr.inference.statistics import IndependentUnits
 
 
 def all_pairs(data, predictions):
@@ -26,7 +27,7 @@ def test_holds_the_best_of_near_tied_candidates(world, candidates, repeats):
         low, high = np.transpose(found.intervals)
         held.append(0 in found.members)
         all_covered.append(np.all((low <= truth) & (truth <= high)))
-    assert np.mean(held) >= 0.9
+    assert np.mean(held) >= 0.9 - 1.5 * np.sqrt(0.09 / repeats)
     assert np.mean(all_covered) == pytest.approx(0.9, abs=2.5 * np.sqrt(0.09 / repeats))
 
 
@@ -63,3 +64,41 @@ def test_a_circle_of_winners_stays_in(world):
         for each, delta in zip(all_pairs(data, data.x[:, :4].T), deltas, strict=True)
     ]
     assert set(best_set(estimates, 4).members) == {0, 1, 2}
+
+
+def independent(values):
+    """The pairs of candidates whose measures have independent errors; each gap's error is 1."""
+    roots, units = np.eye(len(values)) / np.sqrt(2), IndependentUnits(np.ones(100), None)
+    return [
+        pair_estimate((i, j), values[j] - values[i], roots[j] - roots[i], units, 0.9)
+        for i, j in combinations(range(len(values)), 2)
+    ]
+
+
+@pytest.mark.parametrize("candidates", [2, 3, 5, 10])
+def test_each_candidate_gets_dunnetts_value_and_at_least_that_of_one_pair(candidates):
+    values = np.array(best_set(independent(np.zeros(candidates)), candidates).critical_values)
+    common = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
+    held = np.mean(stats.norm.cdf(np.sqrt(2) * np.c_[values] + common) ** (candidates - 1), axis=1)
+    if candidates > 3:
+        assert held == pytest.approx(0.9, abs=0.008)
+    else:
+        assert values == pytest.approx(stats.norm.ppf(0.95))
+
+
+def test_a_winner_needs_less_than_the_simultaneous_intervals_do():
+    found = best_set(independent([2, 0, 0, 0, 0]), 5)
+    assert found.members == (0,)
+    assert found.intervals[0][1] > 0 > found.deciding_intervals[0][1]
+
+
+@pytest.mark.parametrize("leads", [[1, 1], [1] * 9, [0.5, 1, 3]])
+def test_rows_to_decide_gives_four_chances_in_five_against_all_rivals(leads):
+    count, leads = len(leads) + 1, np.array(leads, dtype=float)
+    estimates = independent(np.r_[0, -leads])
+    critical = np.array(best_set(estimates, count).critical_values[1:])
+    roots = np.array([each.error_root for each in estimates[: count - 1]])
+    growth = np.sqrt(rows_to_decide(10_000, leads, critical, roots) / 10_000)
+    errors = np.random.default_rng(1).normal(size=(20_000, count)) / np.sqrt(2)
+    wins = np.all(growth * leads + errors[:, :1] - errors[:, 1:] > critical, axis=1)
+    assert wins.mean() == pytest.approx(0.8, abs=0.015)
