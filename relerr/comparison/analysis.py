@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from relerr.comparison.estimates import Band, Estimates, Interval, PairResult
-from relerr.comparison.evidence import Contrast, Evidence, gather_evidence
 from relerr.comparison.options import MEASURE_OF, Options
+from relerr.comparison.scoring import Contrast, ScoredRows, score_rows
 from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.inference.best_set import interval_winner
@@ -60,8 +60,8 @@ def analyse(
     if variance_factors is None:
         factor = 1.0 if rows.folds is None else OUT_OF_FOLD_VARIANCE
         variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
-    evidence = gather_evidence(rows, train, options)
-    return _Analysis(names, rows, evidence, options, variance_factors).estimates(notes)
+    scored = score_rows(rows, train, options)
+    return _Analysis(names, rows, scored, options, variance_factors).estimates(notes)
 
 
 def decision_of(
@@ -77,30 +77,30 @@ class _Analysis:
         self,
         names: list[str],
         rows: CheckedRows,
-        evidence: Evidence,
+        scored: ScoredRows,
         options: Options,
         variance_factors: Array,
     ) -> None:
-        self.names, self.rows, self.evidence, self.options = names, rows, evidence, options
+        self.names, self.rows, self.scored, self.options = names, rows, scored, options
         self.variance_factors = variance_factors
         self.first_copies = first_copies(rows.predictions)
         self.folds_differ = rows.folds is not None and any(
             folds_differ(rows.folds[each.positions], each.sample.covariates)
-            for each in evidence.contrasts
+            for each in scored.contrasts
         )
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
 
     def estimates(self, notes: Sequence[str]) -> Estimates:
-        arms = [self._of_arm(arm) for arm in range(len(self.evidence.contrasts))]
+        arms = [self._of_arm(arm) for arm in range(len(self.scored.contrasts))]
         found = arms[0] if len(arms) == 1 else self._of_all_arms(arms)
         return replace(
             found,
-            warnings=[*self.evidence.warnings, *found.warnings],
-            notes=[*notes, *self.evidence.notes, *found.notes],
+            warnings=[*self.scored.warnings, *found.warnings],
+            notes=[*notes, *self.scored.notes, *found.notes],
         )
 
     def _of_all_arms(self, arms: list[Estimates]) -> Estimates:
-        pairwise = self._pairwise(self.evidence.scores)
+        pairwise = self._pairwise(self.scored.scores)
         clipped = max(arm.pairs[0].clipped_rows for arm in arms) if pairwise.pairs else 0
         strongest = max(arms, key=lambda arm: arm.covariate_strength or 0)
         return replace(
@@ -120,10 +120,10 @@ class _Analysis:
         )
 
     def _of_arm(self, arm: int) -> Estimates:
-        rows, options, schema = self.rows, self.options, self.evidence.schema
-        contrast, one = self.evidence.contrasts[arm], slice(arm, arm + 1)
+        rows, options, schema = self.rows, self.options, self.scored.schema
+        contrast, one = self.scored.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
-        scores = self.evidence.scores.of_arm(arm)
+        scores = self.scored.scores.of_arm(arm)
         least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
         pairwise = self._pairwise(scores, one, adapted=contrast)
         of_pairs = self._examine(pairwise, contrast)
@@ -151,7 +151,7 @@ class _Analysis:
             clip=float(least[[0, arm + 1]].min()) if sample.propensity is None else None,
             rows=len(rows.outcome),
             treated_rows=int(np.sum(rows.treatment == arm + 1)),
-            train_rows=self.evidence.train_rows,
+            train_rows=self.scored.train_rows,
             clusters=None if rows.clusters is None else pairwise.scores.units.count,
             weighted=rows.weights is not None,
             covariates=schema.covariates,
@@ -203,7 +203,7 @@ class _Analysis:
             for index in self.first_copies
         ]
         own_scores = None
-        if adapted and adapted.fit.adapt and self.evidence.adapts:
+        if adapted and adapted.fit.adapt and self.scored.adapts:
             own_scores = partial(_own_scores, adapted, population or options.population)
         return Pairwise(
             candidates,
@@ -239,7 +239,7 @@ class _Analysis:
             contrast.sample,
             contrast.train,
             contrast.fit.shared,
-            self.evidence.schema.names or ["constant"],
+            self.scored.schema.names or ["constant"],
             {
                 self.names[index]: pairwise.candidates[index].effects[0, at]
                 for index in pairwise.order

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relerr.comparison.analysis import decision_of
-from relerr.comparison.evidence import gather_evidence
 from relerr.comparison.inputs import checked_inputs, effects_of
 from relerr.comparison.options import MEASURE_OF, Options
+from relerr.comparison.scoring import score_rows
 from relerr.core.errors import unknown_name
 from relerr.core.threads import public_call
 from relerr.inference.criteria import MEASURES
@@ -64,11 +64,11 @@ class Scorer:
             missing=missing,
             covariates=covariates,
         )
-        evidence = gather_evidence(rows, train_rows, options)
+        scored = score_rows(rows, train_rows, options)
         self._X, self._rows, self._criterion = X, rows, criterion
-        self._scores, self._decision = evidence.scores, decision_of(rows, options)
-        self.notes, self.warnings = evidence.notes, evidence.warnings
-        for message in (*rows.schema.notes, *evidence.warnings):
+        self._scores, self._decision = scored.scores, decision_of(rows, options)
+        self.notes, self.warnings = scored.notes, scored.warnings
+        for message in (*rows.schema.notes, *scored.warnings):
             log.warning("%s", message)
 
     @public_call()

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from relerr.comparison.analysis import decision_of, model_fields
-from relerr.comparison.evidence import gather_evidence
 from relerr.comparison.options import MEASURE_OF, Options
+from relerr.comparison.scoring import score_rows
 from relerr.core.threads import one_thread
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
@@ -88,7 +88,7 @@ def one_draw(design: str, truth: dict[str, np.ndarray], rng: np.random.Generator
     """Whether each interval held, by (what, whose)."""
     rows, predicted = draw(design, rng)
     options = Options(budget=BUDGET, nuisance="linear", jobs=1)
-    scores, decision = gather_evidence(rows, None, options).scores, decision_of(rows, options)
+    scores, decision = score_rows(rows, None, options).scores, decision_of(rows, options)
     candidates = [Candidate(each, scores, decision) for each in predicted]
     held = {}
     for criterion, measure in MEASURE_OF.items():

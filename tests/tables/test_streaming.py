@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import relerr
-from relerr.comparison import evidence
+from relerr.comparison import scoring
 from relerr.comparison.from_files import Files, compare_files
 from relerr.comparison.options import Options
 from relerr.tables import columnar, decoding, file_rows
@@ -22,8 +22,8 @@ ROLES = Roles("arm", "y", ["a", "b"], clusters="store", missing="drop")
 def table(monkeypatch):
     monkeypatch.setattr(file_rows, "MOST_CELLS_HELD", 1000)
     monkeypatch.setattr(decoding, "PIECE_BYTES", 20_000)
-    monkeypatch.setattr(evidence, "MOST_FITTED_ROWS", 400)
-    monkeypatch.setattr(evidence, "_CHUNK_ROWS", 350)
+    monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 400)
+    monkeypatch.setattr(scoring, "_CHUNK_ROWS", 350)
     rng, row = np.random.default_rng(1000), np.arange(ROWS)
     table = pd.DataFrame(rng.normal(size=(ROWS, 4)), columns=["age", "y", "a", "b"])
     table = table.assign(

@@ -40,7 +40,7 @@ class Contrast:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ScoredRows:
     """`schema` encodes covariates as the nuisances read them. `adapts` to pairs, if it can."""
 
     schema: Schema
@@ -52,7 +52,7 @@ class Evidence:
     notes: list[str]
 
 
-def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Options) -> Evidence:
+def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -> ScoredRows:
     if options.population == "overlap" and len(rows.arms.treated) > 1:
         raise RelerrError(
             "population=overlap has no meaning with several arms, as each overlaps with the "
@@ -81,7 +81,7 @@ def gather_evidence(rows: CheckedRows, train: CheckedRows | None, options: Optio
         clusters=None if rows.clusters is None else rows.clusters.codes,
         population=options.population,
     )
-    return Evidence(
+    return ScoredRows(
         schema,
         contrasts,
         scores,
