@@ -64,6 +64,17 @@ def analyse(
     return _Analysis(names, rows, scored, options, variance_factors).estimates(notes)
 
 
+def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
+    """The warnings that hold whatever the candidates."""
+    names, by_arm = scored.schema.names or ["constant"], {}
+    for arm, each in zip(rows.arms.treated, scored.contrasts, strict=True):
+        found = diagnose(
+            each.sample, each.train, each.fit.shared, names, {}, options.criterion, None
+        )
+        by_arm[str(arm)] = [one.message for one in found if not one.is_note]
+    return [*scored.warnings, *_by_arm(by_arm)]
+
+
 def decision_of(
     rows: CheckedRows, options: Options, arms: slice = _ALL, at: RowIndex = _ALL
 ) -> Decision:
@@ -373,7 +384,7 @@ def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> 
     return merged
 
 
-def _by_arm(messages: Mapping[str | None, list[str]]) -> list[str]:
+def _by_arm(messages: Mapping[Any, list[str]]) -> list[str]:
     """Each message once, under its arm unless all arms have it."""
     lists = list(messages.values())
     shared = [each for each in lists[0] if all(each in other for other in lists)]

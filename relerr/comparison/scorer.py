@@ -4,11 +4,11 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from relerr.comparison.analysis import decision_of
+from relerr.comparison.analysis import data_warnings, decision_of
 from relerr.comparison.inputs import checked_inputs, effects_of
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import score_rows
-from relerr.core.errors import unknown_name
+from relerr.core.errors import unknown_name, warn
 from relerr.core.threads import public_call
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
@@ -22,7 +22,8 @@ class Scorer:
 
     The arguments are those of `compare`. Fit the candidates on other rows than these. The best of
     many scores is too high by luck, so confirm a search's winner with `compare` on rows that
-    neither the search nor the fits have seen. `notes` and `warnings` tell how the rows were read.
+    neither the search nor the fits have seen. `notes` tell how the rows were read. The data's
+    `warnings`, those that `compare` would give for any candidate, are issued as `RelerrWarning`.
     """
 
     @public_call()
@@ -67,9 +68,12 @@ class Scorer:
         scored = score_rows(rows, train_rows, options)
         self._X, self._rows, self._criterion = X, rows, criterion
         self._scores, self._decision = scored.scores, decision_of(rows, options)
-        self.notes, self.warnings = scored.notes, scored.warnings
-        for message in (*rows.schema.notes, *scored.warnings):
+        self.notes, self.warnings = scored.notes, data_warnings(rows, scored, options)
+        for message in (*rows.schema.notes, *rows.warnings):  # how the rows were read
             log.warning("%s", message)
+        for message in self.warnings:
+            if message not in rows.warnings:
+                warn(message)
 
     @public_call()
     def score(self, candidate: Any, criterion: str | None = None) -> float:

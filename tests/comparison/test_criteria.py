@@ -23,6 +23,15 @@ def test_pairs_and_the_scorer_follow_the_criterion(study, criterion, measure):
     assert by_function == pytest.approx(result.models.qini[0])
 
 
+def test_the_scorer_issues_the_warnings_of_the_data(study):
+    data = study()
+    X = data.X.assign(later=data.treatment)
+    with pytest.warns(relerr.RelerrWarning, match="'later'") as issued:
+        scorer = relerr.Scorer(X, data.treatment, data.outcome, nuisance="linear")
+    assert issued[0].filename == __file__
+    assert set(scorer.warnings) <= set(data.compare(X=X).warnings)
+
+
 def test_the_scorer_skips_dropped_rows_and_refuses_bad_predictions(study, caplog):
     data = study()
     outcome = data.outcome.mask(data.X.index < 3)

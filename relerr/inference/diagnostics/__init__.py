@@ -52,6 +52,9 @@ def diagnose(
     `candidates` come best first. `folds` marks predictions that were made out of fold.
     """
     of_data = diagnose_data(sample, nuisances, covariate_names, train)
+    if not candidates:
+        is_revealed = any(each.code == "covariate_reveals_treatment" for each in of_data)
+        return [*of_data, *([] if is_revealed else check_balance(sample, [], covariate_names))]
     rows = subsample(len(sample), max(_MOST_PREDICTIONS // len(candidates), _FEWEST_ROWS_KEPT))
     predictions = np.array([each[rows] for each in candidates.values()], dtype=np.float64)
     some = sample if len(rows) == len(sample) else sample.take(rows)
