@@ -6,7 +6,7 @@ import pytest
 from sklearn.dummy import DummyRegressor
 
 import relerr
-from relerr.comparison import evidence
+from relerr.comparison import scoring
 from relerr.inference import pairs, statistics
 from relerr.inference.criteria import candidate
 
@@ -29,7 +29,7 @@ DESIGNS = [
 @pytest.fixture(params=["short", "long"])
 def size(request, monkeypatch):
     if request.param == "long":
-        monkeypatch.setattr(evidence, "MOST_FITTED_ROWS", 600)
+        monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 600)
         monkeypatch.setattr(statistics, "BLOCK_ROWS", 256)
         monkeypatch.setattr(candidate, "_MOST_SORTED_ROWS", 400)
         monkeypatch.setattr(candidate, "_QUANTILE_BINS", 150)
@@ -123,8 +123,8 @@ def test_a_whole_number_weight_moves_an_estimate_as_repeated_rows_do(size, featu
 @pytest.mark.parametrize("propensity", ["known", "estimated"])
 def test_one_contrast_among_several_agrees_with_that_contrast_alone(size, propensity):
     rng, rows, chances = np.random.default_rng(1), 6000, [0.3, 0.69, 0.01]
-    if rows > evidence.MOST_FITTED_ROWS:
-        evidence.MOST_FITTED_ROWS = 5000  # the fixture restores it
+    if rows > scoring.MOST_FITTED_ROWS:
+        scoring.MOST_FITTED_ROWS = 5000  # the fixture restores it
     X, arm = rng.normal(size=(rows, 2)), rng.choice(3, rows, p=chances)
     given = {"X": X, "treatment": arm, "outcome": rng.normal(X[:, 0] + (arm > 0)), "control": 0}
     given |= {"candidates": {"one": 1.0}, "nuisance": "linear", "jobs": 1}
