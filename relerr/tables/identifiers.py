@@ -23,10 +23,12 @@ _MOST_GROUPS = 50  # site_id with this many values is a covariate, whatever it p
 _FEWEST_ROWS_PER_GROUP = 3
 _ROWS_PROBED = 1000
 _CLEAR_Z, _ASSIGNED_TOGETHER = 2.5, 0.9
-_ID_WORD = re.compile(
-    r"(?:user|cust|customer|client|member|account|patient|subject|person|household|hh|order"
-    r"|session|store|shop|site|school|region|row|uu|gu)?id"
+_UNITS = (
+    "user|cust|customer|client|member|account|patient|subject|person|household|employee|student"
+    "|store|shop|site|branch|school|clinic|hospital|village|region|district|county|zip|post|postal"
 )
+_ID_WORD = re.compile(rf"(?:{_UNITS}|hh|order|session|row|uu|gu)?id")
+_CODE_NAME = re.compile(rf"(?:{_UNITS})(?:no|nr|nbr|num|number|code|key)")
 _COUNTER_NAME = re.compile(r"index|row|rownames?")
 _MEASURING_WORD = re.compile(
     r"(?:age|day|week|month|quarter|year|hour|minute|second|date|time|period|trend|tenure|rank"
@@ -48,9 +50,11 @@ class Design:
 
 
 def has_identifier_name(name: str) -> bool:
-    """As user_id, storeID and id_client have, but not days_since_id_check."""
+    """As user_id, storeID, id_client and shop_code have, but not days_since_id_check."""
     words = _words(name)
     if re.fullmatch(r"(?i)unnamed: \d+", name) or (words and _ID_WORD.fullmatch(words[-1])):
+        return True
+    if _CODE_NAME.fullmatch("".join(words)):
         return True
     others = [word for word in words if word != "x"]  # pandas' suffix after a merge
     return any(map(_ID_WORD.fullmatch, words)) and not any(map(_MEASURING_WORD.fullmatch, others))
@@ -77,7 +81,8 @@ def role_of(
         return "covariate", [], []
     levels, rows = int(codes.max()) + 1, int(np.sum(codes >= 0))
     if named and levels <= min(_MOST_GROUPS, len(column) / 2):
-        if levels <= 2 or as_labels(column).dtype.kind == "O":
+        labels = as_labels(column)
+        if labels.dtype.kind == "O" or labels.dropna().isin((0, 1)).all():
             return "covariate", [], []
         return "labels", [f"{name!r} is read as categories, since its name marks it as an ID."], []
 
@@ -119,10 +124,14 @@ def _words(name: str) -> list[str]:
 def _id_codes(column: pd.Series, name: str, named: bool, given: int) -> Array | None:
     """Each row's code, or −1, if the column counts the rows, has mostly distinct labels, or has
     whole numbers or labels under an ID's name. Most measurements have distinct values, too."""
-    if column.dtype.kind in "mMbc":
+    is_ordered = isinstance(column.dtype, pd.PeriodDtype) or getattr(column.dtype, "ordered", False)
+    if column.dtype.kind in "mMbc" or (is_ordered and not named):
         return None
     if column.dtype.kind == "O":
-        factorized(column)  # refuses lists
+        codes, labels = factorized(column)
+        present = trimmed_text(pd.Series(labels)).notna().to_numpy()
+        if not named and len(labels) < max(_FEWEST_IDS, present[codes[codes >= 0]].sum() / 2):
+            return None
         column = trimmed_text(column)
     elif (
         len(column)
@@ -139,11 +148,10 @@ def _id_codes(column: pd.Series, name: str, named: bool, given: int) -> Array | 
         codes = factorized(as_labels(column))[0]
         return codes if codes.max() >= 0 else None
     if values is None:
-        codes, labels = factorized(column)
-        many = len(labels) >= max(_FEWEST_IDS, np.sum(codes >= 0) / 2)
-        probed = column.dropna().iloc[:_ROWS_PROBED]
-        return codes if many and looks_measured(probed).mean() <= 0.5 else None
-    if any(map(_MEASURING_WORD.fullmatch, _words(name))) or len(values) < _FEWEST_IDS:
+        is_measured = looks_measured(column.dropna().iloc[:_ROWS_PROBED]).mean() > 0.5
+        return None if is_measured else factorized(column)[0]
+    says_what = name.isdecimal() or any(map(_MEASURING_WORD.fullmatch, _words(name)))
+    if says_what or len(values) < _FEWEST_IDS:
         return None
     # Some of a counter's rows may be absent here. So many measurements would not all differ.
     span = np.ptp(values) + 1

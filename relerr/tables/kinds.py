@@ -37,11 +37,12 @@ _HELD = {"number": "numbers", "yes/no": "yes or no", "date": "dates", "duration"
 
 @dataclass(frozen=True)
 class UsualRange:
-    """Of the fitted numbers. A `tiny_share` of those that are not 0 are below `tiny` in size."""
+    """Of the fitted numbers. A `tiny_share` of the `nonzero` ones are below `tiny` in size."""
 
     low: float
     high: float
     quartile_range: float
+    nonzero: int
     tiny: float
     tiny_share: float
     whole: bool
@@ -227,6 +228,7 @@ def _with_numbers(covariate: Covariate, values: Array) -> Covariate:
         _rounded_down(low, high - low),
         0.0 - _rounded_down(-high, high - low),
         float(f"{some[3 * len(some) // 4] - some[len(some) // 4]:.2g}"),
+        int(np.count_nonzero(present)),
         tiny,
         float(np.mean(sizes < tiny)),
         bool((some == np.rint(some)).all()),

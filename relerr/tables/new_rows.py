@@ -41,7 +41,7 @@ class Departures:
                 signs = {"gaps": places == MISSING, "unseen": odd}
             elif covariate.usual is not None:
                 signs = _signs(covariate.kind, covariate.usual, covariate.numbers(column))
-                odd = signs["far"] | signs["absurd"]
+                odd = signs["far"]
             else:
                 continue
             counts = {sign: int(marked.sum()) for sign, marked in signs.items()}
@@ -81,23 +81,25 @@ def _signs(kind: str, usual: UsualRange, values: Array) -> dict[str, Array]:
     if kind != "date" and usual.low >= 0:
         far |= values < usual.low / 3
     # The heavier the tails, the more a sound value may pass the largest that was seen.
-    heaviness = (usual.high - usual.low) / usual.quartile_range if usual.quartile_range else np.inf
-    absurd = beyond > (10 if kind == "yes/no" else max(10, heaviness**2))
-    absurd[far] |= np.isin(values[far], _CODES_FOR_A_GAP)
+    heaviness = (usual.high - usual.low) / usual.quartile_range if usual.quartile_range else 1e9
+    absurd = beyond > (10 if kind == "yes/no" else max(10, min(heaviness, 1e9) ** 2))
+    coded = far.copy()
+    coded[far] = np.isin(values[far], _CODES_FOR_A_GAP)
     gaps, sizes = np.isnan(values), np.abs(values)
     tiny = (sizes > 0) & (sizes < usual.tiny) & (kind != "date")
     if (
         usual.whole and usual.tiny < _FEW_COUNTS
     ):  # those with one visit are a subgroup, and not another unit
         tiny &= (sizes != np.rint(sizes)) | (sizes < usual.low)
-    return {"gaps": gaps, "far": far | absurd, "absurd": absurd, "tiny": tiny, "sized": sizes > 0}
+    signs = {"gaps": gaps, "far": far, "absurd": absurd, "coded": coded, "tiny": tiny}
+    return signs | {"sized": far | (sizes > 0)}  # zeros are the same in every unit
 
 
 def _reported(
     covariate: Covariate, counts: Counter[str], examples: str
 ) -> Iterator[tuple[str, str, str]]:
     """Each sign that is too common, and the words before and after its count."""
-    rows, usual, fitted = counts["rows"], covariate.usual, covariate.rows
+    rows, usual = counts["rows"], covariate.usual
     present = rows - counts["gaps"]
     # The share of labels seen once is the chance that a sound row has a new one (Good 1953).
     if _many(counts["unseen"], present, covariate.singleton_share):
@@ -109,18 +111,19 @@ def _reported(
         )
     if usual is not None:
         span = " to ".join(_bound(covariate.kind, each) for each in (usual.low, usual.high))
-        share = min(0.5, max(0.02, 25 / fitted))
-        if counts["absurd"] or _beyond_chance(counts["far"], present, share, 1 / (fitted + 1)):
+        chance, sized = 1 / (usual.nonzero + 1), counts["sized"]
+        is_plain = counts["coded"] or counts["absurd"] > 0.002 * sized
+        if is_plain or _beyond_chance(
+            counts["far"], sized, min(0.5, max(0.02, 25 * chance)), chance
+        ):
             yield (
                 "far",
                 f"lies far outside its fitted range, {span},",
                 f", with values such as {examples}. Check its unit, and leave a missing value "
                 "empty rather than giving it a code.",
             )
-        usually = usual.tiny_share + 1 / (fitted + 1)
-        if usual.tiny_share < 0.2 and _beyond_chance(
-            counts["tiny"], counts["sized"], 0.75, usually
-        ):
+        usually = usual.tiny_share + chance
+        if usual.tiny_share < 0.1 and _beyond_chance(counts["tiny"], sized, 0.75, usually):
             yield (
                 "tiny",
                 "is under a twentieth of its usual size",
