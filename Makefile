@@ -31,4 +31,5 @@ lint: install
 	$(BIN)/mypy
 
 reproduce-tables: install
-	$(BIN)/relerr reproduce "out=$(OUT)" $(if $(REPEATS),repeats=$(REPEATS))
+	$(BIN)/relerr reproduce "out=$(OUT)" $(if $(REPEATS),repeats=$(REPEATS)) \
+		$(if $(ONLY),"only=$(ONLY)") $(if $(DATASETS),"datasets=$(DATASETS)")

@@ -1,11 +1,13 @@
 """Handing a plan's settings to one of Hydra's launcher plugins, such as Slurm's."""
 
 import re
+import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hydra._internal.callbacks import Callbacks
@@ -18,7 +20,7 @@ from omegaconf import DictConfig
 from relerr.cli.overrides import compose_config, quoted
 from relerr.cli.plan import Plan
 from relerr.core.errors import RelerrError
-from relerr.experiments.runner import run_settings
+from relerr.experiments.runner import run_stages
 from relerr.experiments.setting import Setting
 from relerr.experiments.workers import handled_signals
 
@@ -29,7 +31,29 @@ class _JobEnded(BaseException):
     """The launcher's time-out. It is no Exception, so no component can pass it off as its own."""
 
 
-def launch(plan: Plan) -> None:
+def run_plans(*plans: Plan) -> None:
+    """Compute what the plans' folders lack: on this machine, or through their launcher."""
+    for plan in plans:
+        plan.claim_folders()
+    if plans[0].uses_launcher:
+        for plan in plans:
+            _launch(plan)
+    else:
+        run_stages([plan.settings for plan in plans], plans[0].composed.jobs)
+
+
+@contextmanager
+def resumable(command: str, arguments: list[str], out: Path) -> Iterator[None]:
+    """After Ctrl-C, give the command that goes on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = [word for word in arguments if not word.startswith("out=")]
+        again = shlex.join(["relerr", command, *kept, f"out={out}"])
+        raise KeyboardInterrupt(f"Finished repeats are kept. To resume:\n  {again}") from None
+
+
+def _launch(plan: Plan) -> None:
     """One job per setting and shard. Returns when all have ended."""
     logs = plan.out / "launcher"
     config = compose_config([f"hydra.sweep.dir={quoted(str(logs.absolute()))}", *plan.overrides[0]])
@@ -70,7 +94,7 @@ def _run_job(settings: list[Setting], workers: int, _: DictConfig) -> None:
     setting = settings[HydraConfig.get().job.num]
     try:
         with _signals_end_the_job():
-            run_settings([setting], workers, show_progress=False)
+            run_stages([[setting]], workers, show_progress=False)
     except _JobEnded as ended:
         raise RelerrError(
             f"The launcher ended a job: {ended} Finished repeats are kept: run again with "

@@ -11,7 +11,7 @@ from relerr.cli.usage import COMMAND_USAGE, OVERVIEW
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.threads import start_libraries_on_one_thread
 
-_COMMANDS = ("compare", "select", "run", "report", "reproduce", "fetch", "cache")
+_COMMANDS = ("compare", "select", "run", "search", "report", "reproduce", "fetch", "cache")
 _HELP = ("-h", "--help")
 _INTERRUPTED = 130
 
@@ -53,7 +53,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     if command in COMMAND_USAGE and set(arguments) & set(_HELP):
         print(COMMAND_USAGE[command])
         return 0
-    if command in ("run", "reproduce"):
+    if command in ("run", "search", "reproduce"):
         start_libraries_on_one_thread()  # repeats are the unit of parallel work
     logging.basicConfig(format="%(message)s", level=logging.ERROR)
     logging.getLogger("relerr").setLevel(logging.WARNING)

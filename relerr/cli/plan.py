@@ -6,13 +6,12 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from relerr.cli.overrides import compose_config, expand
+from relerr.cli.overrides import Point, compose_config, expand
 from relerr.cli.resolve import checked_setting, plain_config
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
 from relerr.core.paths import new_output_dir
-from relerr.experiments.device import choose_device
-from relerr.experiments.setting import OPERATIONAL_KEYS, Setting
+from relerr.experiments.setting import OPERATIONAL_KEYS, Setting, choose_device
 from relerr.experiments.store import claim_run, claim_sweep
 
 _LONGEST_FOLDER_NAME = 120
@@ -39,8 +38,11 @@ class Plan:
 
 
 def make_plan(words: list[str], multirun: bool) -> Plan:
+    return plan_points(expand(words, multirun))
+
+
+def plan_points(points: list[Point]) -> Plan:
     """Checks every setting and writes nothing."""
-    points = expand(words, multirun)
     composed = [point.composed or compose_config(point.overrides) for point in points]
     configs = [plain_config(each) for each in composed]
     if len({config["out"] for config in configs}) > 1:

@@ -6,11 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from relerr.core.errors import RelerrError
-from relerr.experiments.reproduction import MAIN, REPRODUCTION_FILE, load_reproduction
+from relerr.experiments.reproduction import REPRODUCTION_FILE, load_reproduction
 from relerr.experiments.results import FAILURE_COLUMNS, Run
-from relerr.experiments.store import SWEEP_FILE, load_runs
-from relerr.report.run import write_run_report
-from relerr.report.sweep import write_sweep_report
+from relerr.experiments.search import load_search
+from relerr.experiments.store import SEARCH_FILE, SWEEP_FILE, load_runs
+from relerr.render.formats import write_table
+from relerr.render.terminal import terminal_text
+from relerr.report.conference import conference_tables
+from relerr.report.reproduction.build import write_reproduction
+from relerr.report.run import write_run_report, write_run_results, write_sweep_report
+from relerr.report.search import write_search_report
 
 
 def main(arguments: list[str]) -> int:
@@ -23,22 +28,29 @@ def main(arguments: list[str]) -> int:
 def report_folder(folder: Path) -> list[Run]:
     """Write and print the report of whatever `folder` holds, and return its runs."""
     if (folder / REPRODUCTION_FILE).is_file():
-        from relerr.report.reproduction.build import write_reproduction
-
         parts, missing, _ = load_reproduction(folder)
         runs = [run for part in parts.values() for run in part]
-        for (_, part), part_runs in parts.items():
-            for run in part_runs:
-                write_run_report(run, run.folder, figures=part == MAIN)
+        for run in runs:
+            write_run_results(run, run.folder)
         print(write_reproduction(parts, missing, folder))
+    elif (folder / SEARCH_FILE).is_file():
+        search = load_search(folder)
+        runs = search.runs
+        for run in runs:
+            write_run_results(run, run.folder)
+        print(write_search_report(search, folder))
     else:
         runs = load_runs(folder)
         if not runs:
             raise RelerrError(f"{folder} holds no results of `relerr run`. Give that run's out=.")
         if len(runs) == 1 and not (folder / SWEEP_FILE).is_file():
-            print(write_run_report(runs[0], folder))
+            text = write_run_report(runs[0], folder)
         else:
-            print(_report_sweep(runs, folder))
+            text = _report_sweep(runs, folder)
+        own = conference_tables(runs)
+        for table in own:
+            write_table(table, folder)
+        print(terminal_text(own) or text)
     for run in runs:
         _report_failures(run)
     for place in {folder, *(run.folder for run in runs)}:

@@ -1,40 +1,56 @@
-"""``relerr reproduce``: every experiment of the paper, in one resumable run."""
+"""``relerr reproduce``: the paper's experiments, or some of them, in one resumable run."""
 
 import shlex
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from relerr.cli.overrides import compose_config, hydra_context, with_literal_path
 from relerr.cli.plan import Plan, make_plan
 from relerr.cli.report import never_worked, report_folder
-from relerr.cli.words import split_words
-from relerr.core.errors import MissingDataError, RelerrError
+from relerr.cli.words import list_value, split_words
+from relerr.core.errors import MissingDataError, RelerrError, unknown_name
 from relerr.core.parallel import worker_count
 from relerr.datasets.download import fetch
 from relerr.experiments.reproduction import (
-    MAIN,
-    PARTS,
+    DATASETS,
+    PART_WORDS,
+    TARGETS,
+    Part,
+    Target,
     describe_hardware,
+    load_parts,
     note_attempt,
     part_folder,
+    parts_to_run,
 )
-from relerr.experiments.runner import run_settings
+from relerr.experiments.runner import run_stages
+from relerr.report.reproduction.build import write_target
 
-_KEYS = ("repeats", "out", "seed", "jobs", "cache", "device")
+_KEYS = ("only", "datasets", "repeats", "out", "seed", "jobs", "cache", "device")
 _DEFAULT_OUT = "outputs/reproduction"
 
 
 def main(arguments: list[str]) -> int:
     started = time.monotonic()
     given = split_words(arguments, _KEYS, "reproduce")
+    targets = _targets(given.pop("only", None), given.pop("datasets", None))
     words = [with_literal_path(f"{key}={text}") for key, text in given.items()]
     with hydra_context():
-        make_plan(words, multirun=False)  # a bad value is the user's error, not a data set's
+        # A bad value is the user's error, not a data set's.
+        make_plan([*words, *PART_WORDS["intervals"]], multirun=False)
         config = compose_config(words)
         out = Path(config.out or _DEFAULT_OUT).expanduser()
-        plans, missing = _plan_all(words, out)
-    for plan in plans:
+        stages = parts_to_run(targets, out)
+        plans, missing = _plan_all(
+            [part for parts in stages.values() for part in parts], words, out
+        )
+    for plan in plans.values():
         plan.claim_folders()
+
+    def show(stage: int) -> None:
+        name = list(stages)[stage]
+        print(write_target(name, load_parts(out, TARGETS[name].parts), out), end="", flush=True)
 
     workers = worker_count(config.jobs)
     facts = {
@@ -43,9 +59,13 @@ def main(arguments: list[str]) -> int:
         "hardware": describe_hardware(workers),
         "missing": missing,
     }
+    settings = [
+        [setting for part in parts if part in plans for setting in plans[part].settings]
+        for parts in stages.values()
+    ]
     note_attempt(out, facts)
     try:
-        run_settings([setting for plan in plans for setting in plan.settings], workers)
+        run_stages(settings, workers, show)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("Finished repeats are kept. Run it again to resume.") from None
     finally:
@@ -57,24 +77,52 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _plan_all(words: list[str], out: Path) -> tuple[list[Plan], dict[str, str]]:
-    plans, missing = [], {}
-    for dataset in PARTS:
+def _targets(only: str | None, datasets: str | None) -> dict[str, Target]:
+    """What was asked for, in the order of the full run, each on the data sets asked for."""
+    if only and "table4" in list_value("only", only):
+        raise RelerrError("The paper's Table 4 is its notation, and has no results. Leave it out.")
+    names, wanted = _chosen("only", only, TARGETS), _chosen("datasets", datasets, DATASETS)
+    targets = {}
+    for name in names:
+        own = TARGETS[name].datasets
+        if shared := tuple(dataset for dataset in own if dataset in wanted):
+            targets[name] = TARGETS[name]._replace(datasets=shared)
+        elif only:
+            raise RelerrError(
+                f"{name} is on {' and '.join(own)}, which datasets= leaves out. Change one of them."
+            )
+    return targets
+
+
+def _chosen(key: str, text: str | None, choices: Iterable[str]) -> list[str]:
+    names = list(choices) if text is None else list_value(key, text)
+    if not names:
+        raise RelerrError(f"{key}= names nothing. Leave it out, or see `relerr reproduce -h`.")
+    for name in names:
+        if name not in choices:
+            raise unknown_name(f"name in {key}=", name, choices)
+    return [name for name in choices if name in names]
+
+
+def _plan_all(
+    parts: list[Part], words: list[str], out: Path
+) -> tuple[dict[Part, Plan], dict[str, str]]:
+    def plan(dataset: str, part: str) -> Plan:
+        own = PART_WORDS.get(part, [f"experiment={part}"])
+        folder = with_literal_path(f"out={part_folder(out, dataset, part)}")
+        return make_plan([f"dataset={dataset}", *own, *words, folder], multirun=False)
+
+    plans: dict[Part, Plan] = {}
+    missing: dict[str, str] = {}
+    for dataset, part in parts:
+        if dataset in missing:
+            continue
         try:
             try:
-                plans += _plan_dataset(dataset, words, out)
+                plans[dataset, part] = plan(dataset, part)
             except MissingDataError:
                 fetch(dataset)
-                plans += _plan_dataset(dataset, words, out)
+                plans[dataset, part] = plan(dataset, part)
         except RelerrError as error:
             missing[dataset] = str(error)
     return plans, missing
-
-
-def _plan_dataset(dataset: str, words: list[str], out: Path) -> list[Plan]:
-    plans = []
-    for part in PARTS[dataset]:
-        experiment = [] if part == MAIN else [f"experiment={part}"]
-        folder = with_literal_path(f"out={part_folder(out, dataset, part)}")
-        plans.append(make_plan([f"dataset={dataset}", *experiment, *words, folder], multirun=False))
-    return plans

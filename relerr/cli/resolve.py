@@ -1,6 +1,7 @@
 """From a composed config to a checked `Setting`: whatever can be refused is refused here."""
 
 import logging
+import math
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -10,9 +11,10 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from relerr.cli.components import build, target_modules
 from relerr.cli.overrides import CONFIG_ERRORS
-from relerr.cli.schema import LEARNERS, RunConfig
+from relerr.cli.schema import LEARNERS, OPTIONAL_KEYS, RunConfig
 from relerr.core.boosters import refuse_missing_openmp
 from relerr.core.errors import RelerrError, require, unknown_name
+from relerr.experiments.repeat import truth_for
 from relerr.experiments.setting import Setting
 from relerr.experiments.user_code import UserCode
 
@@ -37,7 +39,9 @@ def plain_config(composed: DictConfig) -> dict[str, Any]:
     except CONFIG_ERRORS as error:
         raise RelerrError(f"The config cannot be read: {' '.join(str(error).split())}") from error
     assert isinstance(checked, RunConfig)
-    plain = asdict(checked)
+    plain = {
+        key: value for key, value in asdict(checked).items() if value or key not in OPTIONAL_KEYS
+    }
     del plain["grids"]
     for kind in ("estimator", "nuisance"):
         plain[kind] = {name: plain[kind][name] for name in plain[f"{kind}s"]}
@@ -53,18 +57,18 @@ def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]
     setting = Setting(config, folder, build, varied)
 
     dataset = _trial_build("dataset", setting.dataset_spec)
-    most = getattr(dataset, "max_repeats", config["repeats"])
+    most = getattr(dataset, "max_repeats", math.inf) - config.get("first_repeat", 0)
     require(
         config["repeats"] <= most, "repeats", config["repeats"], f"at most {most} on this data set"
     )
-    truth = dataset.split(config["seed"], 0).test_truth
+    split = dataset.split(config["seed"], 0)
     for note in getattr(dataset, "notes", []):
         _tell_once(note)
     if hasattr(dataset, "content_digest"):  # a user's file may change under one name
         pinned = config["dataset"] | {"digest": dataset.content_digest()}
         setting = replace(setting, config=config | {"dataset": pinned})
     for name, spec in config["nuisance"].items():
-        _trial_build(f"nuisance {name}", spec, **({"truth": truth} if name == "oracle" else {}))
+        _trial_build(f"nuisance {name}", spec, **truth_for(name, spec, split))
     return replace(setting, user_code=_user_code(config))
 
 

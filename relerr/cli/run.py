@@ -1,18 +1,16 @@
 """``relerr run``: a benchmark, or a sweep of it."""
 
 import argparse
-import shlex
 import sys
 from pathlib import Path
 from typing import NoReturn
 
-from relerr.cli.launch import launch
+from relerr.cli.launch import resumable, run_plans
 from relerr.cli.overrides import expand, hydra_context, quoted, with_literal_path
 from relerr.cli.plan import make_plan
 from relerr.cli.report import never_worked, report_folder
 from relerr.core.errors import RelerrError
 from relerr.core.paths import CONF_DIR
-from relerr.experiments.runner import run_settings
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,16 +33,8 @@ def main(arguments: list[str]) -> int:
 
     with hydra_context():
         plan = make_plan(words, flags.multirun)
-        plan.claim_folders()
-        try:
-            if plan.uses_launcher:
-                launch(plan)
-            else:
-                run_settings(plan.settings, plan.composed.jobs)
-        except KeyboardInterrupt:
-            kept = [word for word in arguments if not word.startswith("out=")]
-            again = shlex.join(["relerr", "run", *kept, f"out={plan.out}"])
-            raise KeyboardInterrupt(f"Finished repeats are kept. To resume:\n  {again}") from None
+        with resumable("run", arguments, plan.out):
+            run_plans(plan)
     runs = report_folder(plan.out)
     # In the comparison of recipes, divergence is a finding.
     stopped = [run for run in runs if run.stopped and run.config["experiment"] != "recipes"]

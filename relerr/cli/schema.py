@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relerr.core.errors import RelerrError, require, unknown_name
-from relerr.experiments.device import check_device_name
+from relerr.experiments.setting import check_device_name
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.protocol import DEFAULT_CLIP
 
-LEARNERS = ("pair_average", "ensemble")
+LEARNERS = ("pair_average", "pair_average_on_test", "ensemble")
+# Left out of a config unless they are set, so that the runs of releases without them still resume.
+OPTIONAL_KEYS = ("first_repeat", "validate")
 
 
 @dataclass
@@ -18,11 +20,13 @@ class RunConfig:
     dataset: dict[str, Any] = field(default_factory=dict)
     experiment: str | None = None
     repeats: int = 100
+    first_repeat: int = 0
     seed: int = 0
     level: float = 0.9
     estimators: list[str] = field(default_factory=list)
     nuisances: list[str] = field(default_factory=list)
     learners: list[str] = field(default_factory=list)
+    validate: bool = False
     max_pairs: int | None = None
     clip: float = DEFAULT_CLIP
     network: NetworkSettings = field(default_factory=NetworkSettings)
@@ -41,7 +45,8 @@ class RunConfig:
             value = getattr(self, key)
             require(value is None or value >= 1, key, value, "1 or more")
         check_device_name(self.device)
-        require(self.seed >= 0, "seed", self.seed, "0 or more")
+        for key in ("seed", "first_repeat"):
+            require(getattr(self, key) >= 0, key, getattr(self, key), "0 or more")
         require(0 < self.level < 1, "level", self.level, "between 0 and 1, such as 0.9")
         require(0 < self.clip < 0.5, "clip", self.clip, "between 0 and 0.5, such as 0.02")
         require(
@@ -57,7 +62,7 @@ class RunConfig:
         for key in ("estimators", "nuisances", "learners"):
             names = getattr(self, key)
             require(len(set(names)) == len(names), key, names, "a list that names each once")
-        if len(self.estimators) < 2 and (self.nuisances or "pair_average" in self.learners):
+        if len(self.estimators) < 2 and (self.nuisances or set(self.learners) - {"ensemble"}):
             raise RelerrError(
                 f"estimators={self.estimators} makes no pair: name two or more. To score "
                 "estimators without comparing them, add nuisances=[] learners=[]."

@@ -9,8 +9,9 @@ Commands:
   compare     compare your own models' predictions on your own data
   select      fit several learners on your data, and choose one by cross-validation
   run         run a benchmark or a sweep, or check the intervals on your own outcomes
+  search      tune the paper's network or an estimator over stated ranges, on a benchmark
   report      rebuild the tables and figures of a results folder
-  reproduce   make every table and figure of the paper
+  reproduce   make the paper's tables and figures: all, or those that you name
   fetch       download benchmark data, or a real trial to try relerr on
   cache       show or clear the cache of fits
 
@@ -44,7 +45,8 @@ Lists go in brackets, without spaces; quote them, as some shells expand brackets
   network.lambda2=X    weight of the constraint loss
   network.rho=100      penalty on violated constraints
   experiment=NAME      a ready sweep: sensitivity_lambda1, sensitivity_lambda2,
-                       sensitivity_rho, ablation, recipes, stock_baselines, calibration
+                       sensitivity_rho, ablation, recipes, stock_baselines, calibration,
+                       propensity_noise, running_time, candidate_count, moment_conditions
   jobs=N               worker processes (default: all cores)
   device=cpu           cuda, or auto for a GPU where there is one
   cache=true           false: neither read nor write the cache of fits
@@ -60,22 +62,60 @@ Examples:
   relerr run -m dataset=ihdp repeats=20 network.lambda2=0.01,0.1,1
   relerr run dataset=ihdp experiment=ablation
   relerr run dataset=planted dataset.file=sales.csv dataset.outcome=spend dataset.rows=3000""",
+    "search": """\
+Tune on a benchmark: draw settings from stated ranges, choose the best by validation rows and by
+the true error, and confirm both on fresh repeats beside the untuned estimator.
+
+Usage: relerr search [key=value ...]
+
+  ranges=paper    the paper's ranges for its network, which is fitted on the training rows and
+                  on the test rows; tarnet; or a YAML file of your own, such as:
+                      estimator: tarnet      # a name, or the path of an estimator's YAML file
+                      ranges:
+                        width: [32, 48, 64]
+                        learning_rate: {low: 0.001, high: 0.03, log: true}
+  settings=40     how many to draw. The same command with more only adds to them.
+  repeats=5       splits on which every setting runs
+  confirm=20      further splits, for the chosen settings
+  out=FOLDER      default: a new folder under outputs/. The same command resumes it.
+
+Every other key of `relerr run` works, with one value. A key that has a range is then fixed.
+
+Examples:
+  relerr search dataset=ihdp settings=40 repeats=5
+  relerr search dataset=ihdp ranges=my_ranges.yaml out=outputs/mine""",
     "report": """\
-Rebuild the tables and figures of a run, a sweep or a reproduction from its stored results.
+Rebuild the tables and figures of a run, a sweep, a search or a reproduction from what is stored.
 It need not have finished. Shards below the folder are merged.
 
 Usage: relerr report FOLDER""",
     "reproduce": """\
-Make every table and figure of the paper, beside the published numbers. Fetches missing data.
-Run it again to resume.
+Make the paper's tables and figures, beside the published numbers. Each is written as soon as it
+is done, the paper's own first. Fetches missing data. Run it again to resume, or to add more.
 
 Usage: relerr reproduce [key=value ...]
 
-  repeats=N      for a quick pass (default: the paper's 100, 50 and 20)
-  out=FOLDER     default: outputs/reproduction
+  only=[...]       the names below (default: all)
+  datasets=[...]   any of ihdp, twins, jobs, ihdp100, synthetic (default: all that a name has)
+  repeats=N        for a quick pass (default: the paper's 100, 50 and 20)
+  out=FOLDER       default: outputs/reproduction
   seed=, jobs=, cache=, device=   as in `relerr run`
 
-Example: relerr reproduce repeats=2""",
+  table1             errors of the effect estimates     ihdp, twins
+  figure1, figure2, table5
+                     coverage and selection accuracy    ihdp, twins
+  table2             sensitivity to lambda2             ihdp, twins
+  table3             ablation                           ihdp, twins
+  table6             errors of the effect estimates     jobs
+  table7             the three sensitivities            jobs
+  table8             ablation                           jobs
+  table9             sensitivity to lambda1             ihdp, twins
+  table10            sensitivity to rho                 ihdp, twins
+  propensity_noise running_time candidate_count moment_conditions recipes stock_baselines ranking
+
+Examples:
+  relerr reproduce only=table1 datasets=ihdp
+  relerr reproduce 'only=[table5,figure2]' repeats=20""",
     "fetch": """\
 Download data into RELERR_DATA_DIR (default: your cache folder), and print where each file lies.
 hillstrom is a real e-mail trial in one CSV file; the others are benchmarks for `relerr run`.

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import re
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,15 @@ class Cache:
     """Entries under `folder`; with no folder, everything is computed afresh.
 
     Writes are atomic and equal keys hold equal arrays, so processes share a cache without locks.
+    `spared` collects the CPU seconds that each entry that was read had once taken to compute.
     """
 
     folder: Path | None = None
+    spared: list[float] = dataclasses.field(default_factory=list, compare=False, repr=False)
+
+    def clock(self) -> float:
+        """CPU seconds, running on as if every entry had been computed and not read."""
+        return time.process_time() + sum(self.spared)
 
     def get(self, key: object, compute: Callable[[], Entry]) -> Entry:
         """The entry for `key`: any nesting of JSON values, arrays and dataclasses."""
@@ -35,8 +42,11 @@ class Cache:
         path = self.folder / f"{fingerprint([code_version(), key])}.npz"
         entry = _read(path)
         if entry is None:
+            started = self.clock()
             entry = compute()
-            _write(path, entry)
+            _write(path, {**entry, "_seconds": np.array(self.clock() - started)})
+        else:
+            self.spared.append(float(entry.pop("_seconds")))
         return entry
 
     def entries(self) -> list[Path]:

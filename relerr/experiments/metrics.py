@@ -7,6 +7,7 @@ from relerr.core.cache import Entry
 from relerr.core.sample import Sample
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
+from relerr.nuisance.protocol import Nuisances
 
 
 def true_delta(first: Array, second: Array, effect: Array) -> float:
@@ -66,6 +67,13 @@ def reference_effects(split: Split) -> dict[str, tuple[Array, Array]]:
         name: (np.full(len(split.train), level), np.full(len(split.test), level))
         for name, level in levels.items()
     }
+
+
+def validation_loss(sample: Sample, nuisances: Nuisances, effect: Array) -> float:
+    """The R-loss of Nie and Wager (2021), which reads no truth and divides by no propensity."""
+    propensity = nuisances.propensity if sample.propensity is None else sample.propensity
+    mean = propensity * nuisances.treated_mean + (1 - propensity) * nuisances.control_mean
+    return _mean((sample.outcome - mean - (sample.treatment - propensity) * effect) ** 2)
 
 
 def policy_risk(sample: Sample, effect: Array) -> float:

@@ -6,6 +6,7 @@ import sys
 import time
 import traceback
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache, partial
@@ -21,18 +22,20 @@ from relerr.core.files import WriteError
 from relerr.core.paths import cache_dir
 from relerr.core.provenance import code_version
 from relerr.core.seeds import derive_seed
+from relerr.datasets.benchmark import Split
 from relerr.estimators.protocol import fit_estimator, predict_effect
-from relerr.experiments.device import choose_device
-from relerr.experiments.metrics import reference_effects, score_effects
+from relerr.experiments.metrics import reference_effects, score_effects, validation_loss
 from relerr.experiments.pair_rows import pair_rows
 from relerr.experiments.results import RepeatResult
-from relerr.experiments.setting import Setting
+from relerr.experiments.setting import Setting, choose_device
 from relerr.experiments.user_code import UserCode
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.protocol import NuisanceFit, Task
 
 _ENSEMBLE = {"_target_": "relerr.learners.ensemble.Ensemble"}
+_NOISY_PROPENSITY = "relerr.nuisance.network.noisy_propensity.NoisyPropensity"
+_STACK = {"_target_": "relerr.nuisance.stack.stacked.Stacked"}
 
 
 def run_repeat(setting: Setting, repeat: int) -> RepeatResult:
@@ -60,6 +63,8 @@ class _Repeat:
         if self.split.population is not None:
             self.covariates["population"] = self.split.population.covariates
         self.data_digest = fingerprint([self.split.train, self.covariates])
+        self.details: dict[str, dict[str, float]] = defaultdict(dict)
+        self.test_effects: dict[str, Array] = {}
 
     def run(self) -> RepeatResult:
         candidates = {}
@@ -75,6 +80,9 @@ class _Repeat:
                 self._score("ensemble", effects["train"], effects["test"])
         for name, (train_effect, test_effect) in reference_effects(self.split).items():
             self._score(name, train_effect, test_effect)
+        if self.config.get("validate"):
+            self._validate()
+        self.result.details = [{"component": name, **row} for name, row in self.details.items()]
         failed = {failure["component"] for failure in self.result.failures}
         self.result.user_code = {
             key: code.digest
@@ -88,7 +96,8 @@ class _Repeat:
 
     @contextmanager
     def _surviving(self, component: str) -> Iterator[None]:
-        """Record a component's failure and carry on without it."""
+        """Record a component's time, or else its failure, and carry on without it."""
+        started = self.cache.clock()
         try:
             yield
         except (DivergenceError, WriteError):
@@ -98,6 +107,8 @@ class _Repeat:
             message, details = f"{type(error).__name__}: {error}", traceback.format_exc()
             failure = {"component": component, "message": message, "traceback": details}
             self.result.failures.append(failure)
+        else:
+            self.details[component]["seconds"] = self.cache.clock() - started
 
     def _effects(self, name: str, spec: dict[str, Any], parts: list[str]) -> Entry:
         seed, device = self._seed(name), self.device
@@ -116,6 +127,17 @@ class _Repeat:
     def _score(self, name: str, train_effect: Array, test_effect: Array) -> None:
         scores = score_effects(self.split, train_effect, test_effect)
         self.result.estimators.append({"estimator": name, **scores})
+        self.test_effects[name] = test_effect
+
+    def _validate(self) -> None:
+        """One stack judges every setting, so that their losses on a split can be compared."""
+        test, seed = self.split.test, self._seed("nuisance")
+        task = Task(test, np.empty((0, len(test))), (), seed, self.split.train, cache=self.cache)
+        with self._surviving("validation"):
+            nuisances = self.setting.build(_STACK, jobs=1).fit(task).shared
+            for name in self.test_effects.keys() & self.details.keys():
+                loss = validation_loss(test, nuisances, self.test_effects[name])
+                self.details[name]["validation_loss"] = loss
 
     def _compare(self, candidates: dict[str, Entry]) -> None:
         config, split, names = self.config, self.split, list(candidates)
@@ -133,36 +155,51 @@ class _Repeat:
         )
         seed = self._seed("nuisance")
         task = Task(split.test, test, pairs, seed, split.train, train, config["clip"], self.cache)
-        average = None
+        networks, seconds = None, 0.0
         for nuisance in config["nuisances"]:
             with self._surviving(nuisance):
+                started = self.cache.clock()
                 fit = self._fit_nuisance(nuisance, task)
-                average = average or fit.pair_average
+                if networks is None and fit.pair_average:
+                    networks, seconds = fit.pair_average, self.cache.clock() - started
                 rows = pair_rows(split, candidates, task, fit, config["level"])
                 self.result.pairs += [{"nuisance": nuisance, **row} for row in rows]
         if "pair_average" in config["learners"]:
-            from relerr.nuisance.network.constrained import Constrained
+            self._average_pairs("pair_average", task, networks, seconds)
+        if "pair_average_on_test" in config["learners"]:
+            self._average_pairs("pair_average_on_test", task)
 
-            with self._surviving("pair_average"):
-                if average is None:
-                    model = Constrained(self.network, self.device)
-                    networks = model.train(split.train, train, pairs, seed, task.clip, self.cache)
-                    average = networks.average_effect
-                effects = (
-                    average(split.train.covariates, train),
-                    average(split.test.covariates, test),
+    def _average_pairs(
+        self, name: str, task: Task, networks: Any = None, seconds: float = 0.0
+    ) -> None:
+        """The paper's learner. A nuisance may have fitted its `networks` already, in `seconds`."""
+        from relerr.nuisance.network.constrained import Constrained
+
+        assert task.train is not None and task.train_predictions is not None
+        sides = (task.train, task.train_predictions), (task.evaluation, task.predictions)
+        with self._surviving(name):
+            self.cache.spared.append(seconds)
+            if networks is None:
+                networks = Constrained(self.network, self.device).train(
+                    *sides[name != "pair_average"], task.pairs, task.seed, task.clip, self.cache
                 )
-                self._score("pair_average", *effects)
+            self._score(name, *(networks(rows.covariates, effects) for rows, effects in sides))
+        if hasattr(networks, "moments"):  # a user's nuisance may bring a learner of its own
+            for side, (rows, effects) in zip(("in", "out"), sides, strict=True):
+                moments = networks.moments(rows, effects, task.clip)
+                self.details[name] |= {f"{key}_{side}": value for key, value in moments.items()}
 
     def _fit_nuisance(self, name: str, task: Task) -> NuisanceFit:
-        offered: dict[str, object] = {
-            "network": self.network,
-            "device": self.device,
-            "jobs": 1,
-        }
-        if name == "oracle":
-            offered["truth"] = self.split.test_truth
-        return self.setting.build(self.config["nuisance"][name], **offered).fit(task)
+        spec = self.config["nuisance"][name]
+        offered = {"network": self.network, "device": self.device, "jobs": 1}
+        return self.setting.build(spec, **offered, **truth_for(name, spec, self.split)).fit(task)
+
+
+def truth_for(name: str, spec: dict[str, Any], split: Split) -> dict[str, object]:
+    """What a nuisance is told of the truth: nothing, but for the two that are yardsticks."""
+    if spec["_target_"] == _NOISY_PROPENSITY:
+        return {"propensities": (split.train_truth.propensity, split.test_truth.propensity)}
+    return {"truth": split.test_truth} if name == "oracle" else {}
 
 
 @cache

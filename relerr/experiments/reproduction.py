@@ -1,21 +1,65 @@
-"""The folder of a reproduction: which runs it holds, and how they were made."""
+"""A reproduction: what can be asked of it, which runs that takes, and its folder."""
 
 import platform
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from relerr.experiments.records import read_record, write_record
-from relerr.experiments.results import Run
+from relerr.experiments.results import Run, read_record, write_record
 from relerr.experiments.store import load_runs
 
+Part = tuple[str, str]  # a data set, and an experiment or one of the three below
+Runs = dict[Part, list[Run]]
 REPRODUCTION_FILE = "reproduction.json"
-MAIN = "main"
-_SWEEPS = ("sensitivity_lambda1", "sensitivity_lambda2", "sensitivity_rho", "ablation")
-PARTS = {
-    "ihdp": (MAIN, *_SWEEPS, "recipes", "stock_baselines"),
-    "twins": (MAIN, *_SWEEPS),
-    "jobs": (MAIN, *_SWEEPS),
-    "ihdp100": (MAIN,),
+# The main run has every estimator, nuisance and pair. The other two are cuts of it, for one table.
+MAIN, EFFECTS, INTERVALS = "main", "effects", "intervals"
+PART_WORDS = {
+    MAIN: [],
+    EFFECTS: ["nuisances=[]", "learners=[pair_average]"],
+    INTERVALS: ["estimators=[causal_forest,x_learner,tarnet]", "learners=[]"],
+}
+DATASETS = {
+    "ihdp": "IHDP",
+    "twins": "Twins",
+    "jobs": "Jobs",
+    "ihdp100": "IHDP-100",
+    "synthetic": "simulated data",
+}
+
+
+class Target(NamedTuple):
+    datasets: tuple[str, ...]
+    experiments: tuple[str, ...]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [(dataset, each) for dataset in self.datasets for each in self.experiments]
+
+
+_BOTH = ("ihdp", "twins")
+_LAMBDA1, _LAMBDA2, _RHO = (f"sensitivity_{key}" for key in ("lambda1", "lambda2", "rho"))
+# The paper's Table 4 is its notation.
+OF_THE_PAPER = {
+    "table1": Target(_BOTH, (EFFECTS,)),
+    "figure1": Target(_BOTH, (INTERVALS,)),
+    "figure2": Target(_BOTH, (INTERVALS,)),
+    "table5": Target(_BOTH, (INTERVALS,)),
+    "table2": Target(_BOTH, (_LAMBDA2,)),
+    "table3": Target(_BOTH, ("ablation",)),
+    "table6": Target(("jobs",), (EFFECTS,)),
+    "table7": Target(("jobs",), (_LAMBDA1, _LAMBDA2, _RHO)),
+    "table8": Target(("jobs",), ("ablation",)),
+    "table9": Target(_BOTH, (_LAMBDA1,)),
+    "table10": Target(_BOTH, (_RHO,)),
+}
+TARGETS = OF_THE_PAPER | {
+    "propensity_noise": Target(("synthetic",), ("propensity_noise",)),
+    "running_time": Target(("synthetic",), ("running_time",)),
+    "candidate_count": Target(("ihdp",), ("candidate_count",)),
+    "moment_conditions": Target(("ihdp",), ("moment_conditions",)),
+    "recipes": Target(("ihdp",), ("recipes",)),
+    "stock_baselines": Target(("ihdp",), ("stock_baselines",)),
+    "ranking": Target(("ihdp", "twins", "jobs", "ihdp100"), (MAIN,)),
 }
 
 
@@ -23,27 +67,56 @@ def part_folder(folder: Path, dataset: str, part: str) -> Path:
     return folder / "runs" / dataset / part
 
 
+def parts_to_run(targets: dict[str, Target], folder: Path) -> dict[str, list[Part]]:
+    """By target, the parts that no earlier one needs. A main run serves for its cuts."""
+    wanted = [part for target in targets.values() for part in target.parts]
+    first_needed: dict[Part, str] = {}
+    for name, target in targets.items():
+        for dataset, part in target.parts:
+            has_main = (dataset, MAIN) in wanted or part_folder(folder, dataset, MAIN).is_dir()
+            first_needed.setdefault(
+                (dataset, MAIN if part in PART_WORDS and has_main else part), name
+            )
+    return {name: [part for part in first_needed if first_needed[part] == name] for name in targets}
+
+
+def load_parts(folder: Path, parts: Iterable[Part]) -> Runs:
+    """Those that have begun, and the main runs that could serve for them."""
+    parts = list(parts)
+    parts += [(dataset, MAIN) for dataset, part in parts if part in PART_WORDS]
+    found = {part: load_runs(part_folder(folder, *part)) for part in dict.fromkeys(parts)}
+    return {part: runs for part, runs in found.items() if runs}
+
+
+def runs_of(runs: Runs, dataset: str, part: str) -> list[Run]:
+    """A part's runs. The main run serves for a cut of it, unless the cut has more repeats."""
+    found = [runs.get((dataset, each), []) for each in ([MAIN] * (part in PART_WORDS) + [part])]
+    return max(found, key=lambda own: (sum(len(run.seconds) for run in own), len(own)))
+
+
 def note_attempt(folder: Path, facts: dict[str, Any], seconds: float = 0.0) -> None:
-    """Store the command's `facts`, and add `seconds` to the time of earlier attempts."""
+    """Add a command, and its `seconds`, to those that the folder has seen."""
     path = folder / REPRODUCTION_FILE
     if path.is_file():
-        seconds += read_record(path, "seconds")["seconds"]
+        earlier = read_record(path, "seconds", "command", "missing")
+        seconds += earlier["seconds"]
+        commands = dict.fromkeys([*earlier["command"].split("; "), facts["command"]])
+        missing = {
+            dataset: why
+            for dataset, why in (earlier["missing"] | facts["missing"]).items()
+            if dataset in facts["missing"] or not (folder / "runs" / dataset).is_dir()
+        }
+        facts = facts | {"command": "; ".join(commands), "missing": missing}
     write_record(path, {**facts, "seconds": seconds})
 
 
-def load_reproduction(
-    folder: Path,
-) -> tuple[dict[tuple[str, str], list[Run]], dict[str, str], dict[str, Any]]:
+def load_reproduction(folder: Path) -> tuple[Runs, dict[str, str], dict[str, Any]]:
     """The runs by (data set, part); why any data set is missing; and the stored facts."""
     record = read_record(
         folder / REPRODUCTION_FILE, "command", "seed", "hardware", "seconds", "missing"
     )
-    found = {
-        (dataset, part): load_runs(part_folder(folder, dataset, part))
-        for dataset, parts in PARTS.items()
-        for part in parts
-    }
-    return {key: runs for key, runs in found.items() if runs}, record["missing"], record
+    runs = load_parts(folder, (part for target in TARGETS.values() for part in target.parts))
+    return runs, record["missing"], record
 
 
 def describe_hardware(workers: int) -> str:
@@ -53,4 +126,5 @@ def describe_hardware(workers: int) -> str:
         lines = cpuinfo.read_text().splitlines()
         names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
         processor = next(names, processor)
-    return f"{workers} worker processes on {processor}, {platform.system()}"
+    processes = "1 worker process" if workers == 1 else f"{workers} worker processes"
+    return f"{processes} on {processor}, {platform.system()}"

@@ -1,6 +1,8 @@
 """Running the missing repeats of any number of settings."""
 
 import heapq
+from collections import Counter, deque
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
@@ -16,17 +18,28 @@ from relerr.experiments.workers import worker_pool
 
 
 class _Job(NamedTuple):
-    # Ordered so that all settings advance together, which keeps the time left honest.
+    # Ordered so that a stage's settings advance together, which keeps the time left honest.
+    stage: int
     progress: float
     settings: tuple[int, ...]  # equal ones, which share the result
     repeat: int
 
 
-def run_settings(settings: list[Setting], jobs: int | None, show_progress: bool = True) -> None:
-    """Each repeat is stored as it finishes. A setting that diverges stops; the others go on."""
+def run_stages(
+    stages: list[list[Setting]],
+    jobs: int | None,
+    on_stage: Callable[[int], None] = lambda _: None,
+    show_progress: bool = True,
+) -> None:
+    """Run the stages' settings in turn, and call `on_stage` with the number of each that is done.
+
+    Each repeat is stored as it finishes. A setting that diverges stops; the others go on.
+    """
+    settings = [setting for stage in stages for setting in stage]
+    stage_of = [number for number, stage in enumerate(stages) for _ in stage]
     # Of the jobs on one split the first runs alone, and fills the cache for the rest.
     by_split: dict[str, list[_Job]] = {}
-    for job in _pending_jobs(settings):
+    for job in _pending_jobs(settings, stage_of):
         config = settings[job.settings[0]].config
         split = fingerprint([config["dataset"], config["seed"], job.repeat])
         by_split.setdefault(split, []).append(job)
@@ -47,12 +60,22 @@ def run_settings(settings: list[Setting], jobs: int | None, show_progress: bool 
         disable=None if show_progress else True,  # None: only on a terminal
     )
 
+    jobs_left, unannounced = Counter(job.stage for job in pending), deque(range(len(stages)))
+
+    def announce() -> None:
+        while unannounced and not jobs_left[unannounced[0]]:
+            with bar.external_write_mode():
+                on_stage(unannounced.popleft())
+
     def finish(job: _Job) -> None:
         bar.update(len(job.settings))
+        jobs_left[job.stage] -= 1
+        announce()
         for follower in followers.get(job, []):
             heapq.heappush(ready, follower)
 
     with bar, worker_pool(workers) as submit:
+        announce()
         while ready or running:
             while ready and len(running) < workers:
                 job = heapq.heappop(ready)
@@ -69,7 +92,7 @@ def run_settings(settings: list[Setting], jobs: int | None, show_progress: bool 
                 finish(job)
 
 
-def _pending_jobs(settings: list[Setting]) -> list[_Job]:
+def _pending_jobs(settings: list[Setting], stage_of: list[int]) -> list[_Job]:
     """Several experiments hold the default setting, and it is computed once for them all."""
     jobs: dict[tuple[str, int], _Job] = {}
     for index, setting in enumerate(settings):
@@ -77,6 +100,6 @@ def _pending_jobs(settings: list[Setting]) -> list[_Job]:
         key = fingerprint([values, setting.config["device"]])
         pending = pending_repeats(setting)
         for place, repeat in enumerate(pending):
-            job = jobs.get((key, repeat), _Job(place / len(pending), (), repeat))
+            job = jobs.get((key, repeat), _Job(stage_of[index], place / len(pending), (), repeat))
             jobs[key, repeat] = job._replace(settings=(*job.settings, index))
     return list(jobs.values())

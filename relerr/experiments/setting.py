@@ -1,10 +1,13 @@
-"""One fully resolved configuration of a benchmark run."""
+"""One fully resolved configuration of a benchmark run, and the device that it names."""
 
+import platform
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from relerr.experiments.records import without_nan
+from relerr.core.errors import RelerrError, unknown_name
+from relerr.experiments.results import without_nan
 from relerr.experiments.user_code import UserCode
 
 # These keys say how much of a run to do, and where. They change no repeat's result.
@@ -31,7 +34,8 @@ class Setting:
     def repeats(self) -> range:
         """The repeats of this shard."""
         total, shard, shards = (self.config[key] for key in ("repeats", "shard", "shards"))
-        return range(total * shard // shards, total * (shard + 1) // shards)
+        first = self.config.get("first_repeat", 0)
+        return range(first + total * shard // shards, first + total * (shard + 1) // shards)
 
     @property
     def dataset_spec(self) -> dict[str, Any]:
@@ -52,3 +56,25 @@ def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def check_device_name(name: str) -> None:
+    if not re.fullmatch(r"cpu|auto|cuda(:\d+)?", name):
+        raise unknown_name("device", name, ["cpu", "auto", "cuda"])
+
+
+def choose_device(name: str) -> str:
+    """The device for `name` on this machine."""
+    if name == "cpu":
+        return name
+    import torch
+
+    gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    if name == "auto":
+        return "cuda" if gpus else "cpu"
+    if int(name.partition(":")[2] or 0) >= gpus:
+        raise RelerrError(
+            f"device={name}, but torch finds no such GPU on {platform.node()}. "
+            "Use device=auto or device=cpu."
+        )
+    return name

@@ -14,20 +14,24 @@ from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
 from relerr.core.files import write_atomically
 from relerr.core.provenance import code_version, package_versions
-from relerr.experiments.records import DamagedRecordError, read_record, write_record
 from relerr.experiments.results import (
+    DETAIL_COLUMNS,
     DIAGNOSTIC_COLUMNS,
     FAILURE_COLUMNS,
     PAIR_COLUMNS,
+    DamagedRecordError,
     RepeatResult,
     Run,
+    read_record,
+    write_record,
 )
 from relerr.experiments.setting import Setting, identity
 
-RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
+RUN_FILE, SWEEP_FILE, SEARCH_FILE = "run.json", "sweep.json", "search.json"
 _OUR_NAMES = (
     RUN_FILE,
     SWEEP_FILE,
+    SEARCH_FILE,
     "config.yaml",
     "pairs.csv",
     "estimators.csv",
@@ -44,7 +48,7 @@ _TEXT_COLUMNS = (
     *FAILURE_COLUMNS[1:],
 )
 _ARGUMENTS = ("estimator.", "nuisance.", "network.")
-_OPTIONAL_FIELDS = ("user_code", "device")  # release 0.1.0 did not store them
+_OPTIONAL_FIELDS = ("user_code", "device", "details")  # earlier releases did not store them
 # The prefixes of the keys that change along with a swept one, where it is not that key alone.
 _REACH = {
     "dataset": ("dataset", "network.lambda", "nuisance"),
@@ -67,6 +71,14 @@ def claim_sweep(folder: Path, settings: list[Setting]) -> None:
         _refuse_differences(folder, read_record(folder / SWEEP_FILE, "shared")["shared"], shared)
     else:
         write_record(folder / SWEEP_FILE, {"shared": shared})
+
+
+def claim_search(folder: Path, facts: dict[str, Any]) -> None:
+    """Make `folder` the search's own. The sweeps inside it refuse another config."""
+    if _is_ours(folder, SEARCH_FILE):
+        stored = read_record(folder / SEARCH_FILE, "estimator")
+        _refuse_differences(folder, stored | {"command": facts["command"]}, facts)
+    write_record(folder / SEARCH_FILE, facts)
 
 
 def claim_run(setting: Setting) -> None:
@@ -151,6 +163,7 @@ def _merge(shards: list[tuple[Path, dict[str, Any]]]) -> Run:
         table("failures", FAILURE_COLUMNS).filter(FAILURE_COLUMNS),
         {result.repeat: result.seconds for result in finished},
         next((result.stopped for result in ordered if result.stopped), None),
+        table("details", DETAIL_COLUMNS),
     )
 
 

@@ -13,7 +13,7 @@ def write_table(table: DisplayTable, folder: Path) -> None:
     files = {
         "csv": csv_text(table.frame),
         "md": f"**{markdown_text(table.title)}**\n\n{markdown_grid(table)}\n{notes}",
-        "tex": _latex_float(table),
+        "tex": latex_float(table),
     }
     for suffix, content in files.items():
         write_atomically(folder / "tables" / f"{table.name}.{suffix}", content)
@@ -45,7 +45,7 @@ def latex_grid(table: DisplayTable) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
-def _latex_float(table: DisplayTable) -> str:
+def latex_float(table: DisplayTable) -> str:
     notes = "\\par\n".join(map(latex_text, table.notes))
     return (
         "% Needs \\usepackage{booktabs}.\n\\begin{table}\n\\centering\\footnotesize\n"

@@ -16,7 +16,7 @@ class Column:
 
     key: str
     title: str
-    kind: Literal["label", "prose", "count", "share", "number", "difference"] = "label"
+    kind: Literal["label", "prose", "count", "share", "number", "coarse", "difference"] = "label"
     spread: str | None = None
     group: str = ""
 
@@ -91,7 +91,7 @@ def _decimals(column: Column, values: pd.Series) -> int:
         return decimals_for(values.astype(float).abs().dropna().median() if values.count() else 0)
     if column.kind == "difference":
         return min(5, decimals_for(values.astype(float).abs().max()))
-    return 3
+    return 2 if column.kind == "coarse" else 3
 
 
 def _cell(record: dict[str, Any], column: Column, decimals: int) -> Cell:
@@ -106,7 +106,7 @@ def _cell(record: dict[str, Any], column: Column, decimals: int) -> Cell:
     paper = _with_spread(
         record.get(f"{column.key}_paper"),
         record.get(f"{column.key}_paper_sd"),
-        2 if column.kind == "share" else 3,
+        2 if column.kind in ("share", "coarse") else 3,
     )
     return Cell(ours or EMPTY, paper and f"[{paper}]")
 

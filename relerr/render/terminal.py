@@ -40,9 +40,13 @@ def text_grid(columns: dict[str, list[str]], labels: Collection[str]) -> str:
 
 def _grids(table: DisplayTable) -> list[str]:
     """One grid, or one for each run of column groups that fits; each repeats the labels."""
-    rows = table.rows()
+    lines = []
+    for row in table.rows():
+        lines.append([cell.text for cell in row.cells])
+        if any(cell.paper for cell in row.cells):
+            lines.append([cell.paper for cell in row.cells])
     cells = {
-        column: [plain_text(row.cells[index].text) for row in rows]
+        column: [plain_text(line[index]) for line in lines]
         for index, column in enumerate(table.columns)
     }
     grouped = (column for column in table.columns if column.group)

@@ -1,8 +1,9 @@
-"""Write the tables of docs/results.md, and docs/figures/, from the folder of `relerr reproduce`.
+"""Write docs/results.md and its figures from the folders of `relerr reproduce` and `relerr search`.
 
-    python -m scripts.pages.write_results outputs/reproduction
+    python -m scripts.pages.write_results outputs/reproduction [outputs/search_ihdp ...]
 
-Use the run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the original.
+The part of the page that belongs to a kind of folder that is not given stays as it is. Use the
+run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the original.
 """
 
 import argparse
@@ -14,11 +15,15 @@ from relerr.core.errors import RelerrError
 from relerr.core.files import write_atomically
 from relerr.datasets.ihdp100 import TRAIN_FILE
 from relerr.experiments.reproduction import load_reproduction
+from relerr.experiments.search import load_search
+from relerr.experiments.store import SEARCH_FILE
 from relerr.render.escaping import markdown_text
 from relerr.render.formats import markdown_grid
-from relerr.report.reproduction.build import missing_lines, tally
-from relerr.report.reproduction.claims import claims_table
+from relerr.report.reproduction.build import missing_lines
+from relerr.report.reproduction.claims import claims_table, reasons_table
 from relerr.report.reproduction.sections import Section, build_sections, for_reading
+from relerr.report.reproduction.summary import summary
+from relerr.report.search import confirmation_tables
 from relerr.report.selection import EXPERIMENT
 from scripts.pages.generated_docs import replace_section
 
@@ -26,34 +31,60 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 RECONSTRUCTION = replace(TRAIN_FILE, checksum="git-blob:a9f28d5b3d940ac70474c0fbc6ad6a8fbfb400ce")
 
 
-def write_results(folder: Path, docs: Path) -> None:
-    runs, missing, record = load_reproduction(folder)
-    claims = claims_table(runs, missing)
-    remarks = missing_lines(missing) + (
-        training_file_remarks() if ("ihdp100", "main") in runs else []
-    )
-    parts = [
-        run_facts(record),
-        *map(markdown_text, remarks),
-        f"## {claims.title}",
-        tally(claims),
-        markdown_grid(claims),
-        bullets(claims.notes),
-    ]
-    selection = [f"This reproduction has no `experiment={EXPERIMENT}`."]
-    tables: list[str] = []
-    for section in for_reading([without_details(each) for each in build_sections(runs)]):
-        if section.name == EXPERIMENT:
-            selection = section_parts(section)
-        else:
-            tables += [f"## {section.title}", *section_parts(section)]
-        for picture in section.pictures:
-            write_atomically(docs / "figures" / f"{picture.name}.png", picture.png)
+def write_results(folders: list[Path], docs: Path) -> None:
+    searches = [folder for folder in folders if (folder / SEARCH_FILE).is_file()]
+    reproductions = [folder for folder in folders if folder not in searches]
+    if len(reproductions) > 1:
+        raise RelerrError("Give at most one folder that is not a search: that of the reproduction.")
+    blocks = search_blocks(searches) if searches else {}
+    for folder in reproductions:
+        blocks |= reproduction_blocks(folder, docs)
     page = docs / "results.md"
     if not page.is_file():
         write_atomically(page, (DOCS / page.name).read_bytes())
-    for name, texts in {"claims": parts, "selection": selection, "tables": tables}.items():
+    for name, texts in blocks.items():
         replace_section(page, name, "\n\n".join(filter(None, texts)))
+
+
+def reproduction_blocks(folder: Path, docs: Path) -> dict[str, list[str]]:
+    runs, missing, record = load_reproduction(folder)
+    claims = claims_table(runs, missing)
+    reasons = reasons_table(claims)
+    remarks = missing_lines(missing) + (
+        training_file_remarks() if ("ihdp100", "main") in runs else []
+    )
+    blocks = {
+        "summary": list(map(markdown_text, summary(runs, claims))),
+        "claims": [
+            markdown_grid(claims),
+            bullets(claims.notes),
+            run_facts(record),
+            *map(markdown_text, remarks),
+        ],
+        "selection": [f"This reproduction has no `experiment={EXPERIMENT}`."],
+        "tables": [],
+        "reasons": [markdown_grid(reasons)],
+    }
+    for section in for_reading([without_details(each) for each in build_sections(runs)]):
+        if section.name == EXPERIMENT:
+            blocks["selection"] = section_parts(section)
+        else:
+            blocks["tables"] += [f"## {section.title}", *section_parts(section)]
+        for picture in section.pictures:
+            write_atomically(docs / "figures" / f"{picture.name}.png", picture.png)
+    return blocks
+
+
+def search_blocks(folders: list[Path]) -> dict[str, list[str]]:
+    """What tuning changes goes into the opening, and the tables below."""
+    findings, sections = [], []
+    for search in map(load_search, folders):
+        tables = confirmation_tables(search)
+        if tables and tables[-1].name == "verdicts":
+            findings.append(tables.pop().notes[0])
+        sections.append(Section("search", f"From `{search.command}`.", tables))
+    parts = [text for each in for_reading(sections) for text in (*section_parts(each), each.title)]
+    return {"tuning": [markdown_text(" ".join(findings))], "search": parts}
 
 
 def run_facts(record: dict[str, Any]) -> str:
@@ -99,11 +130,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--docs", type=Path, default=DOCS, help="where to write (default: docs/)")
     arguments = parser.parse_args()
     try:
-        write_results(arguments.folder, arguments.docs)
+        write_results(arguments.folders, arguments.docs)
     except RelerrError as error:
         raise SystemExit(str(error)) from None
 

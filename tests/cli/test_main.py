@@ -56,6 +56,10 @@ def test_help_answers_without_heavy_imports(words, expected):
         ("report nowhere", "holds no results"),
         ("cache clean", "Did you mean 'clear'"),
         ("reproduce dataset=ihdp", "Unknown setting"),
+        ("reproduce only=tabel1", "Did you mean 'table1'"),
+        ("reproduce only=table4", "notation"),
+        ("reproduce only=table6 datasets=ihdp", "table6 is on jobs"),
+        ("search ranges=papr", "Did you mean 'paper'"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(words, expected, call, tmp_path, monkeypatch):

@@ -1,32 +1,79 @@
 from pathlib import Path
 
+import pandas as pd
+import pytest
+
 from relerr.cli import reproduce
+from relerr.cli.usage import COMMAND_USAGE
 from relerr.core.errors import RelerrError
+from relerr.experiments import runner
+from relerr.experiments.reproduction import TARGETS, parts_to_run
 
 
-def test_offline_it_makes_what_it_can_and_names_the_rest(quick, call, fits, monkeypatch):
+@pytest.fixture
+def small(quick, monkeypatch):
+    """The command on the quick estimators and network, with no data and no connection."""
+
     def offline(name):
         raise RelerrError(f"no answer for {name}")
 
     make_plan = reproduce.make_plan
     monkeypatch.setenv("RELERR_DATA_DIR", "empty")
     monkeypatch.setattr(reproduce, "fetch", offline)
-    monkeypatch.setattr(reproduce, "PARTS", {"ihdp": ("main", "ablation"), "twins": ("main",)})
     monkeypatch.setattr(
-        reproduce, "make_plan", lambda words, multirun: make_plan([*quick, *words], multirun)
+        reproduce, "make_plan", lambda words, multirun: make_plan([*words, *quick], multirun)
     )
 
-    code, printed = call("reproduce", "jobs=1", "out=paper")
-    assert code == 1 and "Could not make the tables of twins: no answer for twins" in printed
-    page = Path("paper/report.html").read_text()
-    assert "no answer for twins" in page and Path("paper/runs/ihdp/main/pairs.csv").is_file()
 
-    main, default = (f"paper/runs/ihdp/{part}" for part in ("main", "ablation/recipe=default"))
+def test_offline_it_makes_what_it_can_in_order_and_names_the_rest(small, call, fits, monkeypatch):
+    first_table_was_there, run_repeat = [], runner.run_repeat
+
+    def watched(*arguments):
+        first_table_was_there.append(Path("paper/table1.tex").is_file())
+        return run_repeat(*arguments)
+
+    monkeypatch.setattr(runner, "run_repeat", watched)
+    words = ["reproduce", "only=[table3,table1]", "jobs=1", "out=paper"]
+    code, printed = call(*words)
+    assert code == 1 and "Could not make the tables of twins: no answer for twins" in printed
+    assert "no answer for twins" in Path("paper/report.html").read_text()
+    assert {path.stem for path in Path("paper").glob("*.tex")} == {"table1", "table3", "report"}
+    # Table 1 is also the ablation's default here, and `quick` makes a second recipe equal to it.
+    assert first_table_was_there == [False] * 2 + [True] * 4
+    assert "[0.670 ± 0.150]" in printed
     assert (
-        Path(main, "repeats/00001.json").read_text().partition('"repeat"')[2]
-        == (Path(default, "repeats/00001.json").read_text().partition('"repeat"')[2])
-    )  # to the seconds: it was computed once
+        pd.read_csv("paper/tables/ranking.csv").set_index("estimator")["seconds_ihdp"]["loose"] > 0
+    )
 
     before = fits()
-    call("reproduce", "jobs=1", "cache=false", "out=paper")
+    call(*words, "cache=false")
     assert fits() == before
+
+
+def test_one_table_runs_a_cut_of_the_main_run_unless_that_is_run_too(tmp_path):
+    alone = parts_to_run(
+        {name: TARGETS[name] for name in ("table6", "figure1", "figure2")}, tmp_path
+    )
+    assert list(alone.values()) == [
+        [("jobs", "effects")],
+        [("ihdp", "intervals"), ("twins", "intervals")],
+        [],
+    ]
+    full = parts_to_run(TARGETS, tmp_path)
+    assert full["table1"] == [("ihdp", "main"), ("twins", "main")] and not full["figure1"]
+    assert full["ranking"] == [("ihdp100", "main")]
+
+
+def test_the_help_lists_every_name():
+    assert set(TARGETS) <= set(COMMAND_USAGE["reproduce"].replace(",", " ").split())
+
+
+def test_noise_in_the_propensity_moves_the_estimate_and_none_is_the_truth(quick, call):
+    own = "nuisances=[no_noise,mean20_sd30,oracle]"
+    words = [*quick, own, "learners=[]", "repeats=1", "experiment=propensity_noise", "out=noise"]
+    assert "[0.80]" in call("run", *words)[1]
+    pairs = pd.read_csv("noise/pairs.csv").set_index("nuisance")
+    clipped = pd.read_csv("noise/diagnostics.csv").set_index("nuisance")["clipped_rows"]
+    assert pairs["std_error"]["mean20_sd30"] > 1.5 * pairs["std_error"]["no_noise"]
+    assert clipped["no_noise"] == 0
+    assert "no known propensity" in call("run", *words, "dataset=ihdp", "~dataset.rows")[1]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from relerr.experiments.results import PAIR_COLUMNS
-from relerr.report.interval_figures import share_figure
+from relerr.report.figures import share_figure
 from relerr.report.measures import score_intervals
 from relerr.report.run import write_run_report
 

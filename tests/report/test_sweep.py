@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
 
-from relerr.report.sweep import write_sweep_report
-from relerr.report.sweep_figure import sweep_figure
-from relerr.report.sweep_tables import sweep_tables
+from relerr.report.figures import sweep_figure
+from relerr.report.run import write_sweep_report
+from relerr.report.sweep import sweep_tables
 
 KEY = "network.lambda2"
 

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.cache import Cache
+from relerr.core.cache import Cache, Entry
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
@@ -21,11 +22,12 @@ from relerr.nuisance.differences import design_differences, difference_note, out
 from relerr.nuisance.network.pairs import FittedNetwork, train_pairs
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import Standardiser
-from relerr.nuisance.network.warm_start import WarmStart
+from relerr.nuisance.network.training import WarmStart
 from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Nuisances, Pair, Task
 from relerr.nuisance.recalibration import PropensityShift
 
 _FOLDS = 5
+_EPOCHS_WORTH_KEEPING = 200  # a shorter fit would fill the cache for little gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,17 @@ class PairNetworks:
             total += nuisances.treated_mean - nuisances.control_mean
         return total / len(self.by_pair)
 
+    __call__ = average_effect
+
+    def moments(self, sample: Sample, predictions: Array, clip: float) -> dict[str, float]:
+        """`FittedNetwork.moments`, averaged over the pairs."""
+        rows = self.start.units.rows(sample)
+        found = [
+            network.moments(rows, predictions[first] - predictions[second], clip)
+            for (first, second), network in self.by_pair.items()
+        ]
+        return {key: float(np.mean([each[key] for each in found])) for key in found[0]}
+
 
 @dataclass(frozen=True, eq=False)
 class _Part:
@@ -63,12 +76,14 @@ class Constrained:
 
     The paper trusts its training rows, which come from the same split. With `check_train`, rows
     that differ from the evaluation rows are left out, and the evaluation rows recalibrate a
-    propensity that was learnt from others.
+    propensity that was learnt from others. `constrain_known` keeps L_const where the rows come with
+    their propensity, so that it acts on Φ alone.
     """
 
     network: NetworkSettings = field(default_factory=NetworkSettings)
     device: str = "cpu"
     check_train: bool = False
+    constrain_known: bool = False
 
     def fit(self, task: Task) -> NuisanceFit:
         evaluation, train, differences = task.evaluation, task.train, []
@@ -112,7 +127,7 @@ class Constrained:
         return NuisanceFit(
             values(None),
             values,
-            fits[0].average_effect if on_train_alone and task.pairs else None,
+            fits[0] if on_train_alone and task.pairs else None,
             partial(_predict, starts, shift),
             difference_note(differences),
         )
@@ -152,7 +167,7 @@ class Constrained:
                 sample.take(self._at_most(len(sample), seed)), seed, cache
             )
         return self._adapted(
-            PairNetworks(start, {}, strength), sample, predictions, pairs, seed, clip
+            PairNetworks(start, {}, strength), sample, predictions, pairs, seed, clip, cache
         )
 
     def _adapted(
@@ -163,15 +178,30 @@ class Constrained:
         pairs: tuple[Pair, ...],
         seed: int,
         clip: float,
+        cache: Cache = Cache(),
     ) -> PairNetworks:
         if not pairs:
             return networks
         start, chosen = networks.start, self._at_most(predictions.shape[1], seed)
-        with one_thread():
-            rows = start.units.rows(sample.take(chosen))
-            by_pair = train_pairs(
-                start, rows, predictions[:, chosen], pairs, self.network, clip, networks.strength
-            )
+        settings = replace(self.network, fit_on="train")  # the rows say which they are
+
+        def compute() -> Entry:
+            with one_thread():
+                rows = start.units.rows(sample.take(chosen))
+                arguments = (pairs, settings, clip, networks.strength, self.constrain_known)
+                fitted = train_pairs(start, rows, predictions[:, chosen], *arguments).values()
+            return {
+                name: np.stack([getattr(each, name).cpu().numpy() for each in fitted])
+                for name in ("parameters", "corrections")[: 1 + (settings.heads == "sign_split")]
+            }
+
+        key = ["pairs", replace(self, network=settings), sample, predictions, pairs, seed, clip]
+        entry = cache.get(key, compute) if settings.epochs >= _EPOCHS_WORTH_KEEPING else compute()
+        tensors: list[dict[str, Any]] = [
+            {name: start.units.tensor(entry[name][at]) for name in entry}
+            for at in range(len(pairs))
+        ]
+        by_pair = {pair: replace(start, **own) for pair, own in zip(pairs, tensors, strict=True)}
         return replace(networks, by_pair=by_pair)
 
     def _at_most(self, rows: int, seed: int) -> Array:
@@ -189,7 +219,14 @@ class Constrained:
             return {"parameters": parameters[0].cpu().numpy(), "strength": np.array(strength)}
 
         if self.network.warm_start:
-            key = ["warm start", sample, warm_start, strengths, seed, self.device]
+            key = [
+                "warm start",
+                replace(sample, propensity=None),
+                warm_start,
+                strengths,
+                seed,
+                self.device,
+            ]
             entry = cache.get(key, compute)
             parameters, strength = entry["parameters"], float(entry["strength"])
         else:

@@ -67,13 +67,14 @@ class PairObjective:
         settings: NetworkSettings,
         clip: float,
         strength: float = 0.0,
+        constrain_known: bool = False,
     ) -> None:
         self.networks = networks
         self._strength = rows.share.new_tensor([[strength]]) if strength else None
         self._rows, self._settings = rows, settings
         self._logit_bound = math.log((1 - clip) / clip) if clip > 0 else math.inf
         self._side = rows.arms[0] - rows.arms[1]
-        self._error_weight = 2 * (rows.share * weight)[:, None] * rows.arms
+        self.error_weight = 2 * (rows.share * weight)[:, None] * rows.arms
         self._entropy_weight = settings.lambda1 * rows.share
         signed_share = (rows.share * difference)[:, None]
         self._own_arm = signed_share * rows.arms
@@ -84,7 +85,7 @@ class PairObjective:
         self.slack_gradient = torch.zeros_like(self.slack)
         self.variables = [(networks.parameters, networks.gradient)]
         # A known propensity balances the arms by design.
-        self._constrained = settings.lambda2 > 0 and rows.known_logit is None
+        self._constrained = settings.lambda2 > 0 and (rows.known_logit is None or constrain_known)
         if self._constrained:
             self.variables.append((self.slack, self.slack_gradient))
 
@@ -97,11 +98,12 @@ class PairObjective:
             imbalance = self._imbalance(odds)
             moment_gradient = self._differentiate_constraint(matmul(imbalance, representation.mT))
             direct = (moment_gradient, imbalance)
+        if direct is not None and self._rows.known_logit is None:
             through_odds = matmul(moment_gradient, representation).mul_(self._own_arm).sum(dim=1)
             through_logit = through_odds.mul_(odds).mul_(logit.abs() < self._logit_bound)
 
         # From here `outputs` turns into its own gradient.
-        outputs[:, :LOGIT].sub_(self._rows.outcome).mul_(self._error_weight).mul_(odds[:, None])
+        outputs[:, :LOGIT].sub_(self._rows.outcome).mul_(self.error_weight).mul_(odds[:, None])
         logit.sigmoid_().sub_(self._rows.arms[1]).mul_(self._entropy_weight)
         if through_logit is not None:
             logit.addcmul_(through_logit, self._side, value=-1)

@@ -8,7 +8,6 @@ from torch import Tensor
 
 from relerr.core.arrays import Array
 from relerr.core.errors import DivergenceError
-from relerr.nuisance.network.losses import weighted_least_squares
 from relerr.nuisance.network.model import LOGIT, Architecture, Networks
 from relerr.nuisance.network.objectives import PairObjective
 from relerr.nuisance.network.settings import NetworkSettings
@@ -36,14 +35,43 @@ class FittedNetwork:
         for start in range(0, len(covariates), _PREDICTION_BLOCK):
             block = slice(start, start + _PREDICTION_BLOCK)
             inputs = self.units.inputs(covariates[block])
-            networks = Networks(self.architecture, self.parameters[None], inputs)
-            representation, outputs = networks.forward()
-            if self.corrections is not None:
-                assert difference is not None
-                signs = self.units.tensor(np.sign(difference[None, block]))
-                outputs[:, :LOGIT] += self.corrections @ split_features(representation, signs)
-            blocks.append(outputs[0])
+            blocks.append(
+                self._forward(inputs, None if difference is None else difference[block])[1][0]
+            )
         return self.units.nuisances(torch.cat(blocks, dim=1))
+
+    def moments(self, rows: RowTensors, difference: Array, clip: float) -> dict[str, float]:
+        """How far the paper's three conditions are from 0 on `rows`, over the units of Φ.
+
+        `outcome` is its first, mean d·odds·(Y − μ_A)·Φ, and `balance` the two that L_const holds.
+        A `_size` is the mean absolute value; a `_t` the root mean square in standard errors.
+        """
+        representation, outputs = self._forward(rows.inputs, difference)
+        propensity = clipped_propensity(rows, outputs, clip)[0]
+        chances = torch.stack([1 - propensity, propensity])
+        residuals = rows.arms * (1 / chances - 1) * (rows.outcome - outputs[0, :LOGIT])
+        scaled = self.units.tensor(_unit_free(difference[None], "signed")[0])
+        features, found = representation[0].T, {}
+        for name, terms in {
+            "outcome": residuals.sum(dim=0),
+            "balance": 1 - rows.arms / chances,
+        }.items():
+            terms = scaled * terms
+            mean = (rows.share * terms) @ features
+            variance = ((rows.share * terms**2) @ features**2 - mean**2) * rows.share.square().sum()
+            found[f"{name}_size"] = float(mean.abs().mean())
+            found[f"{name}_t"] = float((mean**2 / variance).nanmean().sqrt())
+        return found
+
+    def _forward(self, inputs: Tensor, difference: Array | None) -> tuple[Tensor, Tensor]:
+        representation, outputs = Networks(
+            self.architecture, self.parameters[None], inputs
+        ).forward()
+        if self.corrections is not None:
+            assert difference is not None
+            signs = self.units.tensor(np.sign(difference[None]))
+            outputs[:, :LOGIT] += self.corrections @ split_features(representation, signs)
+        return representation, outputs
 
 
 def train_pairs(
@@ -54,6 +82,7 @@ def train_pairs(
     settings: NetworkSettings,
     clip: float,
     strength: float = 0.0,
+    constrain_known: bool = False,
 ) -> dict[Pair, FittedNetwork]:
     """Each pair's copy of `start`, trained on `rows` and the candidates' `predictions` there."""
     architecture, fitted = start.architecture, {}
@@ -62,7 +91,9 @@ def train_pairs(
         difference, weight = map(start.units.tensor, _unit_free(differences, settings.weight))
         parameters = start.parameters.repeat(len(difference), 1)
         networks = Networks(architecture, parameters, rows.inputs)
-        objective = PairObjective(networks, rows, difference, weight, settings, clip, strength)
+        objective = PairObjective(
+            networks, rows, difference, weight, settings, clip, strength, constrain_known
+        )
         minimise(objective, [settings.learning_rate] * settings.epochs)
 
         representation, outputs = networks.forward()
@@ -95,3 +126,19 @@ def _refuse_divergence(loss: Tensor, settings: NetworkSettings) -> None:
         else "Lower network.learning_rate or network.warm_learning_rate."
     )
     raise DivergenceError(f"The network diverged: its outcome loss reached {worst:.3g}. {remedy}")
+
+
+def weighted_least_squares(
+    rows: RowTensors, outputs: Tensor, weight: Tensor, clip: float
+) -> Tensor:
+    """mean of w·[(1 − A)·e/(1 − e)·(Y − μ₀)² + A·(1 − e)/e·(Y − μ₁)²], with e held fixed."""
+    propensity = clipped_propensity(rows, outputs, clip).detach()
+    odds = propensity / (1 - propensity)
+    errors = rows.arms * (rows.outcome - outputs[:, :LOGIT]) ** 2
+    return (rows.share * weight * (odds * errors[:, 0] + errors[:, 1] / odds)).sum(dim=-1)
+
+
+def clipped_propensity(rows: RowTensors, outputs: Tensor, clip: float) -> Tensor:
+    if rows.known_logit is not None:
+        return rows.known_logit.sigmoid().expand(len(outputs), -1)
+    return outputs[:, LOGIT].sigmoid().clamp(clip, 1 - clip)

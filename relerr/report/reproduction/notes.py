@@ -7,7 +7,6 @@ from relerr.render.table import decimals_for, number_text
 from relerr.report import paper
 from relerr.report.measures import estimator_scores, score_intervals
 
-BRACKETS = "In [brackets]: the paper's figure."
 METHODS = (
     f"The paper's method (its Ours) is {paper.LEARNER} for effects and {paper.NUISANCE} for "
     "intervals. ensemble and stacked are relerr's own."
@@ -16,13 +15,19 @@ BY_GAP = (
     "Selection accuracy against the true gap. The paper's points stand at its gap of means, and "
     "their lines reach to its gap in a repeat."
 )
+OF_RANKING = (
+    "The rank is by mean √PEHE out, and on Jobs by policy risk out. Errors that agree to three "
+    "decimals share a rank. On Twins and Jobs most of the differences are within chance.",
+    f"Seconds: the median CPU time of one fit and its predictions, on one thread. {paper.LEARNER} "
+    "needs its candidates as well, whose time is not counted.",
+)
 OF_ACCURACY = {
     "ihdp": [
         "IHDP is the first NPCI realisation with fresh noise in each repeat. The baselines are "
         "relerr's implementations, not the paper's code; scigan and descn are adaptations."
     ],
     "twins": [
-        "The paper's Twins file is not published. Ours is another cohort of the same size, and "
+        "We could not obtain the paper's Twins file. Ours is another cohort of the same size, and "
         "√PEHE there is mostly the cohort's own noise: compare each row with constant_effect, not "
         "with the paper's level."
     ],

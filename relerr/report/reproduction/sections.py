@@ -1,24 +1,32 @@
 """The reproduction's tables and figures, in the order of the report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from relerr.experiments.reproduction import DATASETS, EFFECTS, INTERVALS, Runs, runs_of
 from relerr.experiments.results import Run
+from relerr.experiments.search import true_errors
 from relerr.render.style import png_bytes
-from relerr.render.table import DisplayTable, with_new_notes
-from relerr.report import paper, selection, selection_figure
-from relerr.report.accuracy_table import accuracy_table
-from relerr.report.interval_figures import share_figure
-from relerr.report.interval_tables import PAPER_PAIRS, featured, nuisance_table, pair_table
+from relerr.render.table import Column, DisplayTable, with_new_notes
+from relerr.report import paper, selection
+from relerr.report.conference import conference_tables
+from relerr.report.figures import BY_GAP, gap_figure, share_figure
 from relerr.report.measures import score_intervals
 from relerr.report.reproduction import notes
-from relerr.report.reproduction.claims import Runs
-from relerr.report.run import shortfall
-from relerr.report.settings import as_number
-from relerr.report.sweep_tables import UNCHANGED, sweep_tables
+from relerr.report.sweep import UNCHANGED, sweep_tables
+from relerr.report.tables import (
+    PAPER_PAIRS,
+    accuracy_table,
+    estimator_kinds,
+    featured,
+    nuisance_table,
+    pair_table,
+)
 
-DATASETS = {"ihdp": "IHDP", "twins": "Twins", "jobs": "Jobs", "ihdp100": "IHDP-100"}
 _SWEEPS = {
     "sensitivity_lambda1": "Sensitivity to λ₁",
     "sensitivity_lambda2": "Sensitivity to λ₂",
@@ -36,7 +44,11 @@ _FIGURES = {
 class Picture:
     name: str
     caption: str
-    png: bytes
+    draw: Callable[[], Figure]
+
+    @cached_property
+    def png(self) -> bytes:
+        return png_bytes(self.draw())
 
 
 @dataclass(frozen=True)
@@ -52,16 +64,28 @@ class Section:
 
 def build_sections(runs: Runs) -> list[Section]:
     """Only those that have something to show."""
-    main = {name: runs[name, "main"][0] for name in DATASETS if runs.get((name, "main"))}
-    main = {name: run for name, run in main.items() if run.seconds}
-    scored = {name: (run, score_intervals(run)) for name, run in main.items() if len(run.pairs)}
+    effects, intervals = (begun_runs(runs, part) for part in (EFFECTS, INTERVALS))
+    scored = {
+        name: (run, score_intervals(run)) for name, run in intervals.items() if len(run.pairs)
+    }
     sections = [
-        Section("effects", "Effect estimates", [_accuracy(run) for run in main.values()]),
+        Section("effects", "Effect estimates", [_accuracy(run) for run in effects.values()]),
         _interval_section(scored),
-        _selection_section(runs),
         *(_sweep_section(part, runs) for part in _SWEEPS),
+        Section("ranking", "All estimators", _ranking(effects)),
+        Section(
+            "conference",
+            "The conference version's experiments",
+            [table for found in runs.values() for table in conference_tables(found)],
+        ),
+        _selection_section(runs),
     ]
     return [section for section in sections if section.tables]
+
+
+def begun_runs(runs: Runs, part: str) -> dict[str, Run]:
+    """By data set, the one run of `part`, where it has a repeat."""
+    return {name: run for name in DATASETS for run in runs_of(runs, name, part) if run.seconds}
 
 
 def for_reading(sections: list[Section]) -> list[Section]:
@@ -74,7 +98,33 @@ def _accuracy(run: Run) -> DisplayTable:
     dataset = run.config["dataset"]["name"]
     remarks = [notes.METHODS, *notes.OF_ACCURACY[dataset]]
     table = _named(accuracy_table(run), "Errors", run, remarks)
-    return _beside_paper(table, dataset, "accuracy", "estimator")
+    return paper.beside(table, dataset, "accuracy", "estimator")
+
+
+def _ranking(runs: dict[str, Run]) -> list[DisplayTable]:
+    """Every estimator's rank by its error on each data set, and the time that a fit takes."""
+    if not runs:
+        return []
+    ranks, seconds = {}, {}
+    for dataset, run in runs.items():
+        names = [name for name in estimator_kinds(run) if not name.startswith("treat_")]
+        errors = pd.Series({name: true_errors(run, name).mean() for name in names})
+        ranks[f"rank_{dataset}"] = errors.round(3).rank(method="min")
+        seconds[f"seconds_{dataset}"] = run.details.groupby("component")["seconds"].median()
+    frame = pd.DataFrame(ranks)
+    frame = frame.assign(mean_rank=frame.mean(axis=1, skipna=False), **seconds)
+    frame = frame.sort_values("mean_rank", kind="stable").reset_index(names="estimator")
+    columns = [
+        Column("estimator", "Estimator"),
+        Column("mean_rank", "Mean rank", "coarse", group="ranks"),
+        *(Column(f"rank_{name}", DATASETS[name], "count", group="ranks") for name in runs),
+        *(
+            Column(f"seconds_{name}", f"Seconds, {DATASETS[name]}", "coarse", group="times")
+            for name in runs
+        ),
+    ]
+    title = "The estimators' ranks across the data sets, and their fitting times"
+    return [DisplayTable("ranking", title, frame, columns, list(notes.OF_RANKING))]
 
 
 def _interval_section(scored: dict[str, tuple[Run, pd.DataFrame]]) -> Section:
@@ -85,13 +135,13 @@ def _interval_section(scored: dict[str, tuple[Run, pd.DataFrame]]) -> Section:
         table = _named(nuisance_table(run, scores), title, run, remarks)
         own_pairs = table.frame["pairs"] == PAPER_PAIRS
         by_pair = _named(pair_table(run, featured(scores), "pairs"), f"{title} by pair", run, [])
-        section.tables.append(_beside_paper(table, dataset, "nuisances", "nuisance", own_pairs))
+        section.tables.append(paper.beside(table, dataset, "nuisances", "nuisance", own_pairs))
         section.tables.append(by_pair)
         section.details.append(by_pair.name)
     if panels := [scored[name] for name in ("ihdp", "twins") if name in scored]:
         for measure, caption in _FIGURES.items():
             section.pictures.append(
-                Picture(measure, caption, png_bytes(share_figure(panels, measure)))
+                Picture(measure, caption, partial(share_figure, panels, measure))
             )
     return section
 
@@ -104,20 +154,19 @@ def _selection_section(runs: Runs) -> Section:
         errors = _named(errors, "Errors of relerr's and the stock candidates", run, [])
         as_in_paper = dict(zip(selection.STOCK, paper.CANDIDATES, strict=True))
         errors.frame["paper_row"] = errors.frame["estimator"].map(as_in_paper).fillna("")
-        section.tables.append(_beside_paper(errors, "ihdp", "accuracy", "paper_row"))
+        section.tables.append(paper.beside(errors, "ihdp", "accuracy", "paper_row"))
         for table in selection.selection_tables(run, scores):
             if table.name == "readings":
                 stock = table.frame["pairs"] == "stock"
-                table = _beside_paper(table, "ihdp", "nuisances", "nuisance", stock)
+                table = paper.beside(table, "ihdp", "nuisances", "nuisance", stock)
             section.tables.append(table)
-        png = png_bytes(selection_figure.gap_figure(run, scores))
-        section.pictures.append(Picture(selection_figure.NAME, notes.BY_GAP, png))
+        section.pictures.append(Picture(BY_GAP, notes.BY_GAP, partial(gap_figure, run, scores)))
     return section
 
 
 def _named(table: DisplayTable, title: str, run: Run, remarks: list[str]) -> DisplayTable:
     dataset = run.config["dataset"]["name"]
-    unfinished = [f"{DATASETS[dataset]}: {shortfall(run)}"] if shortfall(run) else []
+    unfinished = [f"{DATASETS[dataset]}: {run.shortfall}"] if run.shortfall else []
     return replace(
         table,
         name=f"{table.name}_{dataset}",
@@ -140,27 +189,10 @@ def _sweep_section(part: str, runs: Runs) -> Section:
             notes=[*remarks, *notes.of_sweep(part, found[0])],
         )
         own_method = values.frame["method"] == f"{paper.NUISANCE} + {paper.LEARNER}"
-        section.tables.append(_beside_paper(values, dataset, part, sweep.keys[0], own_method))
+        section.tables.append(paper.beside(values, dataset, part, sweep.keys[0], own_method))
         if sweep.differences:
             title = f"{sweep.differences.title}, on {label}"
             differences = replace(sweep.differences, name=f"{name}_differences", title=title)
             section.tables.append(differences)
             section.details.append(differences.name)
     return section
-
-
-def _beside_paper(
-    table: DisplayTable, dataset: str, part: str, key: str, comparable: pd.Series | bool = True
-) -> DisplayTable:
-    """Add the paper's figures to the `comparable` rows, matched on the column `key`."""
-    printed, frame = paper.published(dataset, part), table.frame.copy()
-    if printed.empty:
-        return table
-    rows = frame[key].map(as_number)
-    for measure, cells in printed.groupby("measure", sort=False):
-        for source, suffix in (("value", "_paper"), ("sd", "_paper_sd")):
-            if cells[source].notna().any():
-                figures = dict(zip(map(as_number, cells["row"]), cells[source], strict=True))
-                frame[f"{measure}{suffix}"] = rows.map(figures).where(rows.notna() & comparable)
-    title = f"{table.title} (the paper's Table {printed['table'].iloc[0]})"
-    return replace(table, title=title, frame=frame, notes=[notes.BRACKETS, *table.notes])

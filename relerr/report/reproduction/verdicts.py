@@ -1,4 +1,4 @@
-"""From differences and their errors to a verdict. Only our own results enter."""
+"""From differences and their errors to a verdict."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from relerr.render.table import decimals_for, number_text
 from relerr.report.means import Average, clustered_mean, paired_difference
 
 REPRODUCED, NOT_REPRODUCED, NOT_COMPARABLE = "reproduced", "not reproduced", "not comparable"
+REACHED, NOT_REACHED = "reached", "not reached"
 CONFIDENCE = 0.95
 FEWEST_REPEATS = 10  # below this, a standard error is itself too uncertain
 FULL_SHARE = 0.9  # of the paper's repeats, so that a few failures still leave a full run
@@ -41,6 +42,20 @@ class Contrast:
         shared = first.index.intersection(second.index)
         means = (first.loc[shared].mean(), second.loc[shared].mean())
         return cls(label, means, paired_difference(first, second), margin, sign)
+
+    @classmethod
+    def with_printed(
+        cls, label: str, values: pd.Series, printed: float, sd: float, repeats: int, sign: int
+    ) -> "Contrast":
+        """`values` − a mean that the paper prints, of `repeats` repeats that vary by `sd`.
+
+        Where it prints no sd, its repeats are taken to vary as much as ours.
+        """
+        ours = clustered_mean(values)
+        spread = ours.error * math.sqrt(ours.repeats) if math.isnan(sd) else sd
+        error = math.hypot(ours.error, spread / math.sqrt(repeats))
+        difference = Average(ours.value - printed, error, ours.repeats)
+        return cls(label, (ours.value, printed), difference, sign=sign)
 
     def reach(self, among: int = 1) -> float:
         """Half the Student interval, with Bonferroni's correction for `among` contrasts."""
@@ -92,6 +107,25 @@ def judge_advantage(contrasts: list[Contrast], paper_repeats: int) -> Verdict:
         reason = f"{tally}; {repeats} repeats neither show it nor rule it out in the rest."
         return Verdict(NOT_REPRODUCED, f"{reason} {_quote(ranked)}")
     return Verdict(NOT_COMPARABLE, f"{_too_few(repeats)} {tally}. {_quote(ranked)}")
+
+
+def judge_figures(contrasts: list[Contrast], paper_repeats: int) -> Verdict:
+    """Whether every published figure is reached: bettered, or matched within chance.
+
+    Few repeats would match anything, so a match needs as many as the paper's.
+    """
+    if verdict := _unmeasured(contrasts):
+        return verdict
+    count, repeats = len(contrasts), _fewest(contrasts)
+    ranked = sorted(contrasts, key=lambda each: _in_reaches(each.lead, each))
+    if short := sum(each.lead < -each.reach(count) for each in ranked):
+        return Verdict(NOT_REACHED, f"It falls short in {_of(short, count)}. {_quote(ranked)}")
+    better = sum(each.lead > each.reach() for each in ranked)
+    if better == count:
+        return Verdict(REACHED, f"It is bettered in {_of(count, count)}. {_quote(ranked)}")
+    if repeats >= FULL_SHARE * paper_repeats:
+        return Verdict(REACHED, f"No shortfall is beyond chance. {_quote(ranked)}")
+    return Verdict(NOT_COMPARABLE, f"{_too_few(repeats)} {_quote(ranked)}")
 
 
 def judge_stability(contrasts: list[Contrast]) -> Verdict:

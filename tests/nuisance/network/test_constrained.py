@@ -13,7 +13,7 @@ from relerr.nuisance.network.model import Architecture
 from relerr.nuisance.network.pairs import FittedNetwork, train_pairs
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import Standardiser
-from relerr.nuisance.network.warm_start import WarmStart
+from relerr.nuisance.network.training import WarmStart
 from relerr.nuisance.protocol import Task
 
 SMALL = NetworkSettings(width=12, warm_steps=60, penalty_strengths=[1.0])
@@ -121,6 +121,17 @@ def test_first_moment_condition_with_linear_representation(heads, holds):
     bracket = a * (1 - e) * (y - mu1) / e + (1 - a) * e * (y - mu0) / (1 - e)
     moments = (d * bracket) @ np.column_stack([np.ones(len(y)), TRAIN.covariates]) / len(y)
     assert (abs(moments).max() < 1e-10) == holds
+
+    reported = network.moments(units.rows(TRAIN), d, clip=0)
+    features = units.rows(TRAIN).inputs.numpy().T
+    terms = [
+        (d / abs(d).mean() * each)[:, None] * features
+        for each in (1 - a / e, 1 - (1 - a) / (1 - e))
+    ]
+    means, errors = np.mean(terms, axis=1), np.std(terms, axis=1) / np.sqrt(len(y))
+    assert reported["balance_size"] == pytest.approx(abs(means).mean())
+    assert reported["balance_t"] == pytest.approx(np.sqrt(np.mean((means / errors) ** 2)))
+    assert (reported["outcome_t"] < 1e-8) == holds
 
 
 def test_the_signed_weight_stops_with_a_message():

@@ -9,7 +9,6 @@ from scipy.special import expit
 from torch.nn.functional import softplus
 
 from relerr.core.sample import Sample
-from relerr.nuisance.network import losses
 from relerr.nuisance.network.model import LOGIT, Architecture, Networks
 from relerr.nuisance.network.objectives import (
     GROUP_PENALTY,
@@ -18,6 +17,7 @@ from relerr.nuisance.network.objectives import (
     PairObjective,
     WarmStartObjective,
 )
+from relerr.nuisance.network.pairs import clipped_propensity, weighted_least_squares
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import Standardiser
 from relerr.nuisance.network.training import minimise
@@ -36,7 +36,7 @@ def cross_entropy(rows, outputs):
 
 def balance_moments(rows, representation, outputs, difference, clip):
     """mean of d·(1 − (1 − A)/(1 − e))·Φ and of d·(1 − A/e)·Φ, as (network, 2, unit)."""
-    propensity = losses.clipped_propensity(rows, outputs, clip)
+    propensity = clipped_propensity(rows, outputs, clip)
     imbalance = 1 - rows.arms / torch.stack([1 - propensity, propensity], dim=1)
     return (imbalance * (rows.share * difference)[:, None]) @ representation.mT
 
@@ -102,9 +102,9 @@ def test_each_loss_equals_its_formula():
         ])  # fmt: skip
         penalty = 0.02 * np.sum(xi + eta) + 100 * np.sqrt(np.sum(stacked**2))
 
-        assert losses.weighted_least_squares(rows, outputs, DIFFERENCE.abs(), CLIP)[
-            k
-        ] == pytest.approx(wls)
+        assert weighted_least_squares(rows, outputs, DIFFERENCE.abs(), CLIP)[k] == pytest.approx(
+            wls
+        )
         assert cross_entropy(rows, outputs)[k] == pytest.approx(entropy)
         assert constraint(moments, slack, 0.02, 100)[k] == pytest.approx(penalty)
 
@@ -125,7 +125,7 @@ def test_pair_gradient_equals_autograd(depth, known):
         each.clone().requires_grad_() for each in (networks.parameters, objective.slack)
     )
     representation, outputs = plain_forward(networks.architecture, parameters, rows)
-    loss = losses.weighted_least_squares(rows, outputs, DIFFERENCE.abs(), CLIP)
+    loss = weighted_least_squares(rows, outputs, DIFFERENCE.abs(), CLIP)
     loss = loss + 0.7 * cross_entropy(rows, outputs) + 0.005 * parameters.square().sum(dim=1)
     loss = loss + 2 * plain_penalty(networks.architecture, parameters)
     if not known:

@@ -6,6 +6,7 @@ import pytest
 from relerr.report import paper
 from relerr.report.reproduction.build import write_reproduction
 from relerr.report.reproduction.claims import claims_table
+from relerr.report.reproduction.summary import summary
 
 
 def verdicts(runs):
@@ -39,6 +40,34 @@ def test_each_claim_reads_its_own_comparison(make_reproduction, make_run):
     found = verdicts(runs).xs("ihdp", level="dataset")
     assert set(found[found == "reproduced"].index) == {"Lowest ATE error", "Stable in λ₁"}
     assert set(found) == {"reproduced", "not reproduced"}
+
+
+def test_the_figure_and_the_two_orderings_are_judged_apart(make_reproduction):
+    def asked(learner, tarnet):
+        runs = make_reproduction(12, ["ihdp"])
+        rows = runs["ihdp", "main"][0].estimators
+        for name, shift in (("pair_average", learner - 0.4), ("tarnet", tarnet - 0.7)):
+            rows.loc[rows["estimator"] == name, ["pehe_in", "pehe_out"]] += shift
+        claims = claims_table(runs, {})
+        row = claims.frame.set_index(["claim", "dataset"]).loc["Lowest PEHE", "ihdp"]
+        return [row["figure"], row["printed"], row["verdict"]], summary(runs, claims)
+
+    found, text = asked(0.4, 0.3)
+    assert found == ["reached", "reproduced", "not reproduced"]
+    assert "below 11 of its 11 baselines as printed, and 10 of them as run here" in text[1]
+    assert "is essential on IHDP" in text[3] and "is not shown to differ" in text[3]
+    assert asked(0.9, 0.7)[0] == ["not reached", "not reproduced", "not reproduced"]
+    assert asked(0.655, 0.7)[0][0] == "not comparable"  # a match needs the paper's repeats
+
+
+def test_the_top_of_the_folder_has_the_papers_tables_by_number(quick_pass):
+    numbers = {path.stem for path in quick_pass[0].glob("table*.tex")}
+    assert numbers == {f"table{number}" for number in range(1, 11)} - {"table4"}
+    for name in numbers:
+        captions = re.findall(r"Table (\d+)\)", (quick_pass[0] / f"{name}.tex").read_text())
+        assert set(captions) == {name.removeprefix("table")}
+    ranks = pd.read_csv(quick_pass[0] / "tables/ranking.csv")
+    assert ranks["estimator"].iloc[[0, -1]].tolist() == ["pair_average", "constant_effect"]
 
 
 def test_a_quick_pass_claims_nothing(quick_pass):
@@ -91,6 +120,4 @@ def test_the_document_compiles(quick_pass, compile_latex):
 
 
 def test_runs_that_have_not_begun(make_reproduction, tmp_path):
-    assert "0 reproduced, 0 not reproduced" in write_reproduction(
-        make_reproduction(0), {}, tmp_path
-    )
+    assert "0 reached, 0 not reached" in write_reproduction(make_reproduction(0), {}, tmp_path)

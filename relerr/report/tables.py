@@ -1,4 +1,4 @@
-"""How good the intervals are, by nuisance and by pair."""
+"""One run's tables: how close each estimator comes to the truth, and how good the intervals are."""
 
 from typing import Any
 
@@ -8,20 +8,73 @@ from relerr.experiments.results import Run
 from relerr.render.table import Column, DisplayTable
 from relerr.report.measures import (
     REPEATS_COLUMN,
+    TITLES,
+    accuracy_measures,
     averages,
     calibration_measures,
     dataset_title,
+    estimator_scores,
     interval_measures,
     measure_columns,
 )
 from relerr.report.paper import among_candidates
 
+_ROW_NOTES = {
+    "constant_effect": "constant_effect predicts for everyone the difference between the arms' "
+    "means on the training rows (on Jobs, the randomised ones).",
+    "treat_all": "Policy risk follows the paper's formula, on the randomised rows. All-rows risk "
+    "also counts the survey controls, who were not randomised. treat_all and treat_none "
+    "predict no effect size, so they have no ATT error.",
+}
 PAPER_PAIRS = "paper's 3"
 _FEW_PAIRS = 6
 _DIAGNOSTICS = ("clipped_share", "warning_rate")
 _MUCH_CLIPPING = 0.25
 _NUISANCE_COLUMN = Column("nuisance", "Nuisance")
 _DECISIONS = ("delta", "first_wins", "second_wins", "median_width")
+
+
+def accuracy_table(run: Run) -> DisplayTable:
+    """Mean ± sd over repeats. An estimator that always failed keeps its row, with 0 repeats."""
+    measures, dataset = accuracy_measures(run), run.config["dataset"]["name"]
+    kinds = estimator_kinds(run)
+    rows = [
+        {"estimator": name, "kind": kind, **_errors(estimator_scores(run, name), measures)}
+        for name, kind in kinds.items()
+    ]
+    columns = [
+        Column("estimator", "Estimator"),
+        *measure_columns(measures[:4], "_sd", "main"),
+        *measure_columns(measures[4:], "_sd", "more"),
+    ]
+    if dataset == "ihdp100":  # a few realisations with huge effects dominate the mean
+        columns += [
+            Column(f"{key}_median", f"Median {TITLES[key]}", "number", group="more")
+            for key in measures
+        ]
+    notes = [
+        "Mean ± standard deviation over repeats; in: on the training rows; out: on the test rows.",
+        *(note for name, note in _ROW_NOTES.items() if kinds.get(name) == "reference"),
+    ]
+    title = f"Errors of the effect estimates on {dataset_title(run)}"
+    return DisplayTable(
+        "accuracy", title, pd.DataFrame(rows), [*columns, REPEATS_COLUMN], notes, "kind"
+    )
+
+
+def estimator_kinds(run: Run) -> dict[str, str]:
+    """Each row's name and kind: the candidates, then the learners, then the references."""
+    kinds = dict.fromkeys(run.config["estimators"], "candidate")
+    kinds |= dict.fromkeys(run.config["learners"], "learner")
+    return kinds | {name: "reference" for name in run.estimators["estimator"] if name not in kinds}
+
+
+def _errors(scores: pd.DataFrame, measures: tuple[str, ...]) -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    for key in measures:
+        values = scores[key].astype(float).dropna()
+        cells |= {key: values.mean(), f"{key}_sd": values.std(), f"{key}_median": values.median()}
+    return cells | {"repeats": len(scores)}
 
 
 def nuisance_table(run: Run, scores: pd.DataFrame) -> DisplayTable:

@@ -1,0 +1,11 @@
+# @package _global_
+# How well the fitted networks meet the paper's conditions, as in the conference version.
+defaults:
+  - three_candidates
+  - _self_
+
+experiment: moment_conditions
+hydra:
+  sweeper:
+    params:
+      recipe: default,no_constraint,warm_start_only,cold_train,sign_split

@@ -1,0 +1,250 @@
+"""A search's tables: every setting, the chosen ones on fresh repeats, and their verdicts."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from relerr.experiments.reproduction import DATASETS
+from relerr.experiments.results import Run
+from relerr.experiments.search import ON_TEST, UNTUNED, Search, true_errors, validation_losses
+from relerr.render.formats import write_table
+from relerr.render.table import Column, DisplayTable
+from relerr.render.terminal import terminal_text
+from relerr.report import paper
+from relerr.report.means import paired_difference
+from relerr.report.measures import (
+    REPEATS_COLUMN,
+    SHARES,
+    TITLES,
+    accuracy_measures,
+    averages,
+    dataset_title,
+    measure_columns,
+)
+from relerr.report.reproduction.claims import (
+    beside_printed,
+    judge_printed,
+    measured,
+    printed_baselines,
+)
+from relerr.report.reproduction.verdicts import (
+    REACHED,
+    REPRODUCED,
+    Contrast,
+    judge_advantage,
+    judge_coverage,
+    judge_figures,
+)
+
+# The learner and the nuisance that come from the paper's network, by the rows that it is fitted on.
+_FITS = {"training rows": (paper.LEARNER, paper.NUISANCE), "test rows": (ON_TEST, "fit_on_test")}
+_OF_INTERVALS = ("coverage", "selection_accuracy")
+_FITTED_ON = Column("fitted_on", "Fitted on")
+_RULES = (
+    "Validation rows: the least R-loss on the third of each searched split that was held out, "
+    "which needs no truth. True error: the least error on those rows, which only a benchmark can "
+    "tell. Untuned: relerr's default. The change is paired by repeat."
+)
+
+
+def write_search_report(search: Search, folder: Path) -> str:
+    """Write tables/ into `folder`; return the tables, with only the leading settings."""
+    settings, confirmed = settings_table(search), confirmation_tables(search)
+    for table in (settings, *confirmed):
+        write_table(table, folder)
+    leading = replace(
+        settings,
+        title=f"{settings.title}: the first 5 (tables/settings.csv has all)",
+        frame=settings.frame[settings.frame["setting"] <= 5],
+    )
+    return terminal_text([leading if len(search.drawn) > 5 else settings, *confirmed])
+
+
+def settings_table(search: Search) -> DisplayTable:
+    losses = pd.Series(
+        {run: validation_losses(run, search.estimator).mean() for run in search.drawn}
+    )
+    frame = pd.DataFrame(
+        {
+            "setting": place,
+            **_values(run),
+            "validation_loss": loss,
+            **cells,
+            "status": run.shortfall,
+        }
+        for place, (run, loss) in enumerate(losses.sort_values(kind="stable").items(), 1)
+        for cells in _by_fit(search, run)
+    )
+    columns = [
+        Column("setting", "Setting", "count"),
+        *(Column(key, key, group="values") for key in _values(search.drawn[0])),
+        Column("validation_loss", "Validation loss", "number", group="values"),
+        *[_FITTED_ON] * (frame["fitted_on"].nunique() > 1),
+        *measure_columns(_measures(search), None, "measures"),
+        REPEATS_COLUMN,
+    ]
+    notes = [
+        f"Setting {row.setting}: {row.status}"
+        for row in frame.drop_duplicates("setting").itertuples()
+        if row.status
+    ]
+    title = f"{search.estimator} on {_label(search)}, by validation loss"
+    return DisplayTable("settings", title, frame, columns, notes, "setting")
+
+
+def confirmation_tables(search: Search) -> list[DisplayTable]:
+    """The chosen settings' figures, and for the paper's learner on its data sets their verdicts."""
+    rules: dict[Run, list[str]] = {}
+    for rule, run in search.confirmed.items():
+        rules.setdefault(run, []).append(rule)
+    labels = {run: "; ".join(names) for run, names in rules.items() if run.seconds}
+    if not labels:
+        return []
+    untuned, dataset = search.confirmed.get(UNTUNED), search.drawn[0].config["dataset"]["name"]
+    rows = []
+    for run, label in labels.items():
+        for cells in _by_fit(search, run):
+            row = {"chosen_by": label, **cells, "change": None}
+            if untuned and run is not untuned:
+                errors = (true_errors(each, cells["estimator"]) for each in (run, untuned))
+                change = paired_difference(*errors)
+                row |= {"change": change.value, "change_se": change.error}
+            rows.append(row)
+    frame, measures = pd.DataFrame(rows), _measures(search)
+    keys = [Column("chosen_by", "Chosen by"), *[_FITTED_ON] * (frame["fitted_on"].nunique() > 1)]
+    columns = [
+        *keys,
+        *measure_columns(measures[:2], "_se", "errors"),
+        Column("change", "Change from untuned", "difference", "change_se", "change"),
+        *measure_columns(measures[2:], "_se", "intervals"),
+        REPEATS_COLUMN,
+    ]
+    notes = [_RULES, *_spans(search)]
+    for run, label in labels.items():
+        values = ", ".join(f"{key}={value}" for key, value in _values(run).items())
+        notes += [f"Chosen by {label}: {values}. {run.shortfall}".strip()] * bool(values)
+    title = f"The chosen settings on fresh repeats of {_label(search)}"
+    table = DisplayTable("confirmed", title, frame, columns, notes, "chosen_by")
+    if search.estimator != paper.LEARNER or dataset not in paper.REPEATS:
+        return [table]
+    for measure in measures:
+        for contrast in beside_printed(next(iter(labels)), measure):
+            frame[f"{measure}_paper"] = pd.Series({0: contrast.means[1]})
+    verdicts = pd.DataFrame(
+        {"chosen_by": label, "fitted_on": rows, **_verdicts(run, dataset, measures, *names)}
+        for run, label in labels.items()
+        for rows, names in _fits(search, run).items()
+    )
+    asked = [Column(key, key, group=key) for key in verdicts.columns[2:]]
+    title = f"Their verdicts on {_label(search)}"
+    note = "Errors are judged on the test rows, by the rules of the reproduction's claims."
+    return [
+        replace(table, notes=[paper.BRACKETS, *notes]),
+        DisplayTable(
+            "verdicts",
+            title,
+            verdicts,
+            [*keys, *asked],
+            [_finding(search, verdicts), note],
+            "chosen_by",
+        ),
+    ]
+
+
+def _finding(search: Search, verdicts: pd.DataFrame) -> str:
+    """Whether tuning wins a verdict that the untuned network, on the training rows, does not."""
+    won = verdicts.set_index(["chosen_by", "fitted_on"]).isin([REACHED, REPRODUCED])
+    where = f"On {_label(search)}, tuning over {len(search.drawn)} settings"
+    if UNTUNED not in won.index:
+        return f"{where} has not been compared with the default yet."
+    tuned, default = won.drop(UNTUNED, level=0), won.loc[UNTUNED].iloc[0]
+
+    def listed(changed: pd.Series) -> str:
+        return ", ".join(f'"{question}"' for question in changed.index[changed])
+
+    gains, losses = listed(tuned.any() & ~default), listed(~tuned.any() & default)
+    text = f"{where} wins {gains}" if gains else f"{where} wins no verdict that the default lacks"
+    return f"{text}." + f" No chosen setting keeps the default's {losses}." * bool(losses)
+
+
+def _verdicts(
+    run: Run, dataset: str, measures: tuple[str, ...], learner: str, nuisance: str
+) -> dict[str, str]:
+    error, repeats = measures[0], paper.REPEATS[dataset]
+    printed = [
+        contrast
+        for row in printed_baselines(dataset)
+        for contrast in beside_printed(run, error, row, learner)
+    ]
+    ours = [
+        Contrast.of("", measured(run, error, learner), measured(run, error, name), sign=-1)
+        for name in run.config["estimators"]
+    ]
+    own = beside_printed(run, error, name=learner)
+    verdicts = {
+        "Published error": judge_printed(judge_figures, own, dataset),
+        "Below the printed baselines": judge_printed(judge_advantage, printed, dataset),
+        "Below its candidates here": judge_advantage(ours, repeats),
+    }
+    if "coverage" in measures:
+        selection = beside_printed(run, "selection_accuracy", name=nuisance)
+        verdicts["Nominal coverage"] = judge_coverage(
+            measured(run, "coverage", nuisance), run.config["level"]
+        )
+        verdicts["Published selection"] = judge_figures(selection, repeats)
+    return {question: verdict.outcome for question, verdict in verdicts.items()}
+
+
+def _spans(search: Search) -> list[str]:
+    """What the whole search spans, which says whether any setting comes near a figure."""
+    frame = pd.DataFrame(cells for run in search.drawn for cells in _by_fit(search, run))
+    notes = []
+    for rows, own in frame[frame["repeats"] > 0].groupby("fitted_on", sort=False):
+        error, *_ = measures = _measures(search)
+        spans = [f"{TITLES[error]} ran from {own[error].min():.3f} to {own[error].max():.3f}"]
+        spans += [f"mean {TITLES[key].lower()} was {own[key].mean():.2f}" for key in measures[2:]]
+        notes.append(
+            f"Over the {len(own)} settings of the search (repeats: {own['repeats'].max()}), fitted "
+            f"on the {rows}, {'; '.join(spans)}."
+        )
+    return notes
+
+
+def _fits(search: Search, run: Run) -> dict[str, tuple[str, str]]:
+    if search.estimator != paper.LEARNER:
+        return {"training rows": (search.estimator, "")}
+    return {rows: names for rows, names in _FITS.items() if names[0] in run.config["learners"]}
+
+
+def _by_fit(search: Search, run: Run) -> list[dict[str, Any]]:
+    rows = []
+    for fitted_on, (learner, nuisance) in _fits(search, run).items():
+        row: dict[str, Any] = {"fitted_on": fitted_on, "estimator": learner}
+        for key in _measures(search):
+            values = measured(run, key, nuisance if key in SHARES else learner)
+            row |= averages(values.to_frame(key), (key,))
+        rows.append(row | {"repeats": len(true_errors(run, learner))})
+    return rows
+
+
+def _measures(search: Search) -> tuple[str, ...]:
+    """The true error, the average effect's, and the intervals' shares where there are any."""
+    run = max(search.drawn, key=lambda run: len(run.seconds))
+    judged = search.estimator == paper.LEARNER and run.pairs["true_delta"].notna().any()
+    errors = [key for key in accuracy_measures(run) if key.endswith("_out")]
+    return (*errors[:2], *_OF_INTERVALS * int(judged))
+
+
+def _values(run: Run) -> dict[str, str]:
+    """A setting's values under the names that its ranges have."""
+    return {
+        key.split(".", 2 if key.startswith("estimator.") else 1)[-1]: value
+        for key, value in run.setting.items()
+    }
+
+
+def _label(search: Search) -> str:
+    title = dataset_title(search.drawn[0])
+    return DATASETS.get(title, title)
