@@ -10,7 +10,10 @@ from sklearn.linear_model import Ridge
 
 import relerr
 from relerr.cli.main import main
+from relerr.tables.file_rows import covariate_frame, evaluation_rows
+from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.new_rows import Departures
+from relerr.tables.roles import Roles
 from relerr.tables.schema import Schema
 
 
@@ -146,3 +149,17 @@ def test_the_command_shows_and_stores_what_is_wrong_with_new_rows(tmp_path, monk
     assert "'tier'" in stored.warnings[0] and "1252" in " ".join(stored.notes)
     assert main([*words.split(), "predict=serial.csv"]) == 1
     assert "serial.csv: Covariate 'seen' held dates" in capsys.readouterr().err
+
+
+def test_a_stata_label_is_found_by_its_code_and_in_a_file_that_codes_it_otherwise(tmp_path):
+    towns, data = ["Ulm", "Gent", "Metz"], tmp_path / "data.dta"
+    table = pd.DataFrame({"town": [1, 2, 3] * 2, "w": [0, 1] * 3, "y": range(6)})
+    table.to_stata(data, write_index=False, value_labels={"town": dict(enumerate(towns, 1))})
+    labels = {"town": dict(zip([3, 1, 2], towns, strict=True))}
+    pd.DataFrame({"town": [3, 1, 2]}).to_stata(tmp_path / "other.dta", value_labels=labels)
+    pd.DataFrame({"town": [1, 2, 3]}).to_csv(tmp_path / "codes.csv")
+    pd.DataFrame({"town": towns}).to_csv(tmp_path / "labels.csv")
+    schema = evaluation_rows(open_table(Source(data), []), Roles("w", "y")).schema
+    for name in ("other.dta", "codes.csv", "labels.csv"):
+        frame = covariate_frame(read_table(Source(tmp_path / name), ["town"]), ["town"], schema)
+        assert schema.values(frame)["town"].tolist() == towns
