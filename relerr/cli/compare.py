@@ -1,10 +1,8 @@
 """``relerr compare``: a user's models on a user's file."""
 
-import sys
 from pathlib import Path
 
 from relerr.cli.settings import ROWS_USAGE, SHARED_USAGE, files_of, options_of, read_settings
-from relerr.core.boosters import load_without_scikit_learn
 from relerr.core.paths import new_output_dir
 
 USAGE = f"""\
@@ -48,9 +46,6 @@ def main(arguments: list[str]) -> int:
 
     folder = Path(settings["out"] or new_output_dir("compare"))
     check_destination(folder)
-    is_own_process = sys.argv[1:] == ["compare", *arguments]
-    if is_own_process and options.nuisance == "stacked":
-        load_without_scikit_learn()
     result = compare_files(files, options, settings["cluster"])
     try:
         print(result.summary(), flush=True)

@@ -1,7 +1,6 @@
 """The one place that loads LightGBM, configures it, and stops its boosting early."""
 
 import re
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -108,19 +107,6 @@ def boosted_trees(
 def has_stalled(losses: Sequence[float], patience: int) -> bool:
     """Whether `patience` steps have passed since the least of the losses."""
     return len(losses) - int(np.argmin(losses)) > patience
-
-
-def load_without_scikit_learn() -> None:
-    """For a process of our own that needs no LGBMRegressor, which stays unusable in it.
-
-    LightGBM imports scikit-learn if it can, and that takes a third of a small comparison's time.
-    """
-    if "sklearn" not in sys.modules:
-        sys.modules["sklearn"] = None  # type: ignore[assignment]
-        try:
-            lightgbm()
-        finally:
-            del sys.modules["sklearn"]
 
 
 def refuse_missing_openmp(error: BaseException) -> None:
