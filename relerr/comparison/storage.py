@@ -1,5 +1,6 @@
 """A comparison's folder: result.json, pairs.csv and report.html."""
 
+import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from relerr.core.files import WriteError, write_together
 FORMAT = "relerr comparison"
 FORMAT_VERSION = 2
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
-_DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner")
+_DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner", "files")
 
 
 def check_destination(folder: Path) -> None:
@@ -42,7 +43,10 @@ def write_estimates(
     from relerr.render.escaping import csv_text
 
     check_destination(folder)
-    derived = (FORMAT, FORMAT_VERSION, __version__, estimates.winner)
+    files = (recorded_files(folder) or {}) | {
+        name: digest(text.encode()) for name, text in (further or {}).items()
+    }
+    derived = (FORMAT, FORMAT_VERSION, __version__, estimates.winner, files)
     document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | vars(estimates)
     contents = {  # result.json goes first, as it marks the folder as a comparison's
         RESULT: json.dumps(document, indent=1, allow_nan=False, default=vars) + "\n",
@@ -50,6 +54,19 @@ def write_estimates(
         REPORT: report_page(estimates),
     }
     write_together(folder, contents | dict(further or {}))
+
+
+def recorded_files(folder: Path) -> dict[str, str] | None:
+    """The `digest` of each further file that relerr wrote there. None if there is no record."""
+    try:
+        files = _document(folder / RESULT).get("files")
+    except RelerrError:
+        return None
+    return files if isinstance(files, dict) else None
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def read_estimates(path: Path) -> Estimates:

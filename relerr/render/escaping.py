@@ -6,7 +6,8 @@ import unicodedata
 import pandas as pd
 
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_PLAIN_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+# A spreadsheet reads these as numbers, so an ID such as +4917012345 needs no guard.
+_PLAIN_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 # An underscore between letters or digits starts no emphasis, and names are full of them.
 _MARKDOWN_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 _HTML_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
@@ -65,6 +66,12 @@ def csv_text(frame: pd.DataFrame) -> str:
     return str(cells.to_csv(index=False, lineterminator="\r\n"))
 
 
+def starts_formula(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return False
+    return bool(_FORMULA_START.match(cell)) and not _PLAIN_NUMBER.fullmatch(cell)
+
+
 def markdown_text(text: str) -> str:
     """`text` on one line, for a paragraph or a table cell."""
     return _MARKDOWN_MARKUP.sub(r"\\\g<0>", plain_text(text)).translate(_HTML_ENTITIES)
@@ -81,9 +88,7 @@ def plain_text(text: str) -> str:
 
 
 def _spreadsheet_cell(cell: object) -> object:
-    if isinstance(cell, str) and _FORMULA_START.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
-        return "'" + cell
-    return cell
+    return f"'{cell}" if starts_formula(cell) else cell
 
 
 def _latex_character(character: str) -> str:

@@ -1,4 +1,4 @@
-"""Matching two files' rows by an ID. IDs are compared as text, so 007 is not 7."""
+"""The rows' IDs, to write out or to match two files by. They are text, so 007 is not 7."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,31 @@ from relerr.tables.cells import TEXT, cite_cells, cite_rows, listing
 from relerr.tables.table import FileTable
 
 _LONGEST_EXACT_NUMBER = 10**15  # spreadsheets keep 15 digits
+_FORMULA_GUARD = r"^'(\s|[=+\-@＝＋－＠])"  # as relerr and other programs write it in a CSV file
+
+
+def identifiers(table: FileTable, name: str) -> pd.Series:
+    """The IDs as they went into the file: 1001, though Stata, SPSS or SAS hold it as 1001.0."""
+    column = table.labels(name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        whole = column.cat.categories.dtype.kind in "iu"
+        column = column.astype(object).astype("Int64") if whole else column.astype(object)
+        column = column.infer_objects()
+    if column.dtype.kind == "f":
+        longest = _LONGEST_EXACT_NUMBER if column.dtype.itemsize == 8 else 2**24
+        if (long := (column.abs() >= longest).to_numpy(bool, na_value=False)).any():
+            raise RelerrError(
+                f"{table.name} stores the {name} {cite_cells(column, long)} as a decimal number, "
+                "which may have lost its last digits. Save the IDs as text."
+            )
+        if (column.dropna() % 1 == 0).all():
+            column = column.astype("Int64")
+    return column if column.dtype.kind in "iu" else column.astype(TEXT)
 
 
 def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     """For each row of `table`, the position in `other` of the row with its ID, one to one."""
-    own, theirs = _identifiers(table, name), _identifiers(other, name)
+    own, theirs = _keys(table, name), _keys(other, name)
     if own.dtype != theirs.dtype:
         own, theirs = own.astype(TEXT), theirs.astype(TEXT)
     codes = pd.factorize(pd.concat([theirs, own], ignore_index=True))[0]
@@ -36,22 +56,13 @@ def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     return own_codes
 
 
-def _identifiers(table: FileTable, name: str) -> pd.Series:
-    """Whole numbers as they are, since that is cheap, and everything else as text."""
-    column = table.labels(name)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object).infer_objects()
-    if column.dtype.kind == "f":
-        longest = _LONGEST_EXACT_NUMBER if column.dtype.itemsize == 8 else 2**24
-        if (long := (column.abs() >= longest).to_numpy(bool, na_value=False)).any():
-            raise RelerrError(
-                f"{table.name} stores the {name} {cite_cells(column, long)} as a decimal number, "
-                "which may have lost its last digits. Save the IDs as text."
-            )
-        if (column.dropna() % 1 == 0).all():
-            column = column.astype("Int64")
+def _keys(table: FileTable, name: str) -> pd.Series:
+    """Whole numbers as they are, since that is cheap, and everything else as bare text."""
+    column = identifiers(table, name)
     if column.dtype.kind not in "iu":
-        column = column.astype(TEXT).str.strip().replace("", pd.NA)
+        if column.str.startswith("'").any():
+            column = column.str.replace(_FORMULA_GUARD, r"\1", regex=True)
+        column = column.str.strip().replace("", pd.NA)
     if (empty := column.isna().to_numpy()).any():
         raise RelerrError(
             f"{table.name} has no {name} in {cite_rows(column.index, empty)}. Give every row an ID."

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -87,3 +88,31 @@ def test_bad_input_is_refused_and_nothing_is_written(call, trial, word, message)
 
 def test_the_help_names_every_built_in_learner():
     assert all(name in USAGE for name in built_in_learners())
+
+
+def test_guarded_ids_are_told_and_join_back(call, trial):
+    table = trial[0].dropna().query("arm != 'call'")
+    starts = ["+49", "-0", "00", "=", "@", "+1-", "-x", " =", "'"]
+    ids = [f"{starts[row % 9]}{row}" for row in range(len(table))]
+    table.assign(who=ids).to_csv("trial.csv", index=False)
+    printed = " ".join(run(call, "id=who")[1].split())
+    assert "In effects.csv, the who '=3', '@4' and" in printed
+    written = pd.read_csv("out/effects.csv", dtype=str).who
+    assert list(written[:9]) == ["+490", "-01", "002", "'=3", "'@4", "'+1-5", "'-x6", "' =7", "'8"]
+    joined = ["predictions=out/effects.csv", "id=who", "candidates=[effect,0]", "out=joined"]
+    code, printed = call("compare", *WORDS[1:-1], "control=none", *joined)
+    assert code == 0 and relerr.Comparison.load("joined").winner == "effect", printed
+
+
+@pytest.mark.parametrize("recorded", [True, False], ids=["this release", "0.2.0"])
+def test_only_a_selections_own_predictions_are_replaced(call, trial, recorded):
+    result, predictions = Path("out/result.json"), Path("out/predictions.csv")
+
+    def again(*words):
+        if not recorded and result.exists():
+            result.write_text(json.dumps(json.loads(result.read_text()) | {"files": None}))
+        return run(call, "ignore=[who]", "treated=mail", *words)[0]
+
+    assert again("predict=new.csv") == again("predict=new.csv") == 0
+    predictions.write_text(own := f"row,effect{'' if recorded else '_forest'}\n2,1.5\n")
+    assert again("predict=new.csv") == 1 and predictions.read_text() == own

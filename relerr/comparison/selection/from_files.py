@@ -14,14 +14,22 @@ from relerr.comparison.options import Options
 from relerr.comparison.selection.api import check_fold_count, choose, learner_seed
 from relerr.comparison.selection.learners import named_learners
 from relerr.comparison.selection.result import Selection
-from relerr.comparison.storage import check_destination, read_estimates, write_estimates
+from relerr.comparison.storage import (
+    check_destination,
+    digest,
+    read_estimates,
+    recorded_files,
+    write_estimates,
+)
 from relerr.core.errors import RelerrError, RelerrWarning
 from relerr.core.files import WriteError
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
-from relerr.render.escaping import csv_text
+from relerr.render.escaping import csv_text, starts_formula
+from relerr.tables.cells import listing
 from relerr.tables.file_rows import columns_for, covariate_frame
 from relerr.tables.files import Source, open_table
+from relerr.tables.joining import identifiers
 from relerr.tables.new_rows import Departures
 from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
@@ -40,6 +48,7 @@ class FileSelection:
 
     @public_call()
     def save(self, folder: Path) -> None:
+        check_folder(folder, PREDICTIONS in self.tables, [])  # a file may have come meanwhile
         texts = {name: csv_text(table) for name, table in self.tables.items()}
         write_estimates(self.selection._estimates, folder, texts)
 
@@ -51,7 +60,7 @@ def check_folder(folder: Path, predicts: bool, inputs: Sequence[str]) -> None:
         is_input = any(path.resolve() == Path(each).resolve() for each in inputs)
         if os.path.lexists(path) and (is_input or not _is_from_a_selection(path)):
             raise WriteError(
-                f"{path} exists, and is an input or not from an earlier selection. "
+                f"{path} exists, and is an input, was edited, or is not from an earlier selection. "
                 "Choose another folder, or move that file."
             )
 
@@ -70,10 +79,11 @@ def select_files(
     with on_cluster(cluster):
         rows, train, notes = files.rows()
         names = _row_names(files.data.read([id_column or files.roles.outcome]), id_column)
-        new = None
+        notes, new = notes + _note_on_guards(names, EFFECTS), None
         if predict is not None:  # what is wrong with its rows shows now, before any fit
             new, new_names, departures, file_notes = _new_rows(predict, rows.schema, id_column)
             rows, notes = replace(rows, warnings=rows.warnings + departures), notes + file_notes
+            notes += _note_on_guards(new_names, PREDICTIONS)
         chosen = choose(
             named, rows, names.index, train, folds, options, notes, refits=new is not None
         )
@@ -106,7 +116,18 @@ def _new_rows(
 
 
 def _row_names(table: FileTable, id_column: str | None) -> pd.Series:
-    return table.index.to_series(name="row") if id_column is None else table.labels(id_column)
+    return table.index.to_series(name="row") if id_column is None else identifiers(table, id_column)
+
+
+def _note_on_guards(ids: pd.Series, file_name: str) -> list[str]:
+    guarded = [] if ids.dtype.kind in "iu" else list(filter(starts_formula, ids.tolist()))
+    if not guarded:
+        return []
+    return [
+        f"In {file_name}, the {ids.name} {listing(guarded, 2)} starts with an added ', so that no "
+        "spreadsheet runs it as a formula. relerr passes over that mark in a join; in pandas, "
+        """remove it with .str.removeprefix("'")."""
+    ]
 
 
 def _effect_columns(effects: pd.Series | pd.DataFrame) -> pd.DataFrame:
@@ -121,7 +142,11 @@ def _text(label: object) -> str:
 
 def _is_from_a_selection(path: Path) -> bool:
     try:
-        second_column = pd.read_csv(path, nrows=0).columns[1]
-        return read_estimates(path.parent).fitted_here and second_column.startswith(_EFFECT)
-    except (ValueError, OSError, IndexError):
+        if (recorded := recorded_files(path.parent)) is not None:
+            return recorded.get(path.name) == digest(path.read_bytes())
+        # Release 0.2.0 kept no record, so the columns must tell.
+        own, effects = (list(pd.read_csv(each, nrows=0)) for each in (path, path.parent / EFFECTS))
+        same = effects[-1] == "fold" and own[1:] in (effects[1:], effects[1:-1])
+        return same and read_estimates(path.parent).fitted_here
+    except (ValueError, OSError):
         return False
