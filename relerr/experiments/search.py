@@ -18,7 +18,7 @@ from relerr.experiments.results import Run, read_record
 from relerr.experiments.store import SEARCH_FILE, load_runs
 
 VALIDATION, TRUTH = "validation rows", "true error"
-TRUTH_ON_TEST, UNTUNED = "true error, fitted on test rows", "untuned"
+TRUTH_ON_TEST, UNTUNED = "true error of the test fit", "untuned"
 ON_TEST = "pair_average_on_test"
 _MOST_REPEATED_DRAWS = 2000
 

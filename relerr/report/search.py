@@ -30,6 +30,7 @@ from relerr.report.reproduction.claims import (
     printed_baselines,
 )
 from relerr.report.reproduction.verdicts import (
+    FEWEST_REPEATS,
     REACHED,
     REPRODUCED,
     Contrast,
@@ -147,26 +148,29 @@ def confirmation_tables(search: Search) -> list[DisplayTable]:
             title,
             verdicts,
             [*keys, *asked],
-            [_finding(search, verdicts), note],
+            [_finding(search, frame, verdicts), note],
             "chosen_by",
         ),
     ]
 
 
-def _finding(search: Search, verdicts: pd.DataFrame) -> str:
+def _finding(search: Search, figures: pd.DataFrame, verdicts: pd.DataFrame) -> str:
     """Whether tuning wins a verdict that the untuned network, on the training rows, does not."""
-    won = verdicts.set_index(["chosen_by", "fitted_on"]).isin([REACHED, REPRODUCED])
-    where = f"On {_label(search)}, tuning over {len(search.drawn)} settings"
-    if UNTUNED not in won.index:
-        return f"{where} has not been compared with the default yet."
-    tuned, default = won.drop(UNTUNED, level=0), won.loc[UNTUNED].iloc[0]
-
-    def listed(changed: pd.Series) -> str:
-        return ", ".join(f'"{question}"' for question in changed.index[changed])
-
-    gains, losses = listed(tuned.any() & ~default), listed(~tuned.any() & default)
-    text = f"{where} wins {gains}" if gains else f"{where} wins no verdict that the default lacks"
-    return f"{text}." + f" No chosen setting keeps the default's {losses}." * bool(losses)
+    error, tuned = _measures(search)[0], figures["chosen_by"] != UNTUNED
+    if tuned.all() or not tuned.any():
+        return f"The search on {_label(search)} is unfinished."
+    won = verdicts.isin([REACHED, REPRODUCED])
+    gains = won.columns[won[tuned].any() & ~won[~tuned].iloc[0]].str.lower()
+    outcome = f"Tuning wins these verdicts: {', '.join(gains)}."
+    if gains.empty:
+        few = figures["repeats"].min() < FEWEST_REPEATS
+        outcome = "That is too few for a verdict." if few else "Tuning wins no verdict."
+    return (
+        f"On {_label(search)}, the settings chosen from {len(search.drawn)} draws "
+        f"have at best {figures[error][tuned].min():.3f} ({TITLES[error]}), and the untuned "
+        f"default has {figures[error][~tuned].iloc[0]:.3f}, over {figures['repeats'].min()} fresh "
+        f"repeats. {outcome}"
+    )
 
 
 def _verdicts(
@@ -203,7 +207,7 @@ def _spans(search: Search) -> list[str]:
     notes = []
     for rows, own in frame[frame["repeats"] > 0].groupby("fitted_on", sort=False):
         error, *_ = measures = _measures(search)
-        spans = [f"{TITLES[error]} ran from {own[error].min():.3f} to {own[error].max():.3f}"]
+        spans = [f"the error ran from {own[error].min():.3f} to {own[error].max():.3f}"]
         spans += [f"mean {TITLES[key].lower()} was {own[key].mean():.2f}" for key in measures[2:]]
         notes.append(
             f"Over the {len(own)} settings of the search (repeats: {own['repeats'].max()}), fitted "

@@ -7,6 +7,7 @@ run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the 
 """
 
 import argparse
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -82,7 +83,8 @@ def search_blocks(folders: list[Path]) -> dict[str, list[str]]:
         tables = confirmation_tables(search)
         if tables and tables[-1].name == "verdicts":
             findings.append(tables.pop().notes[0])
-        sections.append(Section("search", f"From `{search.command}`.", tables))
+        command = shlex.join(word for word in shlex.split(search.command) if word[:4] != "out=")
+        sections.append(Section("search", f"From `{command}`.", tables))
     parts = [text for each in for_reading(sections) for text in (*section_parts(each), each.title)]
     return {"tuning": [markdown_text(" ".join(findings))], "search": parts}
 

@@ -62,8 +62,9 @@ def _learner(effects: dict[str, Run]) -> list[str]:
         theirs = pd.Series({name: _printed("ihdp", "pehe_out", name) for name in names})
         sentences.append(
             f"On IHDP the paper's learner has a √PEHE of {own:.3f} out of sample, where the paper "
-            f"has {_printed('ihdp', 'pehe_out'):.3f}. That is below {(own < theirs).sum()} of its "
-            f"{len(theirs)} baselines as printed, and {(own < ours).sum()} of them as run here."
+            f"has {_printed('ihdp', 'pehe_out'):.3f}. That mean is below "
+            f"{(own < theirs).sum()} of its {len(theirs)} baselines as printed, and "
+            f"{(own < ours).sum()} of them as run here."
         )
         if len(ours):
             sentences.append(
