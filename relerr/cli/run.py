@@ -64,6 +64,9 @@ def _let_hydra_answer(words: list[str], flags: list[str]) -> int:
     with hydra_context():
         first = expand(words, multirun=True)[0]  # refuses bad words in relerr's own terms
     shown = first.overrides if first.varied and {"-m", "--multirun"} & set(flags) else words
-    sys.argv = ["relerr run", *shown, *flags]
-    hydra.main(str(CONF_DIR), "config", version_base="1.3")(lambda _: None)()
+    given, sys.argv = sys.argv, ["relerr run", *shown, *flags]  # Hydra reads nothing else
+    try:
+        hydra.main(str(CONF_DIR), "config", version_base="1.3")(lambda _: None)()
+    finally:
+        sys.argv = given
     return 0

@@ -86,7 +86,8 @@ def search_blocks(folders: list[Path]) -> dict[str, list[str]]:
         command = shlex.join(word for word in shlex.split(search.command) if word[:4] != "out=")
         sections.append(Section("search", f"From `{command}`.", tables))
     parts = [text for each in for_reading(sections) for text in (*section_parts(each), each.title)]
-    return {"tuning": [markdown_text(" ".join(findings))], "search": parts}
+    opening = ["The network was also tuned, by a random search.", *findings] if findings else []
+    return {"tuning": [markdown_text(" ".join(opening))], "search": parts}
 
 
 def run_facts(record: dict[str, Any]) -> str:
