@@ -9,6 +9,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.core.formulas import Formula, Trees, constant
 
 # Threads are spent on whole fits, and a fit must not depend on the machine.
 REPRODUCIBLE: dict[str, Any] = {
@@ -52,6 +53,9 @@ class TreeSum:
         return np.asarray(
             self.booster.predict(covariates, num_iteration=self.size, raw_score=True, num_threads=1)
         )
+
+    def formula(self) -> Formula:
+        return Trees.of(self.booster, self.size) if self.size else constant(0)
 
 
 def boosted_trees(

@@ -4,6 +4,7 @@ A formula is plain data, and maps a matrix (rows, inputs) to a matrix (rows, out
 `KINDS` and each kind's fields are the stored format: add kinds, but never change one.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -97,6 +98,13 @@ class Trees(Formula):
 
     text: str
 
+    @classmethod
+    def of(cls, booster: Any, size: int | None = None) -> "Trees":
+        """The first `size` trees. Each column's least and largest training value is left out."""
+        text = booster.model_to_string(num_iteration=size)
+        blank = "feature_infos=" + " ".join(["none"] * booster.num_feature())
+        return cls(re.sub(r"(?m)^feature_infos=.*$", blank, text, count=1))
+
     def __call__(self, values: Array) -> Array:
         return np.asarray(self._booster.predict(values, raw_score=True, num_threads=1))[:, None]
 
@@ -105,6 +113,41 @@ class Trees(Formula):
         from relerr.core.boosters import lightgbm
 
         return lightgbm().Booster(model_str=self.text)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeForest(Formula):
+    """The sum of trees of any shape, whose nodes are numbered through. A leaf's `left` is 0."""
+
+    roots: Array
+    columns: Array
+    cuts: Array
+    left: Array
+    right: Array
+    outputs: Array
+
+    @classmethod
+    def of(cls, trees: Sequence[Any], outputs: Sequence[Array]) -> "NodeForest":
+        """From trees in scikit-learn's layout, and a row of outputs for each of their nodes."""
+        sizes = [len(each) for each in outputs]
+        roots = np.cumsum([0, *sizes[:-1]])
+        columns, cuts, *children = (
+            np.concatenate([getattr(tree, name) for tree in trees])
+            for name in ("feature", "threshold", "children_left", "children_right")
+        )
+        left, right = (np.where(each < 0, 0, each + np.repeat(roots, sizes)) for each in children)
+        return cls(roots, columns, cuts, left, right, np.vstack(outputs) * (left == 0)[:, None])
+
+    def __call__(self, values: Array) -> Array:
+        nodes = np.tile(self.roots, len(values))
+        moving = np.flatnonzero(self.left[nodes])
+        while len(moving):
+            at = nodes[moving]
+            is_right = values[moving // len(self.roots), self.columns[at]] > self.cuts[at]
+            # A child comes after its parent, so that no file can make this loop for ever.
+            nodes[moving] = np.maximum(np.where(is_right, self.right[at], self.left[at]), at + 1)
+            moving = moving[self.left[nodes[moving]] > 0]
+        return np.asarray(self.outputs[nodes.reshape(len(values), len(self.roots))].sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +233,7 @@ KINDS: dict[str, type[Formula]] = {
     "clip": Clip,
     "activation": Activation,
     "trees": Trees,
+    "node_forest": NodeForest,
     "splines": Splines,
     "kernels": Kernels,
     "sum": Sum,
@@ -208,6 +252,11 @@ def linear(slopes: Any, intercept: Any = 0.0) -> Linear:
 
 def constant(outputs: Any) -> Linear:
     return linear(np.zeros((0, np.size(outputs))), outputs)
+
+
+def network_formula(layers: Sequence[tuple[Any, Any]]) -> Formula:
+    """Dense layers, each as its weights and biases, with an ELU between them."""
+    return Chain([step for layer in layers for step in (Activation("elu"), linear(*layer))][1:])
 
 
 def weighted_sum(weights: Sequence[Any] | Array, models: Sequence[Any]) -> Formula:

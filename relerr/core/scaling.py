@@ -3,6 +3,7 @@
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Activation, Formula, Standardise, constant
 
 _MOST_SDS = 4.0
 _GRID = 2.0**24
@@ -22,6 +23,9 @@ class Scaling:
     def undo(self, values: Array) -> Array:
         return values * self.scale + self.mean
 
+    def formula(self) -> Formula:
+        return Standardise(self.mean, self.scale)
+
 
 def standardised(values: Array) -> Array:
     return Scaling(values).apply(values)
@@ -40,12 +44,18 @@ class RoundedScaling(Scaling):
         steps /= self.scale / _GRID
         return np.divide(np.rint(steps, out=steps), _GRID, out=steps)
 
+    def formula(self) -> Formula:
+        return Standardise(self.mean, self.scale / _GRID).then(Activation("round")).times(1 / _GRID)
+
 
 class CovariateScaling(RoundedScaling):
     """Gives a constant column where there is none, as the families need one."""
 
     def apply(self, values: Array) -> Array:
         return super().apply(values) if values.shape[1] else np.zeros((len(values), 1))
+
+    def formula(self) -> Formula:
+        return super().formula() if len(self.mean) else constant(0)
 
 
 class OutcomeScaling(RoundedScaling):

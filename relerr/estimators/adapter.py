@@ -27,6 +27,7 @@ from sklearn.base import clone, is_classifier
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.core.formulas import Formula, formula_of
 from relerr.core.sample import Sample
 from relerr.estimators import routing
 from relerr.estimators.candidates import predicted_effects
@@ -66,6 +67,9 @@ class FittedEffect:
         except RelerrError as error:  # its advice is for those who bring a fitted model
             raise (error.__cause__ or error) from None
         return _checked_effect(effect, len(X))
+
+    def formula(self) -> Formula:
+        return formula_of(self.model)
 
 
 def fit_effect(

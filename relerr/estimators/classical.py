@@ -2,11 +2,23 @@
 
 import warnings
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import require
+from relerr.core.formulas import (
+    Activation,
+    Columns,
+    Formula,
+    NodeForest,
+    Product,
+    Sum,
+    linear,
+    weighted_sum,
+)
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
 from relerr.estimators.base import ScaledEstimator
@@ -16,23 +28,23 @@ class _FromEconml(ScaledEstimator):
     def _fit(self, sample: Sample) -> None:
         from sklearn import config_context
 
-        self._model = self._build(sample.covariates.shape[1])
+        self._model = self._build(sample)
         # The rows and settings are checked already, and every inner fit would check them again.
         unchecked = config_context(assume_finite=True, skip_parameter_validation=True)
         with warnings.catch_warnings(action="ignore"), one_thread(), unchecked:
-            self._model.fit(
-                sample.outcome.copy(),
-                sample.treatment.astype(int),
-                X=sample.covariates.copy(),
-                inference=None,
-            )
+            self._fit_model(sample)
+
+    def _fit_model(self, sample: Sample) -> None:
+        from relerr.estimators.adapter import fit_effect
+
+        fit_effect(self._model, sample, copy=False)
 
     def _effect(self, covariates: Array) -> Array:
         with warnings.catch_warnings(action="ignore"), one_thread():
             return self._model.effect(covariates).reshape(-1)
 
     @abstractmethod
-    def _build(self, covariate_count: int) -> Any: ...
+    def _build(self, sample: Sample) -> Any: ...
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,12 +57,34 @@ class _Dml(_FromEconml):
         valid = isinstance(self.folds, int) and self.folds >= 2
         require(valid, "folds", self.folds, "a whole number, at least 2")
 
-    def _first_stage(self) -> dict[str, Any]:
-        from relerr.estimators.base_learners import BoostedLogistic, BoostedRidge
+    def _row_weights(self, sample: Sample) -> Array:
+        return super()._row_weights(replace(sample, propensity=None))  # the residuals use it
+
+    def _fit_model(self, sample: Sample) -> None:
+        self._model.fit(
+            sample.outcome.copy(),
+            sample.treatment.astype(int),
+            X=sample.covariates.copy(),
+            W=None if sample.propensity is None else sample.propensity[:, None].copy(),
+            sample_weight=None if sample.weights is None else sample.weights.copy(),
+            groups=sample.clusters,
+            inference=None,
+        )
+
+    def _formula(self) -> Formula:
+        """For a linear effect."""
+        width = len(self._covariate_scaling.mean)
+        origin, *units = self._effect(np.eye(width + 1, width, k=-1))
+        return linear(units - origin, origin)
+
+    def _first_stage(self, sample: Sample) -> dict[str, Any]:
+        from relerr.estimators.base_learners import BoostedLogistic, BoostedRidge, KnownPropensity
 
         return {
             "model_y": BoostedRidge(self.seed),
-            "model_t": BoostedLogistic(self.seed),
+            "model_t": BoostedLogistic(self.seed)
+            if sample.propensity is None
+            else KnownPropensity(),
             "discrete_treatment": True,
             "cv": self.folds,
             "random_state": self.seed,
@@ -60,10 +94,10 @@ class _Dml(_FromEconml):
 class LinearDml(_Dml):
     """Double machine learning with a linear effect (Chernozhukov et al. 2018)."""
 
-    def _build(self, covariate_count: int) -> Any:
+    def _build(self, sample: Sample) -> Any:
         from econml.dml import LinearDML
 
-        return LinearDML(**self._first_stage())
+        return LinearDML(**self._first_stage(sample))
 
 
 class SparseDml(_Dml):
@@ -73,12 +107,18 @@ class SparseDml(_Dml):
     and gives back the variance that the lasso saved.
     """
 
-    def _build(self, covariate_count: int) -> Any:
+    def _build(self, sample: Sample) -> Any:
         from econml.dml import DML
 
         from relerr.estimators.base_learners import LassoSparingFirstColumn
+        from relerr.estimators.routing import whole_splits
 
-        return DML(model_final=LassoSparingFirstColumn(self.seed), **self._first_stage())
+        cv = (
+            None
+            if sample.clusters is None
+            else whole_splits(None, sample.clusters, sample.treatment)
+        )
+        return DML(model_final=LassoSparingFirstColumn(self.seed, cv), **self._first_stage(sample))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -92,9 +132,10 @@ class CausalForest(_Dml):
         super().__post_init__()
         self._require_counts("trees", "min_leaf_rows")
 
-    def _build(self, covariate_count: int) -> Any:
+    def _build(self, sample: Sample) -> Any:
         from econml.dml import CausalForestDML
 
+        covariate_count = sample.covariates.shape[1]
         return CausalForestDML(
             n_estimators=self.trees,
             min_samples_leaf=self.min_leaf_rows,
@@ -103,14 +144,31 @@ class CausalForest(_Dml):
             min_var_fraction_leaf=0.1,  # a leaf with one arm alone would divide by almost 0
             inference=False,
             n_jobs=1,
-            **self._first_stage(),
+            **self._first_stage(sample),
         )
+
+    def _formula(self) -> Formula:
+        """The slope in the 2 × 2 normal equations whose entries the trees' leaves hold."""
+        trees = [each.tree_ for each in self._model.model_cate.estimators_[0].estimators_]
+        leaves = [np.hstack([tree.precond, tree.jac]) for tree in trees]
+
+        def determinant(first: list[int], second: list[int]) -> Formula:
+            products = (
+                Product([Columns(np.array([at])) for at in each]) for each in (first, second)
+            )
+            return weighted_sum([1, -1], list(products))
+
+        slope = [
+            determinant([0, 5], [1, 3]),
+            determinant([2, 5], [3, 4]).then(Activation("reciprocal")),
+        ]
+        return NodeForest.of(trees, leaves).then(Product(slope))
 
 
 class XLearner(_FromEconml):
     """Regresses each arm's imputed effects, and mixes the two by e(X) (Künzel et al. 2019)."""
 
-    def _build(self, covariate_count: int) -> Any:
+    def _build(self, sample: Sample) -> Any:
         from econml import metalearners
 
         from relerr.estimators.base_learners import BoostedLogistic, BoostedRidge
@@ -119,13 +177,26 @@ class XLearner(_FromEconml):
             models=BoostedRidge(self.seed), propensity_model=BoostedLogistic(self.seed)
         )
 
+    def _formula(self) -> Formula:
+        chance = self._model.propensity_models[0].formula()
+        control = Product([chance, self._model.cate_controls_models[0].formula()])
+        treated = Product(
+            [chance.then(linear([-1], 1)), self._model.cate_treated_models[0].formula()]
+        )
+        return Sum([control, treated])
+
 
 class SLearner(_FromEconml):
     """One outcome model with the treatment among its inputs (Künzel et al. 2019)."""
 
-    def _build(self, covariate_count: int) -> Any:
+    def _build(self, sample: Sample) -> Any:
         from econml import metalearners
 
         from relerr.estimators.base_learners import interacted_model
 
         return metalearners.SLearner(overall_model=interacted_model(self.seed))
+
+    def _formula(self) -> Formula:
+        from relerr.estimators.base_learners import interacted_effect
+
+        return interacted_effect(self._model.overall_model)

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from relerr.core.formulas import Columns, Formula
 from relerr.estimators.neural.blocks import Batch, BinaryLikelihood, Likelihood, cross_entropy
 from relerr.estimators.neural.estimator import NetworkEstimator
 from relerr.estimators.neural.layers import Encoder, heads
@@ -41,6 +43,9 @@ class CrossNetwork(Network):
 
     def forward(self, covariates: Tensor) -> Tensor:
         return self.heads(self.encoder(covariates))[:, :2]
+
+    def formula(self) -> Formula:
+        return self.encoder.formula().then(self.heads.formula(), Columns(np.arange(2)))
 
     def loss(self, batch: Batch) -> Tensor:
         scores, pseudo_effect, logit = self.heads(self.encoder(batch.covariates)).split(

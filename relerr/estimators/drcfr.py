@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from relerr.core.formulas import Columns, Formula
 from relerr.estimators.neural.blocks import Batch, Likelihood, cross_entropy
 from relerr.estimators.neural.discrepancy import squared_mmd, standardised
 from relerr.estimators.neural.estimator import NetworkEstimator
@@ -46,6 +48,10 @@ class ThreeEncoders(Network):
 
     def forward(self, covariates: Tensor) -> Tensor:
         return self.heads(self.encoder(covariates)[:, self.part :])
+
+    def formula(self) -> Formula:
+        used = Columns(np.arange(self.part, 3 * self.part))
+        return self.encoder.formula().then(used, self.heads.formula())
 
     def loss(self, batch: Batch) -> Tensor:
         factors, part = self.encoder(batch.covariates), self.part  # Γ, Δ, Υ

@@ -183,8 +183,8 @@ def _chain(model: Any) -> Iterator[Any]:
 
 def _clusters(model: Any, clusters: Array, strata: Array) -> dict[str, Any] | None:
     for part in _chain(model):
-        if hasattr(part, "cv") and type(part).__module__.startswith("sklearn."):
-            splits = _splits(part.cv, clusters, strata)
+        if hasattr(part, "cv") and type(part).__module__.startswith(("sklearn.", "relerr.")):
+            splits = whole_splits(part.cv, clusters, strata)
             if splits is not None:
                 part.cv = splits
                 return {}
@@ -203,7 +203,7 @@ def _holds_rows_out(part: Any) -> bool:
     )
 
 
-def _splits(cv: Any, clusters: Array, strata: Array) -> list[tuple[Array, Array]] | None:
+def whole_splits(cv: Any, clusters: Array, strata: Array) -> list[tuple[Array, Array]] | None:
     """As many splits as `cv` would make, with whole clusters; None if it has a plan of its own."""
     if "Group" in type(cv).__name__:
         return list(cv.split(clusters[:, None], strata, clusters))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from relerr.core.formulas import Formula
 from relerr.estimators.neural.blocks import Batch, Likelihood, cross_entropy
 from relerr.estimators.neural.estimator import NetworkEstimator
 from relerr.estimators.neural.layers import Layers
@@ -41,6 +42,9 @@ class Players(Network):
 
     def forward(self, covariates: Tensor) -> Tensor:
         return self.inference(covariates)
+
+    def formula(self) -> Formula:
+        return self.inference.formula()
 
     def loss(self, batch: Batch) -> Tensor:
         representation = self.generator.encoder(batch.covariates)

@@ -33,6 +33,8 @@ class StockTarNet(ScaledEstimator):
         validation = torch.tensor(assign_folds(sample, 10, self.seed) < _VALIDATION_TENTHS)
         rows = Batch.of(sample, "cpu")
         batches = shuffled_batches(rows.take(~validation), _BATCH_ROWS, random)
+        held_out = rows.take(validation)
+        held_out = held_out._replace(arm_weight=held_out.arm_weight * held_out.weight)
         network = _NormalisedHeads(sample.covariates.shape[1], random)
         adam = torch.optim.Adam(network.parameters(), fused=True)
         least, best = math.inf, network.state_dict()
@@ -43,7 +45,7 @@ class StockTarNet(ScaledEstimator):
                 network.loss(next(batches)).backward()
                 adam.step()
                 if (step + 1) % _STEPS_PER_CHECK == 0:
-                    loss = network.eval().loss(rows.take(validation)).item()
+                    loss = network.eval().loss(held_out).item()
                     if not loss < least:
                         break
                     least, best = loss, deepcopy(network.train().state_dict())

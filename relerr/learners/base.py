@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
+from relerr.core.formulas import Columns, Formula, constant
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
@@ -43,16 +44,35 @@ class Learner(BaseEstimator):
         X: Any = None,
         W: Any = None,
         sample_weight: Any = None,
+        groups: Any = None,
+        propensity: Any = None,
         covariates: Sequence[str] | None = None,
     ) -> Self:
         """Learn from outcomes, arms and covariates, which may be messy.
 
-        The effect may vary with `X`; `W` is adjusted for, and averaged over given `X`. ID-like
-        columns are left out, as `notes_` then tell, unless `covariates` names the columns to use.
+        Parameters
+        ----------
+        Y, T : array-like
+            Each row's outcome and arm.
+        X, W : table, optional
+            The effect may vary with `X`. `W` is adjusted for, and averaged over given `X`.
+        sample_weight : array-like, optional
+            Sampling weights.
+        groups : array-like, optional
+            Labels of clusters of related rows, which are then held out together.
+        propensity : float or array-like, optional
+            The design's known chance of treatment, in the forms that `relerr.compare` takes.
+        covariates : list of str, optional
+            The columns to use. By default ID-like ones are left out, as `notes_` then tell.
+
+        Returns
+        -------
+        self
         """
         self._check_settings()
         control = _first_arm(T) if self.control is None else self.control
         columns = {"treatment": T, "outcome": Y, "weights": sample_weight}
+        columns |= {"clusters": groups, "propensity": propensity}
         rows = check_rows(X, columns, {}, control=control, missing=None, covariates=covariates)
         self.notes_, warned = rows.notes, rows.warnings
         sample, arms, width = rows.sample(), rows.arms, len(rows.schema.names)
@@ -179,6 +199,11 @@ class _Averaged:
         if self.stack is None:
             return np.full(len(covariates), self.level)
         return self.stack.predict(covariates)[0]
+
+    def formula(self) -> Formula:
+        if self.stack is None:
+            return constant(self.level)
+        return self.stack.formula().then(Columns(np.array([0])))
 
 
 def _averaged(effect: Effect, sample: Sample, width: int, seed: int) -> Effect:

@@ -9,13 +9,15 @@ from torch import Tensor
 from torch.nn import functional
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Activation, Formula, linear
 from relerr.core.sample import Sample
 
 
 class Batch(NamedTuple):
     """Rows as tensors. `arm_weight` has mean 1 and gives both arms the same total.
 
-    `arms` are indicators with the columns (control, treated).
+    `arms` are indicators with the columns (control, treated). `weight` is the sampling weight,
+    by which rows are drawn into batches; so no loss reads it.
     """
 
     covariates: Tensor
@@ -23,13 +25,15 @@ class Batch(NamedTuple):
     outcome: Tensor
     arm_weight: Tensor
     arms: Tensor
+    weight: Tensor
 
     @classmethod
     def of(cls, sample: Sample, device: str) -> "Batch":
-        share = sample.treatment.mean()
+        weight = np.ones(len(sample)) if sample.weights is None else sample.weights
+        share = np.average(sample.treatment, weights=weight)
         arm_weight = np.where(sample.treatment == 1, 0.5 / share, 0.5 / (1 - share))
         arms = np.column_stack([1 - sample.treatment, sample.treatment])
-        columns = (sample.covariates, sample.treatment, sample.outcome, arm_weight, arms)
+        columns = (sample.covariates, sample.treatment, sample.outcome, arm_weight, arms, weight)
         return cls(*(as_tensor(column, device) for column in columns))
 
     def take(self, rows: Tensor | slice) -> "Batch":
@@ -59,6 +63,10 @@ class Likelihood:
     def mean(self, score: Tensor) -> Tensor:
         return score
 
+    def effect_formula(self) -> Formula:
+        """From the two arms' scores."""
+        return linear([-1, 1])
+
     def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
         return (score - outcome).square()
 
@@ -82,6 +90,10 @@ class BinaryLikelihood(Likelihood):
     def mean(self, score: Tensor) -> Tensor:
         return (torch.sigmoid(score + self.base_logit) - self.rate) / self.sd
 
+    def effect_formula(self) -> Formula:
+        chances = linear(np.eye(2), self.base_logit).then(Activation("logistic"))
+        return chances.then(super().effect_formula()).times(1 / self.sd)
+
     def loss(self, score: Tensor, outcome: Tensor) -> Tensor:
         return 2 * cross_entropy(score + self.base_logit, self.probability(outcome))
 
@@ -95,9 +107,9 @@ class BinaryLikelihood(Likelihood):
         return mean * self.sd + self.rate
 
 
-def likelihood_of(outcome: Array) -> Likelihood:
+def likelihood_of(outcome: Array, weights: Array | None = None) -> Likelihood:
     if len(np.unique(outcome)) == 2:
-        return BinaryLikelihood(float(np.mean(outcome == outcome.max())))
+        return BinaryLikelihood(float(np.average(outcome == outcome.max(), weights=weights)))
     return Likelihood()
 
 

@@ -9,6 +9,7 @@ import torch
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.folds import assign_folds
+from relerr.core.formulas import Formula
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
 from relerr.estimators.base import ScaledEstimator
@@ -43,7 +44,9 @@ class NetworkEstimator(ScaledEstimator):
     def _fit(self, sample: Sample) -> None:
         random = torch.Generator().manual_seed(self.seed)
         folds = assign_folds(sample, _ONE_VALIDATION_ROW_IN, self.seed)
-        network = self._build(sample.covariates.shape[1], likelihood_of(sample.outcome), random)
+        network = self._build(
+            sample.covariates.shape[1], likelihood_of(sample.outcome, sample.weights), random
+        )
         self._network = network.to(self.device)
         # An overflow is reported by `train`, with its remedy.
         with one_thread(), torch.enable_grad(), np.errstate(all="ignore"):
@@ -54,6 +57,9 @@ class NetworkEstimator(ScaledEstimator):
                 Schedule(self.steps, self.batch_size, self.learning_rate),
                 random,
             )
+
+    def _formula(self) -> Formula:
+        return self._network.formula().then(self._network.likelihood.effect_formula())
 
     def _effect(self, covariates: Array) -> Array:
         with one_thread(), torch.no_grad():

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from relerr.core.formulas import Activation, Formula, network_formula
 from relerr.estimators.neural.kernels import LOG2_E, elu_in_place, matmul
 
 
@@ -38,6 +39,11 @@ class Layers(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         return _Pass.apply(self, values, *self.weights, *self.biases)
+
+    def formula(self) -> Formula:
+        pairs = zip(self.weights, self.biases, strict=True)
+        layers = network_formula([(w.numpy(force=True), b.numpy(force=True)) for w, b in pairs])
+        return layers.then(Activation("elu")) if self.ends_in_elu else layers
 
 
 class Encoder(Layers):

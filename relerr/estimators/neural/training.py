@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from relerr.core.errors import DivergenceError
+from relerr.core.formulas import Formula
 from relerr.estimators.neural.blocks import Batch, Likelihood
 from relerr.estimators.neural.kernels import Adam
 from relerr.estimators.neural.layers import Encoder
@@ -32,6 +33,10 @@ class Network(nn.Module):
     likelihood: Likelihood
 
     def loss(self, batch: Batch) -> Tensor:
+        raise NotImplementedError
+
+    def formula(self) -> Formula:
+        """`forward` as plain data."""
         raise NotImplementedError
 
     def outcome_loss(self, scores: Tensor, batch: Batch) -> Tensor:
@@ -61,14 +66,18 @@ def train(
     descent = _Descent(network, schedule)
     held_out = rows.take(validation)
     batches = shuffled_batches(rows.take(~validation), schedule.batch_size, random)
-    null_loss = network.likelihood.loss(torch.zeros_like(rows.outcome), rows.outcome).mean()
+    null_losses = network.likelihood.loss(torch.zeros_like(rows.outcome), rows.outcome)
+    null_loss = (rows.weight * null_losses).mean()
     effective_rows = len(validation) * network.likelihood.row_worth
+    if _is_weighted(rows):  # the variance of a weighted mean of the outcome, whose own is 1
+        effective_rows /= float((rows.weight * rows.outcome).square().mean())
     best, residual_sd, setbacks = None, 1.0, 0
     for stage, relative_penalty in enumerate(_PENALTIES, start=1):
         penalty = relative_penalty * residual_sd / math.sqrt(effective_rows)
         descent.run_stage(batches, penalty)
         with torch.no_grad():
             losses = network.outcome_loss(network(held_out.covariates), held_out)
+            losses *= held_out.weight / held_out.weight.mean()
         if not losses.isfinite().all():
             raise DivergenceError("The validation loss is not finite: lower learning_rate.")
         residual_sd = min(residual_sd, math.sqrt(losses.mean() / null_loss))
@@ -87,6 +96,10 @@ class _Checkpoint(NamedTuple):
     losses: Tensor
     penalty: float
     values: Tensor
+
+
+def _is_weighted(rows: Batch) -> bool:
+    return bool((rows.weight != 1).any())
 
 
 def _standardised_mean(values: Tensor) -> float:
@@ -132,8 +145,12 @@ class _Descent:
 
 
 def shuffled_batches(rows: Batch, most_rows: int, random: torch.Generator) -> Iterator[Batch]:
-    """Shuffled batches of equal size, without end."""
-    count = len(rows.outcome)
+    """Shuffled batches of equal size, without end. Weighted rows are drawn by their weights."""
+    count, chances = len(rows.outcome), rows.weight.cpu() if _is_weighted(rows) else None
     while True:
-        order = torch.randperm(count, generator=random).to(rows.outcome.device)
+        if chances is None:
+            order = torch.randperm(count, generator=random)
+        else:
+            order = torch.multinomial(chances, count, replacement=True, generator=random)
+        order = order.to(rows.outcome.device)
         yield from map(rows.reordered, order.tensor_split(math.ceil(count / most_rows)))

@@ -13,6 +13,16 @@ from scipy.special import expit
 from relerr.core.arrays import Array
 from relerr.core.boosters import REPRODUCIBLE, TreeSum, has_stalled, lightgbm
 from relerr.core.folds import subsample
+from relerr.core.formulas import (
+    Activation,
+    Clip,
+    Formula,
+    Product,
+    Sum,
+    constant,
+    formula_of,
+    linear,
+)
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
     ARMS,
@@ -27,6 +37,7 @@ from relerr.nuisance.stack.family import (
 from relerr.nuisance.stack.linear import LinearPredictor, fit_logistic, fit_ridge
 
 _PROPENSITY_ROWS = 10_000  # e only centres the treatment, so a rough one serves
+_CHANCES = np.array([0.05, 0.95])
 _MAX_TREES = 400
 _PATIENCE = 20
 _HEAD_START = 10  # trees of m before the first of τ, which would otherwise chase the baseline
@@ -92,7 +103,13 @@ def boost(
 
 
 def _contrasts(log_odds: LinearPredictor, covariates: Array) -> Array:
-    return ARMS - np.clip(expit(log_odds(covariates)), 0.05, 0.95)
+    return ARMS - np.clip(expit(log_odds(covariates)), *_CHANCES)
+
+
+def _contrasts_formula(log_odds: LinearPredictor) -> Formula:
+    return log_odds.formula().then(
+        Activation("logistic"), Clip(*_CHANCES), linear([[-1, -1]], ARMS)
+    )
 
 
 @dataclass(frozen=True)
@@ -103,6 +120,9 @@ class _ConstantEffect:
 
     def __call__(self, covariates: Array) -> Array:
         return self.level + self.effect * _contrasts(self.log_odds, covariates)
+
+    def formula(self) -> Formula:
+        return Sum([constant(self.level), _contrasts_formula(self.log_odds).times(self.effect)])
 
 
 @dataclass(frozen=True)
@@ -115,6 +135,10 @@ class _Boosted:
     def __call__(self, covariates: Array) -> Array:
         effect_part = _contrasts(self.log_odds, covariates) * self.effect(covariates)
         return self.start(covariates) + self.baseline(covariates) + effect_part
+
+    def formula(self) -> Formula:
+        effect_part = Product([_contrasts_formula(self.log_odds), self.effect.formula()])
+        return Sum([formula_of(self.start), self.baseline.formula(), effect_part])
 
 
 class _GrowingTrees:

@@ -14,6 +14,7 @@ from scipy.linalg import cho_factor, cho_solve, cholesky, get_lapack_funcs, solv
 from scipy.optimize import minimize
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Columns, Formula, Kernels, Sum, linear
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
     ARMS,
@@ -30,6 +31,7 @@ _GROUP_ROWS, _MAX_GROUPS = 230, 3
 _MAX_EVALUATIONS = 20
 _MAX_BASIS_ROWS = 400
 _NOISE_FLOOR = 1e-3
+_CONSTANT_VARIANCE = 4
 _JITTER = 1e-6
 _BLOCK_ROWS = 4096  # predicted at a time, to bound the kernel's memory
 
@@ -129,6 +131,26 @@ def _predict(
     ])  # fmt: skip
 
 
+def _formula(
+    parameters: Array, columns: Array, known: Array, alpha: Array, effect_alpha: Array
+) -> Formula:
+    """`_predict` as plain data. It holds the basis rows' covariates, as the kernels' centres."""
+    terms: list[Formula] = []
+    by_arm = np.outer(alpha, [1, 1]), np.outer(effect_alpha, ARMS - parameters[1])
+    for part, weights in zip(parameters[2:].reshape(2, -1), by_arm, strict=True):
+        scale = np.exp(part[2:] / 2)
+        curved = Kernels(known * scale, np.exp(part[0]) * weights)
+        slopes = np.exp(part[1]) / len(columns) * known.T @ weights
+        terms += [
+            linear(np.diag(scale)).then(curved),
+            linear(slopes, _CONSTANT_VARIANCE * weights.sum(axis=0)),
+        ]
+    return Columns(columns).then(Sum(terms))
+
+
+_predict.formula = _formula  # type: ignore[attr-defined]  # released pickles name the function
+
+
 def _tune(sample: Sample, columns: Array) -> Array:
     """The likelihood is a product over small groups of rows, as its cost is cubic in their size."""
     count = min(-(-len(sample) // _GROUP_ROWS), _MAX_GROUPS)
@@ -170,7 +192,7 @@ def _kernel(part: Array, left: Array, right: Array) -> tuple[Array, Array]:
     np.exp(np.maximum(curved, -30, out=curved), out=curved)  # subnormal numbers are slow
     whole = (left * (np.exp(part[1]) / left.shape[1])) @ right.T
     whole += curved
-    whole += 4
+    whole += _CONSTANT_VARIANCE
     return whole, curved
 
 

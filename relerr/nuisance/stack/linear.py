@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Formula, Linear
 from relerr.core.regression import logistic_step, ridge_covariance
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
@@ -37,6 +38,10 @@ class LinearPredictor:
         slopes = np.zeros((*self.coefficients.shape[:-1], covariates.shape[1]))
         slopes[..., self.columns] = self.coefficients[..., 1:]
         return self.coefficients[..., :1] + slopes @ covariates.T
+
+    def formula(self) -> Formula:
+        coefficients = np.atleast_2d(self.coefficients)
+        return Linear(self.columns, coefficients[:, 1:].T, coefficients[:, 0])
 
 
 def updated_penalties(penalties: Array, coefficients: Array, variances: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Formula, network_formula
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
 from relerr.nuisance.stack.family import ARMS, Capacity, Member, row_weights
@@ -28,6 +29,9 @@ class Network:
 
     def __call__(self, covariates: Array) -> Array:
         return self._forward(covariates.T)[0][-1]
+
+    def formula(self) -> Formula:
+        return network_formula([(layer[:, :-1].T, layer[:, -1]) for layer in self.layers])
 
     def gradient(self, inputs: Array, outcome: Array, shares: Array) -> list[Array]:
         """Of Σ shares·(output − outcome)², where `shares` has a row for each arm."""

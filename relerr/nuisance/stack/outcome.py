@@ -11,6 +11,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.folds import assign_folds
+from relerr.core.formulas import Clip, Formula, Sum, constant, formula_of
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
@@ -116,6 +117,13 @@ class OutcomeStack:
             for weight, model in self._models:
                 means[:, rows] += weight * np.clip(model(scaled), *self._range)
         return self._outcome.undo(means)
+
+    def formula(self) -> Formula:
+        """`predict` as plain data, with μ₀ and μ₁ as its two outputs."""
+        within = Clip(*map(np.array, self._range))
+        parts = [formula_of(model).then(within).times(weight) for weight, model in self._models]
+        means = Sum([Sum(parts).times(self._outcome.scale), constant(self._outcome.mean)])
+        return self._covariates.formula().then(means)
 
     def _scaled(self, sample: Sample) -> Sample:
         covariates = self._covariates.apply(sample.covariates)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import Activation, Clip, Formula, Linear, Product, Sum, constant, linear
 from relerr.core.regression import ridge, ridge_covariance, solve_ridge
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
@@ -23,6 +24,7 @@ from relerr.nuisance.stack.linear import NOISE_FLOOR, updated_penalties
 
 _MAX_COLUMNS = 100
 _ITERATIONS = 15
+_EXPONENTS = np.array([-30.0, 30.0])
 _LINK_PENALTIES = np.repeat([0.01, 0.1, 4.0], 2)  # c, b and κ of each arm, for an index of sd 1
 _MARGIN = 1.0  # this many sds beyond the training rows' index, the link continues as a line
 
@@ -54,11 +56,24 @@ class _Model:
         curve, slope, _ = _link(inside, exponent)
         return level + gain * (curve + slope * (index - inside))
 
+    def formula(self) -> Formula:
+        level, gain, exponent = self.links
+        exponent = _nonzero(exponent)
+        inside = Clip(np.array(self.low), np.array(self.high))
+        growth = inside.times(exponent).then(Clip(*_EXPONENTS), Activation("expm1"))
+        beyond = Product([Sum([growth, constant(1)]), Sum([linear([1]), inside.times(-1)])])
+        link = Sum([constant(level), growth.times(gain / exponent), beyond.times(gain)])
+        return Linear(self.columns, self.direction[:, None], np.zeros(1)).then(link)
+
+
+def _nonzero(exponent: Array) -> Array:
+    return np.where(np.abs(exponent) < 1e-4, 1e-4, exponent)
+
 
 def _link(index: Array, exponent: Array) -> tuple[Array, Array, Array]:
     """The link's value, and its derivatives in the index and in κ."""
-    exponent = np.where(np.abs(exponent) < 1e-4, 1e-4, exponent)
-    growth = np.expm1(np.clip(exponent * index, -30, 30))
+    exponent = _nonzero(exponent)
+    growth = np.expm1(np.clip(exponent * index, *_EXPONENTS))
     curve = growth / exponent
     return curve, growth + 1, (index * (growth + 1) - curve) / exponent
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relerr.core import formulas
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
 from relerr.core.regression import solve_ridge
@@ -118,6 +119,16 @@ class Splines:
             means[:, rows] = self.coefficients @ design
         return means
 
+    def formula(self) -> formulas.Formula:
+        factors = [(place, *factor) for place, term in enumerate(self.terms) for factor in term]
+        table = np.reshape(factors, (-1, 5)).T
+        (terms, columns, shapes), (sides, knots) = table[:3].astype(int), table[3:]
+        places = np.searchsorted(self.columns, columns - 1)
+        return formulas.Columns(self.columns).then(
+            formulas.Clip(self.low.ravel(), self.high.ravel()),
+            formulas.Splines(terms, places, shapes, sides, knots, self.coefficients.T),
+        )
+
 
 @dataclass(frozen=True)
 class _Sum:
@@ -126,6 +137,9 @@ class _Sum:
 
     def __call__(self, covariates: Array) -> Array:
         return self.first(covariates) + self.second(covariates)
+
+    def formula(self) -> formulas.Formula:
+        return formulas.Sum([formulas.formula_of(each) for each in (self.first, self.second)])
 
 
 def _design(terms: list[Term], columns: dict[int, Array], scale: Array) -> Array:

@@ -12,12 +12,12 @@ from numpy.random import Generator
 from scipy.sparse import csc_array
 
 from relerr.core.arrays import Array
+from relerr.core.formulas import HINGE, LINE, STEP
 from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import row_weights
 from relerr.nuisance.stack.linear import NOISE_FLOOR
 
-STEP, HINGE, LINE = range(3)
 _BINS = 64
 _MOST_HINGES = 20  # on each side; unlike a step, a hinge loses little to a slightly wrong knot
 _TAILS = 0.6 ** np.arange(1, 6)  # extra cuts inside the first and the last bin, as shares of it
