@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from relerr.comparison.scorer import Scorer
     from relerr.comparison.selection.api import select
     from relerr.comparison.selection.result import Selection
+    from relerr.estimators.rules import Rule
     from relerr.learners.ensemble import Ensemble
     from relerr.learners.pair_average import PairAverage
 
@@ -26,6 +27,7 @@ __all__ = [
     "PairAverage",
     "RelerrError",
     "RelerrWarning",
+    "Rule",
     "Scorer",
     "Selection",
     "__version__",
@@ -38,6 +40,7 @@ _MODULE_OF = {
     "compare": "relerr.comparison.api",
     "select": "relerr.comparison.selection.api",
     "Comparison": "relerr.comparison.result",
+    "Rule": "relerr.estimators.rules",
     "Scorer": "relerr.comparison.scorer",
     "Selection": "relerr.comparison.selection.result",
     "Ensemble": "relerr.learners.ensemble",

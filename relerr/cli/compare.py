@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from relerr.cli.settings import ROWS_USAGE, SHARED_USAGE, files_of, options_of, read_settings
+from relerr.core.errors import RelerrError
 from relerr.core.paths import new_output_dir
 
 USAGE = f"""\
@@ -16,6 +17,7 @@ Usage: relerr compare data=FILE treatment=COLUMN outcome=COLUMN 'candidates=[A,B
   candidates=[...]     columns of predicted effects, or numbers for a constant effect.
                        With several arms, A stands for the columns named A_ARM;
                        or name each: 'candidates={{A:{{ARM:COLUMN,...}},...}}'
+  rules=[...]          columns that say whom to treat: 1 or 0, or an arm; for criterion=policy
   predictions=FILE     the candidates' columns, if they are not in the data; needs id=
   id=COLUMN            names each row, in both files
   folds=COLUMN         each row's fold, if the predictions were made out of fold
@@ -29,16 +31,18 @@ Examples:
   relerr compare data=export/ predictions=scores.csv id=user treatment=arm control=none \\
       outcome=sales 'candidates={{forest:{{mail:f_m,call:f_c}},flat:0.5}}' propensity=1/3"""
 
-_OWN = dict.fromkeys(("candidates", "predictions", "predictions_sheet", "folds"))
+_OWN = dict.fromkeys(("candidates", "rules", "predictions", "predictions_sheet", "folds"))
 
 
 def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE)
         return 0
-    settings = read_settings(arguments, "compare", _OWN, required=["candidates"])
+    settings = read_settings(arguments, "compare", _OWN)
     if settings is None:
         return 0
+    if settings["candidates"] is None and settings["rules"] is None:
+        raise RelerrError("compare needs candidates=. See `relerr compare -h`.")
     options, files = options_of(settings), files_of(settings)
 
     from relerr.comparison.from_files import compare_files

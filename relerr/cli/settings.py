@@ -64,7 +64,7 @@ _DEFAULTS: Settings = {
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
 # How a key's text is read, whichever command has the key.
-_LISTS = ("candidates", "covariates", "ignore", "by", "learners")
+_LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
 _PATHS = ("data", "train", "predictions", "predict", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),

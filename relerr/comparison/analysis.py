@@ -12,8 +12,10 @@ import numpy as np
 from relerr.comparison.estimates import Band, Estimates, Interval, PairResult
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import Contrast, ScoredRows, score_rows
+from relerr.comparison.targeting import Targeting
 from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map, worker_count
+from relerr.estimators.rules import check_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
@@ -57,6 +59,7 @@ def analyse(
 
     Without them, the variances of predictions made out of fold are doubled.
     """
+    check_rules([names[index] for index in rows.rules], options.criterion)
     if variance_factors is None:
         factor = 1.0 if rows.folds is None else OUT_OF_FOLD_VARIANCE
         variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
@@ -100,13 +103,21 @@ class _Analysis:
             for each in scored.contrasts
         )
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
+        decision = decision_of(rows, options)
+        self.targeting = Targeting(rows, scored.scores, decision, int(options.seed))
 
     def estimates(self, notes: Sequence[str]) -> Estimates:
         arms = [self._of_arm(arm) for arm in range(len(self.scored.contrasts))]
         found = arms[0] if len(arms) == 1 else self._of_all_arms(arms)
+        effects = {
+            name: self.rows.predictions[index]
+            for index, name in enumerate(self.names)
+            if index not in self.rows.rules
+        }
+        unmarked = unmarked_rules(effects, self.options.criterion)
         return replace(
             found,
-            warnings=[*self.scored.warnings, *found.warnings],
+            warnings=[*self.scored.warnings, *unmarked, *found.warnings],
             notes=[*notes, *self.scored.notes, *found.notes],
         )
 
@@ -114,7 +125,7 @@ class _Analysis:
         pairwise = self._pairwise(self.scored.scores)
         clipped = max(arm.pairs[0].clipped_rows for arm in arms) if pairwise.pairs else 0
         strongest = max(arms, key=lambda arm: arm.covariate_strength or 0)
-        return replace(
+        found = replace(
             strongest,
             **verdict_fields(self.names, pairwise, self.pair_diagnostics, clipped),
             **model_fields(self.names, pairwise, self.options.jobs),
@@ -129,6 +140,7 @@ class _Analysis:
             overlap=None,
             arms=arms,
         )
+        return self.targeting.with_decision(found, pairwise)
 
     def _of_arm(self, arm: int) -> Estimates:
         rows, options, schema = self.rows, self.options, self.scored.schema
@@ -177,11 +189,17 @@ class _Analysis:
             folds=None if rows.folds is None else len(np.unique(rows.folds)),
             strongest_covariate=covariate,
             covariate_strength=strength,
+            treatment_name=rows.treatment_name,
+            outcome_name=rows.outcome_name,
+            rules=[self.names[index] for index in rows.rules],
         )
         fails = any(each.code in OVERLAP_CODES and not each.is_note for each in diagnostics)
         if fails and options.population == "all":
-            return replace(found, overlap=self._for_overlap(found, contrast, one))
-        return found
+            found = replace(found, overlap=self._for_overlap(found, contrast, one))
+        found = self.targeting.with_subgroups(found, arm)
+        found.warnings.extend(self.targeting.check_by(arm, contrast.positions, propensity))
+        is_only_arm = len(rows.arms.treated) == 1
+        return self.targeting.with_decision(found, pairwise) if is_only_arm else found
 
     def _for_overlap(self, found: Estimates, contrast: Contrast, arm: slice) -> Estimates:
         scores = sample_scores(contrast.sample, contrast.fit.shared, None, "overlap")
@@ -209,9 +227,14 @@ class _Analysis:
         folds = None if rows.folds is None else rows.folds[at]
         candidates = [
             Candidate(
-                rows.predictions[index, arms][:, at], scores, decision, folds, self.folds_differ
+                rows.predictions[first, arms][:, at],
+                scores,
+                decision,
+                folds,
+                self.folds_differ,
+                index in rows.rules,
             )
-            for index in self.first_copies
+            for index, first in enumerate(self.first_copies)
         ]
         own_scores = None
         if adapted and adapted.fit.adapt and self.scored.adapts:
@@ -254,6 +277,7 @@ class _Analysis:
             {
                 self.names[index]: pairwise.candidates[index].effects[0, at]
                 for index in pairwise.order
+                if index not in self.rows.rules
             },
             self.options.criterion,
             None if folds is None else folds[at],
@@ -351,6 +375,8 @@ def _measure_candidate(
         kind: Band(each.x.tolist(), each.y.tolist(), (quantile * each.std_error).tolist())
         for kind, each in (candidate_curves(candidate, factor) if is_drawn else {}).items()
     }
+    if candidate.is_rule:
+        measures |= {"gain": None, "slope": None}
     # Treating everyone has one interval, whichever candidate advises it.
     value = dict(zip(MEASURES, statistics, strict=True))["policy_value"].value
     for each in everyone:

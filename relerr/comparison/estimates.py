@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
+from relerr.comparison.rule import TreeRule
 from relerr.inference.criteria import MEASURES
 from relerr.inference.statistics import Interval
 
@@ -21,6 +23,15 @@ _SIMULTANEOUS_COLUMNS = {
 
 
 ABSENT = Interval(math.nan, math.nan, math.nan)
+
+
+class Lead(NamedTuple):
+    """A pair as a reader sees it: the one ahead comes first, so more is always better."""
+
+    ahead: str
+    behind: str
+    lead: Interval
+    p_value: float
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,14 @@ class PairResult:
     best_high: float | None = None
 
     @property
+    def as_lead(self) -> Lead:
+        if self.delta > 0:
+            lead = Interval(self.delta, self.ci_low, self.ci_high)
+            return Lead(self.second, self.first, lead, self.p_value)
+        lead = Interval(0 - self.delta, 0 - self.ci_high, 0 - self.ci_low)
+        return Lead(self.first, self.second, lead, self.p_value)
+
+    @property
     def deciding_interval(self) -> tuple[float, float]:
         """The interval that the best set rests on."""
         if self.best_low is None or self.best_high is None:
@@ -67,17 +86,46 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Subgroup:
+    """`predicted` is the leader's mean effect there. `arm` is given if there are several."""
+
+    covariate: str
+    group: str
+    rows: int
+    effect: Interval
+    predicted: float | None
+    arm: str | None = None
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`action` is what the data supports: leader, rule, everyone, no one, or unclear.
+
+    `simplest` numbers the best arm to give without targeting, to all rows or to a random budget's
+    worth; 0 treats no one. The lifts are what acting on the leader, which treats `share` of the
+    rows, and on the rule earn over that.
+    """
+
+    action: str
+    simplest: int
+    share: float
+    lift: Interval
+    rule_lift: Interval
+
+
+@dataclass(frozen=True)
 class Estimates:
     """`best_set` starts with the best estimate.
 
     `rows_to_decide` is about how many evaluation rows would leave that candidate alone in the set.
     The two lists of counts are histograms of the propensity, in equal bins from 0 to 1.
 
-    The fields with a default came with format version 2; None or nothing in one means not known.
+    The fields with a default came with later formats; None or nothing in one means not known.
     `models` maps a candidate, then a measure, to its interval; `curves` a kind, then a candidate.
     `arms` has each treated arm's own estimates if there are several, and `overlap` those for the
     overlap population if overlap fails. `cost` is None where it varies. `fitted_here` is true if
-    relerr fitted the candidates, on `folds` folds.
+    relerr fitted the candidates, on `folds` folds. `drivers` maps each covariate to its p-value,
+    the strongest first. `rules` names the candidates that are rules.
     """
 
     candidates: list[str]
@@ -117,6 +165,14 @@ class Estimates:
     curves: dict[str, dict[str, Band]] = field(default_factory=dict)
     arms: list["Estimates"] = field(default_factory=list)
     overlap: "Estimates | None" = None
+    treatment_name: str | None = None
+    outcome_name: str | None = None
+    rules: list[str] = field(default_factory=list)
+    by: list[str] = field(default_factory=list)
+    drivers: dict[str, float] | None = None
+    subgroups: list[Subgroup] = field(default_factory=list)
+    rule: TreeRule | None = None
+    advice: Advice | None = None
 
     @property
     def winner(self) -> str | None:
@@ -161,6 +217,23 @@ def sensitivity_frame(estimates: Estimates) -> pd.DataFrame:
     frame["strongest_covariate"] = estimates.strongest_covariate
     frame["covariate_strength"] = estimates.covariate_strength
     return frame.astype(dict.fromkeys([*_SENSITIVITY_COLUMNS[2:], "covariate_strength"], float))
+
+
+def drivers_frame(estimates: Estimates) -> pd.DataFrame:
+    drivers = list((estimates.drivers or {}).items())
+    return pd.DataFrame(drivers, columns=["covariate", "p_value"]).astype({"p_value": float})
+
+
+def subgroups_frame(estimates: Estimates) -> pd.DataFrame:
+    numbers = ["effect", "effect_low", "effect_high", "predicted"]
+    frame = pd.DataFrame(
+        [
+            (each.covariate, each.group, each.rows, *each.effect, each.predicted, each.arm)
+            for each in estimates.subgroups
+        ],
+        columns=["covariate", "group", "rows", *numbers, "arm"],
+    ).astype({"rows": int} | dict.fromkeys(numbers, float))
+    return frame if estimates.arms else frame.drop(columns="arm")
 
 
 def _frame(estimates: Estimates, field_of: dict[str, str]) -> pd.DataFrame:

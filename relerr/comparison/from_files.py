@@ -65,7 +65,7 @@ def compare_files(files: Files, options: Options, cluster: Any = None) -> "Compa
     from relerr.comparison.result import Comparison
     from relerr.nuisance.registry import nuisance_model
 
-    names = list(files.roles.candidates)
+    names = [*(files.roles.candidates or ()), *(files.roles.rules or ())]
     check_candidate_names(names, fewest=1)
     nuisance_model(options.nuisance)  # a wrong name should not wait for a long file
     if files.data.rows is not None:  # nor should a lack of memory; this is the least it can take

@@ -5,6 +5,7 @@ from typing import Any
 
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.estimators.candidates import is_model, predicted_effects
+from relerr.estimators.rules import decisions_of, is_rule
 from relerr.tables.containers import as_frame
 from relerr.tables.labels import Arms
 from relerr.tables.rows import CheckedRows, check_rows, find_arms
@@ -35,7 +36,7 @@ def checked_inputs(
         for role, values in columns.items():
             if isinstance(values, str):
                 raise RelerrError(f"Give the values of the {source}{role}, as in data[{values!r}].")
-        if any(map(is_model, candidates.values())):
+        if any(is_model(each) or is_rule(each) for each in candidates.values()):
             if X is not None:
                 as_frame(X, f"The {source}X")  # a faulty X is not the first model's fault
             arms = find_arms(columns["treatment"], treated, control, source)
@@ -66,6 +67,8 @@ def checked_inputs(
 
 
 def effects_of(name: str, candidate: Any, X: Any, arms: Arms) -> Any:
+    if is_rule(candidate):
+        return decisions_of(name, candidate, X, arms)
     return predicted_effects(name, candidate, X, arms.control, arms.treated)
 
 

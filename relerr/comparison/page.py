@@ -3,14 +3,16 @@
 from typing import Literal
 
 from relerr import __version__
-from relerr.comparison import verdict
+from relerr.comparison import advice, verdict
 from relerr.comparison.estimates import Estimates
 from relerr.render import numbers
-from relerr.render.charts import Chart, Series
+from relerr.render.charts import Axis, Chart, Series
 from relerr.render.page import render_page
-from relerr.render.style import BLUE, COLOURS, ORANGE
+from relerr.render.style import BLUE, GREEN, GREY, PINK, SKY
 
-_PALETTE = COLOURS[:5]
+# Each colour has one meaning: a candidate, or an arm. Orange is kept for warnings.
+_PALETTE = (BLUE, GREEN, PINK, SKY, "#999933")
+_COLOURS = {"leader": _PALETTE[0], "treated": "#5E3C99", "control": GREY}
 
 
 def report_page(estimates: Estimates) -> str:
@@ -26,7 +28,11 @@ def _render(template: str, estimates: Estimates) -> str:
         "relerr.comparison",
         template,
         estimates=estimates,
+        title="T" + advice.effect_of(estimates)[1:],
         words=verdict,
+        advice=advice,
+        colours=_COLOURS,
+        scale_of=lambda values: Axis([0.0, *values], 3, 97, percent=False),
         numbers=numbers,
         calibration_chart=calibration_chart,
         qini_chart=qini_chart,
@@ -54,7 +60,7 @@ def value_chart(estimates: Estimates, leaders: list[str]) -> Chart:
         series.append(Series("at random", [0, 1], [0, estimates.treat_everyone.estimate]))
     if estimates.budget is not None:
         reach = [pick(y for each in series for y in each.y) for pick in (min, max)]
-        series.append(Series("budget", [estimates.budget] * 2, reach, colour="#22262B"))
+        series.append(Series("budget", [estimates.budget] * 2, reach))
     return Chart(series, "share treated, best first", "net benefit per row")
 
 
@@ -67,8 +73,8 @@ def overlap_chart(estimates: Estimates) -> Chart:
         return Series(label, edges, heights, colour=colour, kind="area")
 
     series = [
-        histogram("treated", estimates.treated_counts, ORANGE),
-        histogram("control", estimates.control_counts, BLUE),
+        histogram("treated", estimates.treated_counts, _COLOURS["treated"]),
+        histogram("control", estimates.control_counts, _COLOURS["control"]),
     ]
     source = "known" if estimates.clip is None else "estimated"
     return Chart(series, f"{source} chance of treatment", "rows")

@@ -10,11 +10,14 @@ from relerr.comparison.estimates import (
     ABSENT,
     Estimates,
     Interval,
+    drivers_frame,
     models_frame,
     pairs_frame,
     sensitivity_frame,
     simultaneous_frame,
+    subgroups_frame,
 )
+from relerr.comparison.rule import TreeRule
 from relerr.comparison.storage import read_estimates, write_estimates
 from relerr.comparison.summary import summary_text
 from relerr.core.threads import public_call
@@ -78,6 +81,7 @@ class Comparison:
     def models(self) -> pd.DataFrame:
         """A row per candidate: gain, slope, qini, autoc and policy_value, each with _low and _high.
 
+        The intervals of the best set's members hold together, as the leader was picked from them.
         NaN marks what does not exist, such as a constant's slope, or what a stored result lacks.
         """
         return models_frame(self._estimates)
@@ -94,17 +98,44 @@ class Comparison:
         """With several treated arms, the comparison for each against the control, by its label."""
         return {str(arm.treated): Comparison(arm) for arm in self._estimates.arms}
 
+    @property
+    def drivers(self) -> pd.DataFrame:
+        """With which covariates the effect varies: `covariate` and `p_value`, the strongest first.
+
+        Each p-value allows for the number of covariates and arms. Covariates that move together
+        share the credit, and a driver need not be a cause.
+        """
+        return drivers_frame(self._estimates)
+
+    @property
+    def subgroups(self) -> pd.DataFrame:
+        """The effect in the groups of each `by` column, or else of up to three clear drivers.
+
+        The columns are `covariate`, `group`, `rows`, `effect`, `effect_low`, `effect_high` and
+        `predicted`, the leader's mean there. With several treated arms, `arm` follows.
+        """
+        return subgroups_frame(self._estimates)
+
+    @property
+    def rule(self) -> TreeRule | None:
+        """The best rule of at most two questions, with its `value` and `treat(X)`.
+
+        It is None for one arm of several, and for a result that was stored without one.
+        """
+        return self._estimates.rule
+
     def sensitivity(self) -> pd.DataFrame:
         """How strong a hidden confounder must be to erase each pair's gap.
 
         A strength is the share that it explains of the remaining variation in both treatment and
-        outcome. `robustness_value` could bring delta to 0, and `interval_robustness_value` the
-        simultaneous interval. `covariate_strength` is that of the `strongest_covariate`.
+        outcome, the outcome's being taken among the rows where the two candidates differ.
+        `robustness_value` could bring delta to 0, and `interval_robustness_value` the interval that
+        the verdict rests on. `covariate_strength` is that of the `strongest_covariate`.
         """
         return sensitivity_frame(self._estimates)
 
     def summary(self) -> str:
-        """The verdict in plain words, with the pairs and the warnings."""
+        """The decision and the verdict in plain words, with the pairs and the warnings."""
         return _Text(summary_text(self._estimates))
 
     @public_call()

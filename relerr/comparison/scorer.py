@@ -10,6 +10,7 @@ from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import score_rows
 from relerr.core.errors import unknown_name, warn
 from relerr.core.threads import public_call
+from relerr.estimators.rules import check_rules, is_rule, unmarked_rules
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
 from relerr.tables.rows import check_predictions
@@ -87,4 +88,8 @@ class Scorer:
         values = effects_of("candidate", candidate, self._X, self._rows.arms)
         effects = check_predictions(values, self._rows)
         measure = MEASURES[MEASURE_OF[criterion]]
-        return measure(Candidate(effects, self._scores, self._decision)).value
+        rule = is_rule(candidate)
+        check_rules(["candidate"] * rule, criterion)
+        for message in unmarked_rules({} if rule else {"candidate": effects}, criterion):
+            warn(message)
+        return measure(Candidate(effects, self._scores, self._decision, is_rule=rule)).value

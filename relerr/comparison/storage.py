@@ -8,13 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from relerr import __version__
-from relerr.comparison.estimates import Band, Estimates, Interval, PairResult, pairs_frame
+from relerr.comparison.estimates import (
+    Advice,
+    Band,
+    Estimates,
+    Interval,
+    PairResult,
+    Subgroup,
+    pairs_frame,
+)
+from relerr.comparison.rule import TreeRule
 from relerr.comparison.summary import summary_text
 from relerr.core.errors import RelerrError
 from relerr.core.files import WriteError, write_together
 
 FORMAT = "relerr comparison"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
 _DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner", "files")
 
@@ -87,10 +96,13 @@ def read_estimates(path: Path) -> Estimates:
 
 
 def _estimates(values: dict[str, Any]) -> Estimates:
-    """Version 1 lacks the fields that have defaults, which say that they are not known."""
+    """Earlier versions lack fields that have defaults, which say that they are not known."""
 
     def interval(stored: list[float] | None) -> Interval | None:
         return None if stored is None else Interval(*stored)
+
+    def advice(stored: dict[str, Any]) -> Advice:
+        return Advice(**stored | {key: Interval(*stored[key]) for key in ("lift", "rule_lift")})
 
     typed: dict[str, Any] = {
         "pairs": [PairResult(**pair) for pair in values["pairs"]],
@@ -104,6 +116,12 @@ def _estimates(values: dict[str, Any]) -> Estimates:
         },
         "average_effect": interval(values.get("average_effect")),
         "treat_everyone": interval(values.get("treat_everyone")),
+        "subgroups": [
+            Subgroup(**each | {"effect": Interval(*each["effect"])})
+            for each in values.get("subgroups", [])
+        ],
+        "rule": values.get("rule") and TreeRule.from_dict(values["rule"]),
+        "advice": values.get("advice") and advice(values["advice"]),
         "arms": [_estimates(arm) for arm in values.get("arms", [])],
         "overlap": values.get("overlap") and _estimates(values["overlap"]),
     }

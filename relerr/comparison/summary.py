@@ -2,45 +2,61 @@
 
 from collections.abc import Sequence
 
-from relerr.comparison import verdict
+from relerr.comparison import advice, verdict
 from relerr.comparison.estimates import Estimates
 from relerr.render.numbers import interval, number, p_value, percent
 from relerr.render.terminal import text_grid, wrapped
 
 _MOST_PAIRS = 10
+_MOST_SUBGROUPS = 30
 
 
 def summary_text(estimates: Estimates) -> str:
-    """The verdict and the warnings come first, so that they are on the first screen."""
+    """The decision and the warnings come first, so that they are on the first screen."""
     context = [*verdict.average_effect(estimates), *verdict.hidden_confounding(estimates)]
     context += [verdict.basis(estimates), verdict.covariate_list(estimates), *estimates.notes]
+    first, second = advice.opening(estimates)
     blocks = [
-        _wrapped([verdict.headline(estimates), *verdict.explanation(estimates)]),
+        _wrapped(first),
         _wrapped([f"Warning: {warning}" for warning in estimates.warnings]),
+        _wrapped(second),
+        _subgroups(estimates) if estimates.by else [],
         _pairs(estimates) if estimates.pairs else _only_candidate(estimates),
         _wrapped([*context, verdict.assumptions(estimates)]),
     ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
-def _pairs(estimates: Estimates) -> list[str]:
-    pairs = estimates.pairs_shown(_MOST_PAIRS)
+def _subgroups(estimates: Estimates) -> list[str]:
+    groups, every = estimates.subgroups[:_MOST_SUBGROUPS], len(estimates.subgroups)
     columns = {
-        "first": [pair.first for pair in pairs],
-        "second": [pair.second for pair in pairs],
-        "delta": [number(pair.delta) for pair in pairs],
-        f"{percent(estimates.level)} interval": [
-            interval(one.ci_low, one.ci_high) for one in pairs
-        ],
-        "p": [p_value(pair.p_value) for pair in pairs],
-        "better": [pair.winner or "-" for pair in pairs],
+        **({"arm": [str(each.arm) for each in groups]} if estimates.arms else {}),
+        "covariate": [each.covariate for each in groups],
+        "group": [each.group for each in groups],
+        "rows": [f"{each.rows:,}" for each in groups],
+        "effect": [number(each.effect.estimate) for each in groups],
+        f"{percent(estimates.level)} interval": [interval(*each.effect[1:]) for each in groups],
+        "predicted": ["-" if each.predicted is None else number(each.predicted) for each in groups],
     }
-    key = [f"delta: {verdict.delta_meaning(estimates)}. Each interval is for its pair alone."]
+    rest = [f"These are the first {len(groups)} of {every:,} groups."] * (len(groups) < every)
+    return [text_grid(columns, labels=("arm", "covariate", "group")), *rest]
+
+
+def _pairs(estimates: Estimates) -> list[str]:
+    pairs = [pair.as_lead for pair in estimates.pairs_shown(_MOST_PAIRS)]
+    columns = {
+        "ahead": [pair.ahead for pair in pairs],
+        "behind": [pair.behind for pair in pairs],
+        "lead": [number(pair.lead.estimate) for pair in pairs],
+        f"{percent(estimates.level)} interval": [interval(*pair.lead[1:]) for pair in pairs],
+        "p": [p_value(pair.p_value) for pair in pairs],
+    }
+    key = [verdict.lead_meaning(estimates)]
     if len(pairs) < len(estimates.pairs):
         every = len(estimates.pairs)
         closest = " closest" * (len(pairs) < len(estimates.candidates) - 1)
         key.append(f"These are the {len(pairs)}{closest} pairs with the leader, of {every:,}.")
-    return [text_grid(columns, labels=("first", "second", "better")), *_wrapped(key)]
+    return [text_grid(columns, labels=("ahead", "behind")), *_wrapped(key)]
 
 
 def _only_candidate(estimates: Estimates) -> list[str]:

@@ -1,7 +1,6 @@
 """The verdict in plain words: the sentences that the terminal, the notebook and the page share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from relerr.comparison.estimates import Estimates, Interval, PairResult
 from relerr.comparison.options import MEASURE_OF
@@ -20,57 +19,28 @@ _MOST_NAMES = 8
 
 def headline(estimates: Estimates) -> str:
     level, leader = f"at the {percent(estimates.level)} level", estimates.leader
-    caveat = " But see the warnings." if estimates.warnings else ""
     if len(estimates.candidates) == 1:
         beats = "beats" if estimates.beat_constant else "is not shown to beat"
-        return f"{leader} {beats} a constant effect, {level}.{caveat}"
+        return f"{leader} {beats} a constant effect, {level}."
     scope = " over all arms" if estimates.arms else ""
     if estimates.winner is not None:
         rank = "better" if len(estimates.candidates) == 2 else "the best"
-        return f"{leader} is {rank}{_BEST_AT[estimates.criterion]}{scope}, {level}.{caveat}"
+        return f"{leader} is {rank}{_BEST_AT[estimates.criterion]}{scope}, {level}."
     could = f"{join(estimates.best_set, 'or')} could be the best{_BEST_AT[estimates.criterion]}"
-    return f"No single winner{scope} {level}: {could}.{caveat}"
+    return f"No single winner{scope} {level}: {could}."
 
 
 def explanation(estimates: Estimates) -> list[str]:
     """By how much, whether any candidate is good, and what to do if the data can't tell."""
     sentences = [*_margin_sentences(estimates), *_against_constant(estimates)]
-    if estimates.criterion == "policy" or estimates.cost != 0 or estimates.budget is not None:
-        sentences += worth(estimates)
-    if estimates.fitted_here and estimates.pairs:
-        shown = "was shown to be best" if estimates.winner else "only came first"
-        sentences.append(f"The chosen learner is {estimates.leader}, which {shown}.")
     for arm in estimates.arms:
-        sentences.append(f"{arm.treated} against {arm.control}: {_bare_headline(arm)}")
+        sentences.append(f"{arm.treated} against {arm.control}: {headline(arm)}")
     for each in (estimates, *estimates.arms):
         if each.overlap is not None:
             whose = "both arms" if each is estimates else f"{each.treated} and {each.control}"
-            answer = " ".join([_bare_headline(each.overlap), *_margin_sentences(each.overlap)[:1]])
+            answer = " ".join([headline(each.overlap), *_margin_sentences(each.overlap)[:1]])
             sentences.append(f"Where {whose} occur (population=overlap): {answer}")
     return sentences
-
-
-def worth(estimates: Estimates) -> list[str]:
-    """What acting on the leader earns, beside treating everyone."""
-    value = estimates.models.get(estimates.leader, {}).get("policy_value")
-    if value is None:
-        return []
-    terms = [] if estimates.cost == 0 else ["after costs"]
-    if estimates.cost:
-        terms = [f"after a cost of {estimates.cost:g}"]
-    if estimates.budget is not None:
-        terms.append(f"treating at most {percent(estimates.budget)} of the rows")
-    everyone = [
-        with_interval(each.treat_everyone) + (f" with {each.treated}" if estimates.arms else "")
-        for each in estimates.arms or [estimates]
-    ]
-    verb = "earns" if estimates.better == "higher" else "saves"
-    unit = "row of the overlap population" if estimates.population == "overlap" else "row"
-    return [
-        f"{', '.join([f'Acting on {estimates.leader}', *terms])}{',' * bool(terms)} {verb} "
-        f"{with_interval(value)} per {unit} against treating no one. Treating everyone {verb} "
-        f"{join(everyone, 'and')}."
-    ]
 
 
 def average_effect(estimates: Estimates) -> list[str]:
@@ -82,18 +52,27 @@ def average_effect(estimates: Estimates) -> list[str]:
     return [f"The average effect is {join(effects, 'and')}."] if effects else []
 
 
-def hidden_confounding(estimates: Estimates) -> list[str]:
+def least_confounding(estimates: Estimates) -> float | None:
+    """The strength of a hidden confounder that could put one of the leader's leads in doubt."""
+    return min((each.interval_robustness_value or 0 for each in _leads(estimates)), default=None)
+
+
+def _leads(estimates: Estimates) -> list[PairResult]:
     """Only where the propensity was estimated: a randomised treatment has no confounder."""
-    leader = estimates.leader
-    decided = [
+    return [
         pair
-        for pair in estimates.pairs_of(leader)
-        if _margin(pair, leader)[1] > 0 and pair.interval_robustness_value is not None
+        for pair in estimates.pairs_of(estimates.leader)
+        if estimates.clip is not None
+        and _margin(pair, estimates.leader)[1] > 0
+        and pair.interval_robustness_value is not None
     ]
-    if estimates.clip is None or not decided:
+
+
+def hidden_confounding(estimates: Estimates) -> list[str]:
+    leader, undecided = estimates.leader, least_confounding(estimates)
+    if undecided is None:
         return []
-    pair = min(decided, key=lambda pair: pair.robustness_value or 0)
-    undecided = min(each.interval_robustness_value or 0 for each in decided)
+    pair = min(_leads(estimates), key=lambda pair: pair.robustness_value or 0)
     scale = ""
     if estimates.strongest_covariate is not None:
         scale = (
@@ -109,10 +88,12 @@ def hidden_confounding(estimates: Estimates) -> list[str]:
     ]
 
 
-def delta_meaning(estimates: Estimates) -> str:
-    if estimates.criterion == "error":
-        return "the first's error minus the second's"
-    return f"how far the first's {_loss(estimates)} falls short of the second's"
+def lead_meaning(estimates: Estimates) -> str:
+    side = "lower" if estimates.criterion == "error" else "higher"
+    return (
+        f"The lead is how much {side} the {_loss(estimates)} of the one ahead is. Each interval "
+        "is for its pair alone."
+    )
 
 
 def assumptions(estimates: Estimates) -> str:
@@ -158,10 +139,6 @@ def join(names: Sequence[str], word: str) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
 
 
-def _bare_headline(estimates: Estimates) -> str:
-    return headline(replace(estimates, warnings=[]))
-
-
 def _loss(estimates: Estimates) -> str:
     if estimates.criterion != "error":
         return TITLES[MEASURE_OF[estimates.criterion]]
@@ -191,7 +168,7 @@ def _margin_sentences(estimates: Estimates) -> list[str]:
         same = {"error": "predictions", "policy": "policy"}.get(estimates.criterion, "order")
         sentences = [f"{join([leader, *twins], 'and')} give the same {same}: keep one."]
     else:
-        sentences = [f"{leader} is ahead. {amount}"]
+        sentences = [f"{leader} scored best, but its lead could be chance. {amount}"]
     ruled_out = [name for name in estimates.candidates if name not in estimates.best_set]
     if ruled_out:
         sentences.append(f"Ruled out: {join(ruled_out, 'and')}.")

@@ -33,7 +33,8 @@ def candidate_curves(candidate: Candidate, variance_factor: float = 1.0) -> dict
             bins = _RankBins(ranking, sign * scores.effects[0], policy, variance_factor)
         groups = bins.group_means(ranking.totals(candidate.effects[0]))
         curves["qini"] = bins.cumulative(less_random=True)
-        curves["calibration"] = Curve(groups.x, sign * groups.y, groups.std_error)
+        if not candidate.is_rule:
+            curves["calibration"] = Curve(groups.x, sign * groups.y, groups.std_error)
     return curves
 
 

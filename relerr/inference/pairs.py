@@ -88,20 +88,22 @@ class Pairwise:
     def gap(self, pair: Pair) -> Statistic:
         if pair in self._own:
             return self._own[pair]
-        first, second = (self.measures[index] for index in pair)
-        return Statistic(
-            second.value - first.value,
-            lambda rows: second.influence(rows) - first.influence(rows),
-            lambda rows: second.loading(rows) - first.loading(rows),
-        )
+        return self.measures[pair[1]].minus(self.measures[pair[0]])
 
     def beat_constant(self) -> list[int]:
-        """Best first. The intervals hold together, as one of many would pass by luck."""
+        """Best first."""
+        gaps, quantile = self._gaps_to_constant, self.constant_quantile
+        return [at for at in self.order if gaps[at].delta + quantile * gaps[at].std_error < 0]
+
+    @cached_property
+    def constant_quantile(self) -> float:
+        """The gaps to a constant effect hold together, as one of many would pass by luck."""
+        return self._together(np.array([each.error_root for each in self._gaps_to_constant]))
+
+    @cached_property
+    def _gaps_to_constant(self) -> list[PairEstimate]:
         constant = len(self.candidates)
-        gaps = [self._estimate((index, constant)) for index in range(constant)]
-        quantile = self._together(np.array([each.error_root for each in gaps]))
-        passes = [each.delta + quantile * each.std_error < 0 for each in gaps]
-        return [index for index in self.order if passes[index]]
+        return [self._estimate((index, constant)) for index in range(constant)]
 
     def quantiles(self) -> Array:
         """For each candidate, the multiple of a standard error for its own measures' intervals.

@@ -98,6 +98,14 @@ class Statistic:
     loading: ByRow
     artefact: float = 0.0
 
+    def minus(self, other: "Statistic", multiple: float = 1.0) -> "Statistic":
+        return Statistic(
+            self.value - multiple * other.value,
+            lambda rows: self.influence(rows) - multiple * other.influence(rows),
+            lambda rows: self.loading(rows) - multiple * other.loading(rows),
+            self.artefact - multiple * other.artefact,
+        )
+
 
 def mean_of(terms: ByRow, loading: ByRow, weights: Array) -> Statistic:
     """The weighted mean of a term per row."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from relerr.render.style import GREY
+from relerr.render.style import INK
 
 WIDTH, HEIGHT = 380, 270
 LEFT, RIGHT, TOP, BOTTOM = 62, WIDTH - 18, 10, HEIGHT - 44
@@ -23,7 +23,7 @@ class Series:
     x: Sequence[float]
     y: Sequence[float]
     margin: Sequence[float] = ()
-    colour: str = GREY
+    colour: str = INK
     kind: Literal["band", "points", "guide", "area"] = "guide"
 
     def bound(self, side: int) -> list[float]:

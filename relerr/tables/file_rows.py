@@ -12,7 +12,7 @@ from relerr.core.parallel import with_progress
 from relerr.tables.cells import label_key, listing
 from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
 from relerr.tables.joining import matching_rows
-from relerr.tables.labels import Arms
+from relerr.tables.labels import Arms, Decisions
 from relerr.tables.limits import check_memory
 from relerr.tables.reader import joined_blocks
 from relerr.tables.roles import (
@@ -213,12 +213,14 @@ def _checked(
             f"In {file.name}, the treated arm is code 1, {labelled[1]!r}; treated= overrides that."
         )
     is_held = set(map(file.title, names)) <= set(table.names)
+    predicted = {name: values_at(place, values) for name, place in candidates.items()}
+    predicted |= {name: Decisions(predicted[name]) for name in roles.rules or () if predicted}
     return check_rows(
         covariate_frame(table, names, schema)
         if is_held
         else FileFrame(file, names, table.index, schema),
         {"treatment": _treatment(table, roles), **columns},
-        {name: values_at(place, values) for name, place in candidates.items()},
+        predicted,
         treated=roles.treated,
         control=roles.control,
         missing=roles.missing,

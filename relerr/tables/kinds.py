@@ -1,6 +1,6 @@
 """One covariate: its kind, what its fitted values were like, and how any rows of it are read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -26,6 +26,7 @@ from relerr.tables.numbers import parse_numbers, reads_as_number, refuse_huge, r
 
 LEAVE_OUT = "leave it out of the covariates (ignore= on the command line)"
 MISSING, UNSEEN = -1, -2
+RARE_ROWS = 20  # a label with fewer could point to a person, so no result names it
 _FEW_LEVELS = 20
 _MOST_NUMBERS_AS_LABELS = 10  # "0, 1, 2, 3+" are labels; more values than this are a measurement
 _ROWS_FOR_QUANTILES = 5000
@@ -155,6 +156,21 @@ class Covariate:
         raise RelerrError(
             f"{subject} held {held} in the rows that were fitted on, but here it has {found}"
             f"{cite_cells(text, odd)}. {fix}"
+        )
+
+    def only(self, labels: Collection[str]) -> "Covariate":
+        """Without a category's other labels, which then count as rare ones when they are seen."""
+        kept = [place for place, label in enumerate(self.labels) if label in labels]
+        if len(kept) == len(self.labels):
+            return self
+        levels = [self.levels[place] for place in kept]
+        return replace(
+            self,
+            levels=levels,
+            labels=[self.labels[place] for place in kept],
+            baseline=False,
+            codebook={code: level for code, level in self.codebook.items() if level in levels},
+            singleton_share=min(1.0, (len(self.labels) - len(kept)) * RARE_ROWS / self.rows),
         )
 
     def widened(self, own: pd.Series, further: pd.Series) -> "Covariate":

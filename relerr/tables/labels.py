@@ -42,6 +42,19 @@ class Arms:
     treated: tuple[object, ...]
     others: tuple[object, ...]
 
+    def decisions(self, numbers: Array) -> Array:
+        """Arms' numbers as a user gets them: 1 to treat and 0 not to, or one of several labels."""
+        if len(self.treated) == 1:
+            return numbers.astype(np.int64)
+        return np.array([self.control, *self.treated], dtype=object)[numbers]
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """A rule's answers, in place of predictions: whether to treat each row, or its arm's label."""
+
+    values: Any
+
 
 def code_arms(
     column: pd.Series, subject: str, treated: object = None, control: object = None
@@ -164,6 +177,8 @@ def code_outcome(column: pd.Series, subject: str) -> Array:
 
 def treated_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> list[Any]:
     """A number or a column for each treated arm."""
+    if isinstance(values, Decisions):
+        return _votes(values.values, arms, subject)
     named = _named_columns(values, arms)
     if named is not None:
         if arm_key(arms.control) in named and len(arms.others) > 1:
@@ -181,6 +196,33 @@ def treated_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> 
             "that name. To compare one of them with the control, add treated=."
         )
     return [values] * len(arms.treated)
+
+
+def _votes(values: Any, arms: Arms, subject: str) -> list[Any]:
+    """For each treated arm, 1 where a rule gives it and −1 elsewhere."""
+    is_single = np.ndim(values) == 0 and not hasattr(values, "to_pandas")
+    column = as_column([values] if is_single else values, subject)
+    codes, given = label_codes(column)
+    keys, known = list(map(arm_key, given)), list(map(arm_key, [arms.control, *arms.treated]))
+    is_yes_or_no = set(given) <= set(TRUTH_WORDS) or (
+        set(keys) <= {"0", "1"} and not set(keys) <= {known[0], *map(arm_key, arms.others)}
+    )
+    if is_yes_or_no and len(known) == 2:
+        known = ["0", "1"]
+    unknown = np.array([*(key not in known for key in keys), False])[codes]
+    if unknown.any() or (is_yes_or_no and len(known) > 2):
+        allowed = "1 to treat and 0 not to, or " * (len(known) == 2)
+        raise RelerrError(
+            f"{subject} is a rule, and has {cite_cells(column, unknown | is_yes_or_no)}. Give "
+            f"{allowed}one of the arms {listing([arms.control, *arms.treated], 10)} for each row."
+        )
+    votes = [
+        np.array([*(1.0 if key == arm else -1.0 for key in keys), np.nan])[codes]
+        for arm in known[1:]
+    ]
+    if isinstance(values, pd.Series):
+        return [pd.Series(each, values.index) for each in votes]
+    return [float(each[0]) if is_single else each for each in votes]
 
 
 def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:

@@ -51,6 +51,7 @@ class Roles:
     control: str | None = None
     missing: str | None = None
     by: list[str] | None = None
+    rules: list[str] | None = None
 
     @property
     def required(self) -> list[str]:
@@ -66,9 +67,10 @@ class Roles:
 
     @property
     def given_candidates(self) -> Mapping[str, Given]:
+        rules = {name: name for name in self.rules or ()}
         if isinstance(self.candidates, Mapping):
-            return self.candidates
-        return {name: name for name in self.candidates}
+            return {**self.candidates, **rules}
+        return {name: name for name in self.candidates or ()} | rules
 
     def given(self, roles: Iterable[str]) -> dict[str, Any]:
         return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}

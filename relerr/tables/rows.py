@@ -18,6 +18,7 @@ from relerr.tables.identifiers import Design
 from relerr.tables.labels import (
     SET_ASIDE,
     Arms,
+    Decisions,
     chance_columns,
     code_arms,
     code_outcome,
@@ -42,7 +43,8 @@ class CheckedRows:
     `propensity` and `cost` have one row per treated arm, and `predictions` one such matrix per
     candidate. `clusters` holds label keys. `kept` marks these rows among those given. `table` has
     the covariates as the user gave them, and `schema` reads it. `by` has the columns, if any,
-    for which subgroups were asked.
+    for which subgroups were asked, and `by_schema` reads them. `rules` are the places of the
+    candidates that gave `Decisions`.
     """
 
     table: pd.DataFrame | ChunkedFrame
@@ -60,6 +62,8 @@ class CheckedRows:
     warnings: list[str]
     notes: list[str]
     by: pd.DataFrame
+    by_schema: Schema
+    rules: tuple[int, ...]
     treatment_name: str | None
     outcome_name: str | None
 
@@ -224,6 +228,10 @@ def check_rows(
         warnings=warnings,
         notes=notes,
         by=groups.set_axis(index).iloc[rows],
+        by_schema=Schema([], None, []),
+        rules=tuple(
+            at for at, each in enumerate(predictions.values()) if isinstance(each, Decisions)
+        ),
         treatment_name=_name(labels),
         outcome_name=_name(outcome),
     )
@@ -234,6 +242,7 @@ def check_rows(
     return replace(
         checked,
         schema=schema,
+        by_schema=Schema.learn(drawn.by, keep=True),
         warnings=[*warnings, *schema.warnings],
         notes=[*schema.notes, *notes],
     )

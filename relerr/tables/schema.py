@@ -70,9 +70,9 @@ class Schema:
         }
         return replace(self, columns=[wider.get(each.name, each) for each in self.columns])
 
-    def only(self, names: Collection[str]) -> "Schema":
-        """For a model that reads just these covariates, by name."""
-        columns = [column for column in self.used if column.name in names]
+    def only(self, labels: Mapping[str, Collection[str]]) -> "Schema":
+        """For a model that reads just these covariates by name, and knows just these labels."""
+        columns = [each.only(labels[each.name]) for each in self.used if each.name in labels]
         return Schema(columns, [column.name for column in columns], [])
 
     def with_codebooks(self, codebooks: Mapping[str, Mapping[Any, str]]) -> "Schema":

@@ -76,7 +76,7 @@ class Candidate:
     """`effects` has a row per treated arm.
 
     `folds` marks predictions that were made out of fold, and `folds_differ` says that the folds'
-    covariates do.
+    covariates do. One that `is_rule` has no effects, but 1 for the arm that it gives and else −1.
     """
 
     effects: Array
@@ -84,6 +84,7 @@ class Candidate:
     decision: Decision = Decision()
     folds: Array | None = None
     folds_differ: bool = False
+    is_rule: bool = False
     _rankings: list[Ranking] = field(default_factory=list, init=False)
 
     @classmethod
@@ -98,7 +99,7 @@ class Candidate:
         A fold whose outcomes run high is missing from its own model and present in the others', so
         the folds' levels would rank the rows against their scores.
         """
-        if self.folds is None:
+        if self.folds is None or self.is_rule:
             return self.effects
         folds, weights = _Folds(self.folds, self.scores.weights), self.scores.weights
         levelled = self.effects
@@ -120,7 +121,7 @@ class Candidate:
     def rankings(self) -> list[Ranking]:
         """For each arm, by predicted benefit."""
         if not self._rankings:  # Python 3.11's cached_property would make threads take turns
-            sign, weights = self.decision.sign, self.scores.weights
+            sign, weights = 1 if self.is_rule else self.decision.sign, self.scores.weights
             self._rankings.extend(
                 [Ranking(each if sign > 0 else -each, weights) for each in self.levelled]
             )

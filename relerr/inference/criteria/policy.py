@@ -13,7 +13,7 @@ class Policy:
 
     def __init__(self, candidate: Candidate) -> None:
         self.candidate = candidate
-        predicted = self._net(candidate.effects)
+        predicted = self._predicted(candidate.effects)
         self.pays = predicted.max(axis=0) > 0
         self.arm = None if len(predicted) == 1 else predicted.argmax(axis=0).astype(np.int8)
         self.benefit = self.of_best_arm(self._net(candidate.scores.effects))
@@ -24,10 +24,13 @@ class Policy:
         is_levelled = candidate.levelled is not candidate.effects
         if self.arm is None and not is_levelled and (cost is None or not np.ptp(cost)):
             return candidate.rankings[0]
-        priority = self.of_best_arm(self._net(candidate.levelled))
+        priority = self.of_best_arm(self._predicted(candidate.levelled))
         if is_levelled:  # levelling must not lift a row that does not pay
             priority = priority - ~self.pays * (np.ptp(priority) + 1)
         return Ranking(priority, candidate.scores.weights)
+
+    def _predicted(self, effects: Array) -> Array:
+        return effects if self.candidate.is_rule else self._net(effects)
 
     def _net(self, effects: Array) -> Array:
         decision = self.candidate.decision

@@ -1,0 +1,162 @@
+"""The rule that a comparison found: in words, as a drawing, and applied to new rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from relerr.core.arrays import Array
+from relerr.core.threads import public_call
+from relerr.estimators.rules import Rule
+from relerr.inference.policy_tree import Split, Tree, arms_given
+from relerr.inference.statistics import Interval
+from relerr.tables.bins import Bins
+from relerr.tables.containers import as_frame
+from relerr.tables.kinds import Covariate
+from relerr.tables.labels import Arms
+from relerr.tables.new_rows import warn_of_departures
+from relerr.tables.schema import Schema
+
+_Path = list[tuple[int, set[int]]]  # each column on the way to a leaf, and its bins that lead there
+
+
+@dataclass(frozen=True)
+class Question:
+    """A split in words. An answer is another question, or an arm's number."""
+
+    text: str
+    yes: "Question | int"
+    no: "Question | int"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TreeRule(Rule):
+    """The best rule of at most two questions, under the `cost`, `budget` and `better` given.
+
+    ``print(rule)`` gives it in words. It is a `Rule`, so `compare` can judge it on other rows.
+
+    Attributes
+    ----------
+    value : tuple of float
+        ``(estimate, low, high)``: what it earns per row, after costs, against treating no one.
+        Each row is judged by a rule that was grown without it.
+    share : float
+        The share of the rows that it treats.
+    """
+
+    tree: Tree
+    bins: list[Bins]
+    schema: Schema
+    columns: list[str]
+    arms: list[Any]
+    value: Interval
+    share: float
+
+    @classmethod
+    def of(
+        cls, tree: Tree, bins: list[Bins], schema: Schema, arms: Arms, value: Interval, share: float
+    ) -> "TreeRule":
+        """It keeps only the columns that the tree reads, and only their common labels."""
+        used = sorted({column for path, _ in _leaves(tree, bins) for column, _ in path})
+        named = {bins[column].name: bins[column].labels for column in used}
+        labels = [
+            each if isinstance(each, bool | int | float | str) else str(each)
+            for each in (arms.control, *arms.treated)
+        ]
+        kept = [bins[column] for column in used]
+        columns = [each.name for each in schema.columns]
+        return cls(_renumbered(tree, used), kept, schema.only(named), columns, labels, value, share)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "TreeRule":
+        def tree(node: Any) -> Tree:
+            if not isinstance(node, dict):
+                return int(node)
+            return Split(node["column"], tuple(node["bins"]), tree(node["yes"]), tree(node["no"]))
+
+        bins, schema = [Bins(**each) for each in data["bins"]], Schema.from_dict(data["schema"])
+        typed = {"tree": tree(data["tree"]), "value": Interval(*data["value"])}
+        return cls(**data | typed | {"bins": bins, "schema": schema})
+
+    @public_call()
+    def treat(self, X: Any) -> Array:
+        """The rule's decision for each new row.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The covariates. A DataFrame needs only those that the rule names.
+
+        Returns
+        -------
+        ndarray
+            1 to treat and 0 not to. With several treated arms, the label of the arm to give.
+        """
+        frame, codes = as_frame(X), []
+        if self.bins:
+            if isinstance(frame.columns, pd.RangeIndex):  # by position, among all the covariates
+                every = [Covariate(name, "id") for name in self.columns]
+                frame = Schema(every, self.columns, []).table(frame)
+            warn_of_departures(self.schema, frame)
+            pairs = zip(self.bins, self.schema.paired(frame), strict=True)
+            codes = [bins.codes(*each) for bins, each in pairs]
+        control, *treated = self.arms
+        arms = Arms(control, tuple(treated), tuple(treated))
+        return arms.decisions(arms_given(self.tree, codes, len(frame)))
+
+    def action(self, arm: int) -> str:
+        if arm == 0:
+            return "don't treat"
+        return "treat" if len(self.arms) == 2 else f"give {self.arms[arm]}"
+
+    def questions(self, tree: Tree | None = None) -> Question | int:
+        tree = self.tree if tree is None else tree
+        if not isinstance(tree, Split):
+            return tree
+        text = self.bins[tree.column].condition(tree.bins)
+        return Question(text, self.questions(tree.yes), self.questions(tree.no))
+
+    def __repr__(self) -> str:
+        if not isinstance(self.tree, Split):
+            if len(self.arms) == 2 or self.tree == 0:
+                return "treat everyone" if self.tree else "treat no one"
+            return f"give everyone {self.arms[self.tree]}"
+        clauses = []
+        for arm in range(1, len(self.arms)):
+            if cases := self._cases(arm):
+                clauses.append(f"{self.action(arm)} if {', or if '.join(cases)}")
+        return "; ".join(clauses)
+
+    def _cases(self, arm: int) -> list[str]:
+        paths = [path for path, leaf in _leaves(self.tree, self.bins) if leaf == arm]
+        if len(paths) == 2 and sorted(map(len, paths)) == [1, 2]:
+            # "A, or if not A and B" is just "A, or if B".
+            paths = sorted(paths, key=len)
+            if paths[1][0][0] != paths[1][1][0]:
+                paths[1] = paths[1][1:]
+        cases = []
+        for path in paths:
+            merged: dict[int, set[int]] = {}
+            for column, bins in path:
+                merged[column] = merged.get(column, bins) & bins
+            words = (self.bins[column].condition(sorted(bins)) for column, bins in merged.items())
+            cases.append(" and ".join(words))
+        return cases
+
+
+def _leaves(tree: Tree, bins: list[Bins]) -> list[tuple[_Path, int]]:
+    if not isinstance(tree, Split):
+        return [([], tree)]
+    rest = set(range(len(bins[tree.column].groups))) - set(tree.bins)
+    return [
+        ([(tree.column, side), *path], leaf)
+        for side, branch in ((set(tree.bins), tree.yes), (rest, tree.no))
+        for path, leaf in _leaves(branch, bins)
+    ]
+
+
+def _renumbered(tree: Tree, used: list[int]) -> Tree:
+    if not isinstance(tree, Split):
+        return tree
+    yes, no = _renumbered(tree.yes, used), _renumbered(tree.no, used)
+    return replace(tree, column=used.index(tree.column), yes=yes, no=no)
