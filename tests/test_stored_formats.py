@@ -64,6 +64,15 @@ def test_an_ensemble_pickled_by_0_2_0_predicts_as_it_did():
     assert model.effect(rows.drop(columns="effect")) == pytest.approx(rows["effect"], abs=1e-6)
 
 
+def holds(new, old):
+    """Whether `new` has all of `old`; later formats add keys."""
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
 def test_a_stored_comparison_of_several_arms_opens_whole(tmp_path):
     stored = STORED / "2" / "arms"
     result = relerr.Comparison.load(stored)
@@ -72,7 +81,7 @@ def test_a_stored_comparison_of_several_arms_opens_whole(tmp_path):
         for folder in (result.save(tmp_path), stored)
     )
     for key in original.keys() - {"format_version", "relerr_version"}:
-        assert saved[key] == original[key], key
+        assert holds(saved[key], original[key]), key
     assert list(result.arms) == ["call", "mail"]
 
 
@@ -96,4 +105,5 @@ def test_what_version_1_lacks_is_absent_and_not_zero(tmp_path):
     assert pd.isna(list(result.average_effect)).all()
     assert result.sensitivity().robustness_value.isna().all()
     assert "constant effect" not in result.summary()
+    assert result.drivers.empty and result.subgroups.empty and result.rule is None
     assert "Not recorded" in (saved / "report.html").read_text(encoding="utf-8")

@@ -15,7 +15,7 @@ from relerr.comparison.scoring import Contrast, ScoredRows, score_rows
 from relerr.comparison.targeting import Targeting
 from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map, worker_count
-from relerr.estimators.rules import check_rules
+from relerr.estimators.rules import check_rules, unmarked_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ

@@ -75,7 +75,7 @@ class TreeRule(Rule):
             return Split(node["column"], tuple(node["bins"]), tree(node["yes"]), tree(node["no"]))
 
         bins, schema = [Bins(**each) for each in data["bins"]], Schema.from_dict(data["schema"])
-        typed = {"tree": tree(data["tree"]), "value": Interval(*data["value"])}
+        typed: dict[str, Any] = {"tree": tree(data["tree"]), "value": Interval(*data["value"])}
         return cls(**data | typed | {"bins": bins, "schema": schema})
 
     @public_call()

@@ -102,7 +102,8 @@ def _estimates(values: dict[str, Any]) -> Estimates:
         return None if stored is None else Interval(*stored)
 
     def advice(stored: dict[str, Any]) -> Advice:
-        return Advice(**stored | {key: Interval(*stored[key]) for key in ("lift", "rule_lift")})
+        lifts = (Interval(*stored[key]) for key in ("lift", "rule_lift"))
+        return Advice(stored["action"], stored["simplest"], stored["share"], *lifts)
 
     typed: dict[str, Any] = {
         "pairs": [PairResult(**pair) for pair in values["pairs"]],

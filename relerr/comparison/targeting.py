@@ -64,7 +64,8 @@ class Targeting:
         if self._by:
             scores, rows, level = self._scores.of_arm(arm), self._rows, found.level
             columns, groups = self._by, _subgroups(self._by, rows, scores, arm)
-        leader, subgroups = found.candidates.index(found.leader), []
+        leader = found.candidates.index(found.leader)
+        subgroups: list[Subgroup] = []
         for (bins, _), each in zip(columns, groups, strict=True):
             names = [bins.group_name(np.flatnonzero(row).tolist()) for row in each.members]
             predicted = each.means(rows.predictions[leader, arm], scores.weights).tolist()
@@ -139,39 +140,34 @@ class Targeting:
     def _rule(self, found: Estimates, simplest: int) -> tuple[TreeRule, Interval]:
         """The rule, and what it earns over the `simplest` policy."""
         scores, rows, count = self._some_scores, self._some, len(self._drawn)
-        # The trees keep to the budget themselves, and are valued as they stand.
-        decision = replace(self._decision, cost=rows.cost)
+        decision, shares = replace(self._decision, cost=rows.cost), _shares(scores)
         benefits = decision.sign * scores.effects - (0 if rows.cost is None else rows.cost)
-        clusters, seed = scores.units.unit_of_row, derive_seed(self._seed, "rule")
-        folds = deal_folds(rows.treatment, clusters, _FOLDS, seed)
-        columns = [binned for _, binned in self._covariates]
-        tree, trees = grow_trees(
-            columns, scores.weights * benefits, _shares(scores), folds, decision.budget
-        )
+        seed = derive_seed(self._seed, "rule")
+        folds = deal_folds(rows.treatment, scores.units.unit_of_row, _FOLDS, seed)
+        bins = [each for each, _ in self._covariates]
+        columns = [each for _, each in self._covariates]
+        tree, trees = grow_trees(columns, scores.weights * benefits, shares, folds, decision.budget)
         codes = [each.codes for each in columns]
         given = np.array([arms_given(each, codes, count) for each in (tree, *trees)])
-        held_out = given[1 + folds, np.arange(count)]
-        if not isinstance(tree, Split):  # treating everyone has one value, wherever it is shown
-            scores, decision = self._scores, self._decision
-            held_out = np.full(len(scores.weights), tree)
-        votes = np.where(held_out == np.c_[1 : len(benefits) + 1], 1.0, -1.0)
-        value = policy_value(Candidate(votes, scores, replace(decision, budget=None), is_rule=True))
-        statistics = [value, _over(value, scores, decision, simplest)]
-        variances = scores.std_errors(statistics) ** 2
+        statistics = _follow(given[1 + folds, np.arange(count)], scores, decision, simplest)
+        is_affordable = simplest == 0 or decision.budget is None
+        if isinstance(tree, Split) and is_affordable and statistics[1].value <= 0:
+            tree = simplest  # on rows that they had not seen, the trees did no better
+
         if isinstance(tree, Split):
             # Where the trees disagree, one fold's outcomes steer the others' decisions.
-            unsettled = np.any(given != given[0], axis=0)
-            part = mean_of(
-                lambda at: unsettled[at] * benefits[:, at].mean(axis=0),
-                value.loading,
-                scores.weights,
-            )
-            variances += _STEERING * standard_errors([part], scores.units) ** 2
-        margins = two_sided_quantile(found.level, scores.units.degrees_of_freedom) * variances**0.5
-        earned, lift = map(Interval.around, (each.value for each in statistics), margins)
-        share = float(np.sum(_shares(self._some_scores), where=given[0] > 0))
-        bins = [each for each, _ in self._covariates]
-        return TreeRule.of(tree, bins, rows.schema, rows.arms, earned, min(share, 1.0)), lift
+            unsettled = np.any(given != given[0], axis=0) * benefits.mean(axis=0)
+            part = mean_of(unsettled.__getitem__, statistics[0].loading, scores.weights)
+            steering = _STEERING * standard_errors([part], scores.units) ** 2
+            share = min(float(np.sum(shares, where=given[0] > 0)), 1.0)
+        else:  # treating everyone has one value, from all the rows, wherever it is shown
+            scores, steering, share = self._scores, np.zeros(1), float(tree > 0)
+            everyone = np.broadcast_to(tree, len(scores.weights))
+            statistics = _follow(everyone, scores, self._decision, simplest)
+        quantile = two_sided_quantile(found.level, scores.units.degrees_of_freedom)
+        margins = quantile * np.sqrt(scores.std_errors(statistics) ** 2 + steering)
+        value, lift = map(Interval.around, (each.value for each in statistics), margins)
+        return TreeRule.of(tree, bins, rows.schema, rows.arms, value, share), lift
 
     def _sample_note(self) -> str:
         parts = "The drivers and the rule" if self._by else "The drivers, subgroups and rule"
@@ -197,6 +193,13 @@ def _subgroups(
 
 def _shares(scores: Scores) -> Array:
     return scores.weights if scores.row_shares is None else scores.row_shares
+
+
+def _follow(given: Array, scores: Scores, decision: Decision, simplest: int) -> list[Statistic]:
+    """The value of giving each row that arm, which keeps to the budget already, and its lift."""
+    votes = np.where(given == np.c_[1 : len(scores.effects) + 1], np.int8(1), np.int8(-1))
+    value = policy_value(Candidate(votes, scores, replace(decision, budget=None), is_rule=True))
+    return [value, _over(value, scores, decision, simplest)]
 
 
 def _over(value: Statistic, scores: Scores, decision: Decision, simplest: int) -> Statistic:

@@ -18,7 +18,8 @@ from relerr.core.arrays import Array
 from relerr.inference.subgroups import Binned
 
 _MOST_COLUMNS = 6  # those whose best single split is strongest
-_PENALTY, _LEAST_PENALTY = 1.0, 0.2  # in standard errors of a leaf's benefit
+# In standard errors of a leaf's benefit. The last is added for a leaf that takes two questions.
+_PENALTY, _LEAST_PENALTY, _DEPTH_PENALTY = 0.8, 0.2, 0.3
 _LEAST_SHARE, _FEWEST_ROWS = 0.01, 20  # of a leaf
 _BUDGET_STEPS = 200
 _SHARE, _SQUARES, _BENEFITS = 0, 1, slice(2, None)  # the sums that are kept for each set of rows
@@ -152,6 +153,7 @@ class _Search:
                 lead = value - leaves[_SHARE] * total[_BENEFITS][action - 1] / total[_SHARE]
                 penalty = np.clip(lead, _LEAST_PENALTY * error, penalty)
             value -= penalty
+            value[..., 1:, 1:] -= _DEPTH_PENALTY * error[..., 1:, 1:]
         return values
 
     def best(self, choices: Sequence[tuple[int, Array]]) -> Tree:

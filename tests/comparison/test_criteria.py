@@ -60,7 +60,7 @@ def test_the_models_table_and_one_candidate_alone(study):
     estimate, low, high = result.average_effect
     assert low < estimate < high and estimate == pytest.approx(1, abs=0.1)
     assert result.pairs.empty and result.sensitivity().empty
-    assert result.summary().startswith("truth beats a constant effect")
+    assert result.summary().splitlines()[1].startswith("truth beats a constant effect")
 
 
 def test_a_winner_that_is_no_better_than_a_constant_is_called_so(study):
@@ -161,7 +161,7 @@ def test_where_overlap_fails_the_report_answers_for_the_overlap_population(study
     outcome = data.outcome + (treatment - data.treatment) * data.effect
     result = data.compare(treatment=treatment, outcome=outcome)
     direct = data.compare(treatment=treatment, outcome=outcome, population="overlap")
-    answer = " ".join(direct.summary().split("\n")[:2])
+    answer = " ".join(direct.summary().split("\n")[1:3])
     assert f"(population=overlap): {answer}" in " ".join(result.summary().split())
     assert "population=overlap):" not in data.compare().summary()
     page = (result.save(tmp_path) / "report.html").read_text(encoding="utf-8")
@@ -180,7 +180,7 @@ def test_rows_without_an_event_do_not_look_certain():
     treatment, spend = rng.integers(2, size=6000), 100.0 * (rng.random(6000) < 0.01)
     few = np.isin(np.arange(6000), np.flatnonzero(spend == 0)[:150])
     options = {"criterion": "policy", "cost": 0.5, "propensity": 0.5, "nuisance": "linear"}
-    result = relerr.compare(None, treatment, spend, {"few": 1.0 * few, "none": 0}, **options)
+    result = relerr.compare(None, treatment, spend, {"few": 2.0 * few, "none": 0}, **options)
     assert result.winner is None and not result.warnings
     implied = 2 * spend.std() * np.sqrt(150) / 6000
     assert result.pairs.std_error[0] == pytest.approx(implied, rel=0.1)

@@ -83,7 +83,7 @@ def test_it_equals_plain_cross_validation_with_a_wider_interval(study):
         expected = Linear().fit(Y[~held], T[~held], X=X[~held]).effect(X[held])
         assert chosen.out_of_fold["full"][held].to_numpy() == pytest.approx(expected)
     assert (chosen.leader, chosen.winner) == ("full", "full")
-    assert "shown to be best" in chosen.summary()
+    assert "full is better, at the 90% level." in chosen.summary()
     assert chosen.effect(data.X.iloc[:9, ::-1]) == pytest.approx(
         Linear().fit(Y, T, X=X).effect(X[:9])
     )
@@ -227,7 +227,7 @@ def test_a_selection_pickles_and_its_folder_opens_as_a_comparison(study, tmp_pat
     data = study()
     chosen = select(data, {"a": Linear(), "b": Linear()}, criterion="qini")
     assert (chosen.winner, chosen.leader) == (None, "a")
-    assert "came first" in chosen.summary()
+    assert "No single winner" in chosen.summary()
     assert Comparison.load(chosen.save(tmp_path / "out")).summary() == chosen.summary()
     assert pickle.loads(pickle.dumps(chosen)).effect(data.X) == pytest.approx(chosen.effect(data.X))
 

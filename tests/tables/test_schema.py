@@ -99,7 +99,11 @@ def test_a_schema_survives_json_and_gives_values_in_the_users_spelling():
     assert schema.sources == ["3", "3", "town", "day", "day"]
     values = schema.values(table)
     assert values["town"].tolist() == ["Ulm", "Ulm", "Gent"] and values["day"][0] == 19754
-    assert schema.only({"town": table["town"].tolist()}).encode(table[["town"]]).tolist() == [[1], [1], [0]]
+    assert schema.only({"town": table["town"].tolist()}).encode(table[["town"]]).tolist() == [
+        [1],
+        [1],
+        [0],
+    ]
 
 
 @pytest.mark.parametrize("module", ["relerr.datasets.user.encoding", "relerr.tables.encoding"])
