@@ -1,4 +1,4 @@
-"""Opening a user's table. The content decides the format, so a wrong extension does no harm."""
+"""Opening a user's file, archive or folder of parts. The content decides the format."""
 
 import bz2
 import gzip
@@ -7,23 +7,29 @@ import lzma
 import os
 import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
 
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.tables.cells import label_key, listing
-from relerr.tables.columnar import read_feather, read_parquet
-from relerr.tables.delimited import read_delimited
+from relerr.tables.binary_formats import (
+    read_feather,
+    read_parquet,
+    read_spss_or_sas,
+    read_stata,
+    read_workbook,
+)
+from relerr.tables.cells import TEXT, label_key, listing
 from relerr.tables.numbers import DECIMAL_MARKS
-from relerr.tables.parts import are_parts, data_files, read_parts
-from relerr.tables.reader import FORMATS, Content, Reader, damage_named, frame_reader
-from relerr.tables.records import read_records
-from relerr.tables.statistical import read_spss_or_sas, read_stata
+from relerr.tables.reader import FORMATS, Content, Reader, damage_named
 from relerr.tables.table import FileTable, OpenFile
-from relerr.tables.workbook import read_workbook
+from relerr.tables.text_formats import read_delimited, read_records
 
 _OTHER_SUFFIXES = {".pkl", ".pickle", ".rds", ".rdata", ".npy", ".npz", ".ods", ".zst", ".por"}
 _OTHER_SUFFIXES |= {".tar", ".tgz", ".7z", ".rar", ".orc", ".avro", ".snappy", ".lz4"}
@@ -41,6 +47,22 @@ _ARROW_MARKS = (b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")
 _JSON_START = re.compile(rb'(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0\[]*\{[\s\0]*"')
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 _MARK_BYTES = 512
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+# By these paths, tables list which of their files count. The others hold stale or unfinished rows.
+_LOGS = {
+    "a Delta Lake table": ("_delta_log",),
+    "a Hudi table": (".hoodie", ".hoodie_partition_metadata*"),
+    "an Iceberg table": ("metadata/*.metadata.json*",),
+    "a Paimon table": ("snapshot/snapshot-[0-9]*",),
+    "the output of a Spark stream": ("_spark_metadata",),
+    "a transactional Hive table": ("delta_[0-9]*_[0-9]*", "delete_delta_*", "_orc_acid_version"),
+}
+_UNFINISHED = re.compile(
+    r"_temporary|__magic.*|\.(spark|hive)-staging.*|[^._].*\.(_COPYING_|inprogress.*|tmp|crdownload)"
+)
+_PART_NAME = re.compile(r"part[-._]\d+|\d+\.part|\d+_part_\d+|\d{6}_\d+(_copy_\d+)?$")
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_CLUTTER = ("thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
@@ -140,29 +162,33 @@ def _read_folder(source: Source, wanted: Collection[str]) -> Reader:
     def refuse(error: OSError) -> None:
         raise error  # a folder passed over would be rows dropped
 
+    inside = source.path.resolve()
+    for above in inside.parents:  # a table's partition is no safer to read than the table
+        for kind, marks in _LOGS.items():
+            if any(any(above.glob(mark)) for mark in marks):
+                raise _logged(f"{source.name} lies within", kind)
+    if "_temporary" in inside.parts:
+        raise _unfinished(source.name, "_temporary")
     files = {}
     for folder, _, names in os.walk(source.path, onerror=refuse, followlinks=True):
         for path in (Path(folder, each) for each in names):
-            if path.stat().st_size:
-                files[path.relative_to(source.path).as_posix()] = _on_disk(path)
-    files = data_files(files, source.name)
-    if not files or not are_parts(files):
-        odd = [path for path in files if not are_parts({path: files[path]})]
+            files[path.relative_to(source.path).as_posix()] = _on_disk(path)
+    files = _data_files(files, source.name)
+    if not files or not _are_parts(files):
+        odd = [path for path in files if not _are_parts({path: files[path]})]
         raise RelerrError(
-            f"The folder {source.name} holds {listing(odd) or 'no data'}. "
-            "Give one file, or a folder with nothing but the parts of one table."
+            f"The folder {source.name} holds {listing(odd) or 'no data'}. Give one file, or a "
+            "folder with nothing but the parts of one table, named like part-1.csv and part-2.csv."
         )
-    return read_parts(files, partial(_read, source=source, wanted=wanted), source.name)
+    return _read_parts(files, partial(_read, source=source, wanted=wanted), source.name)
 
 
 def _read_archive(archive: Content, source: Source, wanted: Collection[str]) -> Reader:
     name = archive.name
     with archive.open() as file:
-        members = [each for each in zipfile.ZipFile(file).infolist() if each.file_size]
+        members = [each for each in zipfile.ZipFile(file).infolist() if not each.is_dir()]
     if any(member.filename == "[Content_Types].xml" for member in members):
-        whole = archive.whole(growth=1)
-        cells, notes = read_workbook(whole, wanted, source.sheet, name, source.sheet_key)
-        return replace(frame_reader(cells), notes=notes)
+        return read_workbook(archive, wanted, source.sheet, source.sheet_key)
     if any(member.flag_bits & 1 for member in members):
         raise RelerrError(f"{name} is protected by a password. Unpack it first.")
     files = {}
@@ -170,14 +196,14 @@ def _read_archive(archive: Content, source: Source, wanted: Collection[str]) -> 
         path = member.filename.replace("\\", "/").removeprefix("./")
         opener = partial(_open_member, archive, member)
         files[path] = Content(f"{path} in {name}", PurePosixPath(path).name, opener, packed=True)
-    files = data_files(files, name)
+    files = _data_files(files, name)
     if not files:
         raise RelerrError(f"{name} is empty. Give an archive that holds a table.")
     for path, content in files.items():
         if source.sheet and label_key(source.sheet) in map(label_key, (path, content.file_name)):
             return _read(content, replace(source, sheet=None), wanted)
-    if are_parts(files):
-        return read_parts(files, partial(_read, source=source, wanted=wanted), name)
+    if _are_parts(files):
+        return _read_parts(files, partial(_read, source=source, wanted=wanted), name)
     if len(files) == 1:
         return _read(next(iter(files.values())), source, wanted)
     if source.sheet is not None:
@@ -202,3 +228,131 @@ def _only_table(
         raise RelerrError(f"{name} holds {listing(best)}. Choose one with {source.sheet_key}=.")
     readers[best[0]].notes.append(f"Read {best[0]}, of the {len(files)} files in {name}.")
     return readers[best[0]]
+
+
+def _data_files(files: Mapping[str, Content], name: str) -> dict[str, Content]:
+    """By relative path, in natural order, without markers, checksums, hidden and empty files."""
+    paths = set(map(PurePosixPath, files))
+    paths |= {above for path in paths for above in path.parents}
+    for kind, marks in _LOGS.items():
+        if any(path.match(mark) for path in paths for mark in marks):
+            raise _logged(f"{name} is", kind)
+    for path in sorted(paths):
+        # Databricks marks each job's start, and lists what it replaced in the mark of its end.
+        end = path.parent / path.name.replace("_started_", "_committed_")
+        if _UNFINISHED.fullmatch(path.name) or end not in paths:
+            raise _unfinished(name, str(path))
+        if path.name.startswith("_committed_") and str(path) in files:
+            listed = files[str(path)].whole(growth=2).decode(errors="replace")
+            removed = re.findall('"([^"]+)"', "".join(re.findall(r'"removed".*?]', listed, re.S)))
+            if any(path.parent / each in paths for each in removed):
+                raise _logged(f"{name} is", "a Databricks table")
+    shown = [path for path in files if not any(map(_is_hidden, path.split("/")))]
+    return {
+        path: files[path]
+        for path in sorted(shown, key=_natural_order)
+        if files[path].suffix in _PARQUET_SUFFIXES or files[path].start(1)  # never empty if whole
+    }
+
+
+def _logged(subject: str, kind: str) -> RelerrError:
+    return RelerrError(
+        f"{subject} {kind}, whose files may include deleted, replaced and uncommitted rows. "
+        "Export it as plain Parquet, to a folder of its own."
+    )
+
+
+def _unfinished(name: str, mark: str) -> RelerrError:
+    return RelerrError(
+        f"The job that writes {name} has not finished, as {mark} shows. "
+        "Wait for it, or run it again."
+    )
+
+
+def _is_hidden(step: str) -> bool:
+    marker = step.startswith("_") and "=" not in step
+    return marker or step.startswith(".") or step.endswith(".crc") or step.lower() in _CLUTTER
+
+
+def _natural_order(path: str) -> list[str | int]:
+    pieces = re.split(r"([0-9]+)", path)
+    return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+
+
+def _are_parts(files: Mapping[str, Content]) -> bool:
+    """Other files side by side are more often versions of a table than pieces of it."""
+    return _are_numbered(list(files)) or all(
+        _PART_NAME.match(content.file_name)
+        or content.suffix in _PARQUET_SUFFIXES
+        or _partition(path)
+        or content.start(4) == b"PAR1"
+        for path, content in files.items()
+    )
+
+
+def _are_numbered(paths: list[str]) -> bool:
+    """Whether the names differ only in counters from 0 or 001, as programs number their parts.
+
+    People count their drafts from 1, and their snapshots by date.
+    """
+    pieces = [re.split("([0-9]+)", path) for path in paths]
+    words = {tuple(each[::2]) for each in pieces}
+    if len(paths) < 2 or len(words) > 1 or re.search(r"(?i)(\b|_)v(ersion)?.?\d", paths[0]):
+        return False
+    counters = [each for each in zip(*pieces, strict=True) if len(set(each)) > 1]
+    has_gap = any(np.diff(sorted(set(map(int, each)))).max(initial=1) > 1 for each in counters)
+    return not has_gap and all(re.fullmatch("0+|00+1", min(each, key=int)) for each in counters)
+
+
+def _read_parts(
+    files: Mapping[str, Content], read: Callable[[Content], Reader], name: str
+) -> Reader:
+    """Columns are matched by name. A folder such as year=2024 gives its rows that column."""
+    notes = [f"Read {len(files):,} files in {name} as one table."] if len(files) > 1 else []
+
+    @cache
+    def part(path: str) -> tuple[Reader, dict[str, str | None]]:
+        with damage_named(files[path].name):
+            reader = read(files[path])
+        keys = {key: value for key, value in _partition(path).items() if key not in reader.headers}
+        return reader, keys
+
+    first_path = next(iter(files))
+    first, first_keys = part(first_path)
+    headers = [*first.headers, *first_keys]
+
+    def blocks(columns: Sequence[int]) -> Iterator[pd.DataFrame]:
+        done = 0
+        for path in files:
+            reader, keys = part(path)
+            own = [*reader.headers, *keys]
+            if sorted(own) != sorted(headers):
+                raise RelerrError(
+                    f"{first_path} and {path} in {name} differ in the columns "
+                    f"{listing(sorted(set(own) ^ set(headers)))}. Give parts of one table."
+                )
+            places = {
+                each: each if own == headers else own.index(headers[each]) for each in columns
+            }
+            stored = {place: each for each, place in places.items() if own[place] not in keys}
+            with damage_named(files[path].name):
+                for block in reader.blocks(list(stored)):
+                    index = pd.RangeIndex(done + 1, done + len(block) + 1)
+                    block = block.set_axis(index).rename(columns=stored)
+                    for each in places.keys() - stored.values():
+                        block[each] = pd.Series(keys[headers[each]], index, dtype=TEXT)
+                    yield block[list(columns)]
+                    done += len(block)
+            notes.extend(note for note in reader.notes if note not in notes)
+
+    rows = None if first.rows is None else sum(part(path)[0].rows or 0 for path in files)
+    return replace(first, headers=headers, blocks=blocks, rows=rows, notes=notes)
+
+
+def _partition(path: str) -> dict[str, str | None]:
+    steps = (step.partition("=") for step in PurePosixPath(path).parent.parts)
+    return {
+        unquote(key): None if value == _NO_VALUE else unquote(value)
+        for key, equals, value in steps
+        if equals
+    }

@@ -20,9 +20,17 @@ from relerr.tables.cells import (
     trimmed_text,
     truth_values,
 )
-from relerr.tables.dates import DATE_PATTERN, date_format, days, parse_dates
 from relerr.tables.limits import check_limit
-from relerr.tables.numbers import parse_numbers, reads_as_number, refuse_huge, require_numbers
+from relerr.tables.numbers import (
+    DATE_PATTERN,
+    date_format,
+    days,
+    parse_dates,
+    parse_numbers,
+    reads_as_number,
+    refuse_huge,
+    require_numbers,
+)
 
 LEAVE_OUT = "leave it out of the covariates (ignore= on the command line)"
 MISSING, UNSEEN = -1, -2

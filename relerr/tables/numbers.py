@@ -1,4 +1,7 @@
-"""Numbers written as text, with a decimal point or a decimal comma."""
+"""Numbers and dates that are written as text. Dates become numbers of days."""
+
+from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,17 @@ _ROWS_PROBED = 100  # most text columns show at once that they are no numbers
 _LARGEST_NUMBER = 1e50  # variances take fourth powers
 _GROUP_MARKS = {"point": ",", "comma": "."}
 _SPACERS = " '’\u00a0\u202f"  # these group digits under either decimal mark
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}"
+DATE_PATTERN = (
+    r"(?:[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3})[-/. ][0-9]{1,4}"
+    rf"|(?:[0-9]{{1,2}}[- ]?{_MONTH}[- ]?|{_MONTH} [0-9]{{1,2}},? )[0-9]{{4}})(?:[T :][0-9].*)?"
+)
+# None has a year of two digits, which would leave the century open.
+_DAY_FORMATS = (
+    *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
+    *("%d %b %Y", "%d-%b-%Y", "%d%b%Y", "%b %d, %Y", "%b %d %Y", "%d %B %Y", "%B %d, %Y"),
+)
+_TIME_FORMATS = ("", " %H:%M", " %H:%M:%S", ":%H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 
 def _pattern(decimal: str) -> str:
@@ -29,10 +43,21 @@ def reads_as_number(text: pd.Series, decimal: str | None = None) -> Array:
     return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool, na_value=False)
 
 
-def evident_decimal(text: pd.Series) -> str | None:
-    """The decimal mark that some cells need and none contradicts: 0,5 shows it, 1,234 does not."""
-    point, comma = (reads_as_number(text, decimal) for decimal in DECIMAL_MARKS)
-    needs_point, needs_comma = (point & ~comma).any(), (comma & ~point).any()
+def evident_decimal(columns: Sequence[pd.Series]) -> str | None:
+    """The mark that some numbers need and none contradicts: 0,5 shows it, and 1,234 does not.
+
+    The columns are equally long. One that is mostly words is no evidence.
+    """
+    text = trimmed_text(pd.concat(columns))
+    point, comma, present = (
+        marked.reshape(len(columns), -1)
+        for marked in (
+            *(reads_as_number(text, each) for each in DECIMAL_MARKS),
+            text.notna().values,
+        )
+    )
+    numeric = 2 * (point | comma).sum(axis=1) > present.sum(axis=1)
+    needs_point, needs_comma = (point & ~comma)[numeric].any(), (comma & ~point)[numeric].any()
     if needs_point == needs_comma:
         return None
     return "point" if needs_point else "comma"
@@ -105,3 +130,40 @@ def require_numbers(column: pd.Series, subject: str) -> Array:
             "Write plain numbers there, and leave missing values empty."
         )
     return values
+
+
+def days(column: pd.Series) -> Array:
+    """Durations in days, and times in days since 1970."""
+    if column.dtype.kind == "m":
+        return (column / pd.Timedelta(days=1)).to_numpy(np.float64, na_value=np.nan)
+    # In the column's own unit, as nanoseconds would end in the year 2262.
+    times = pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_localize(None).to_numpy()
+    return (times - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+
+
+def date_format(text: pd.Series) -> str | None:
+    """The one format that fits every cell, if there is one; 01/02/2024 alone fits two."""
+    distinct = text.dropna().drop_duplicates()
+    if distinct.empty or not distinct.str.fullmatch(DATE_PATTERN).all():
+        return None
+    others = (day + time for day in _DAY_FORMATS for time in _TIME_FORMATS)
+    likely = ["ISO8601", *(each for each in others if _fits(distinct.iloc[0], each))]
+    fitting = [each for each in likely if parse_dates(distinct, each) is not None]
+    # May is both a short and a full name, and means the same either way.
+    return fitting[0] if len({each.replace("%B", "%b") for each in fitting}) == 1 else None
+
+
+def _fits(cell: str, form: str) -> bool:
+    try:
+        return bool(datetime.strptime(cell, form))
+    except ValueError:
+        return False
+
+
+def parse_dates(text: pd.Series, form: str | None = None) -> Array | None:
+    """Days since 1970, or None unless `form`, by default the evident one, fits every cell."""
+    form = form or date_format(text)
+    if form is None:
+        return None
+    dates = pd.to_datetime(text, format=form, utc=True, errors="coerce")
+    return days(dates) if dates.count() == text.count() else None

@@ -11,10 +11,10 @@ import pyarrow as pa
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.parallel import with_progress
-from relerr.tables.cells import label_key, trimmed_text
+from relerr.tables.cells import TEXT, label_key, trimmed_text
 from relerr.tables.limits import check_limit, check_memory
 from relerr.tables.numbers import evident_decimal, parse_numbers
-from relerr.tables.reader import Reader, damage_named, joined_blocks
+from relerr.tables.reader import ParsedOnce, Reader, damage_named, joined_blocks
 
 _ROWS_SHOWING_DECIMAL = 500
 _FEWER_ROWS = "Use a random sample of them."
@@ -23,21 +23,22 @@ _FEWER_ROWS = "Use a random sample of them."
 class OpenFile:
     """A table's column names, without the nameless empty columns, and the way to its rows.
 
-    `decimal` is the user's word on values such as 1.234. Without it the other cells decide; if
-    they don't, a point is a decimal point unless semicolons suggest otherwise.
+    The file's own cells decide what 1.234 means. If they don't, `decimal` does; and without that,
+    a point is a decimal point unless semicolons suggest otherwise.
     """
 
     def __init__(self, reader: Reader, name: str, decimal: str | None = None) -> None:
         check_limit("rows", reader.rows or 0, name, _FEWER_ROWS)
-        check_limit("columns", len(reader.headers), name, "Keep those that matter.")
+        check_limit("columns", sum(map(bool, reader.headers)), name, "Keep those that matter.")
         self.name, self.notes, self.rows = name, reader.notes, reader.rows
         self.value_labels = reader.value_labels
-        self._reader, self._given_decimal = reader, decimal or reader.decimal
+        self._reader, self._given_decimal = reader, decimal
+        self._stored = ParsedOnce(reader) if reader.is_parsed else reader.blocks
         self.titles: dict[int, str] = {}
         self._positions: dict[str, list[int]] = defaultdict(list)
         for position, header in enumerate(reader.headers):
             title = " ".join(header.split())
-            if title or trimmed_text(self._start[position]).notna().any():
+            if title or _has_values(self._start[position]):
                 self.titles[position] = title or f"Unnamed: {position}"
                 self._positions[label_key(self.titles[position])].append(position)
         self.names = list(self.titles.values())
@@ -74,7 +75,7 @@ class OpenFile:
         columns = list(self.titles if names is None else dict.fromkeys(map(self.position, names)))
         converted = set(map(self.position, numbers))
         blocks, blank, rows, held, complete = [], [], 0, 0, True
-        for block in with_progress(self.blocks(columns), "Reading"):
+        for block in with_progress(self._blocks(columns), "Reading"):
             blank.append(block.index[~_filled_rows(block)])
             for position in converted:
                 if is_text(block[position]):
@@ -88,12 +89,13 @@ class OpenFile:
             # What is still to come, and then a copy of it all as the blocks are joined.
             total = held * max(rows, min(self.rows or 0, most_rows or np.inf)) / rows
             check_memory(2 * total - held, f"Reading {self.name}", "Use fewer rows or columns.")
-        cells = joined_blocks(blocks) if blocks else pd.DataFrame()
+        with damage_named(self.name):  # parts may differ in their types
+            cells = joined_blocks(blocks) if blocks else pd.DataFrame()
         del blocks
         pa.default_memory_pool().release_unused()
         suspects = _row_numbers(blank)
         if len(suspects) and len(columns) < len(self._reader.headers):
-            whole_rows = self.blocks(range(len(self._reader.headers)), suspects)
+            whole_rows = self._blocks(range(len(self._reader.headers)), suspects)
             suspects = _row_numbers([each.index[~_filled_rows(each)] for each in whole_rows])
         cells = cells[~cells.index.isin(suspects)] if len(suspects) else cells
         if len(cells) == 0:
@@ -104,8 +106,19 @@ class OpenFile:
         self, columns: Sequence[int], rows: pd.Index | None = None
     ) -> Iterator[pd.DataFrame]:
         """The cells as they are in the file, of every row or of the rising row numbers `rows`."""
+        return self._blocks(list(map(self.usable, columns)), rows)
+
+    def usable(self, position: int) -> int:
+        """A fault in a column matters only once that column is used."""
+        if fault := self._reader.faults.get(position):
+            raise RelerrError(f"Column {self.titles[position]!r} of {self.name} {fault}")
+        return position
+
+    def _blocks(
+        self, columns: Sequence[int], rows: pd.Index | None = None
+    ) -> Iterator[pd.DataFrame]:
         with damage_named(self.name):
-            for block in self._reader.blocks(columns):
+            for block in self._stored(columns):
                 if len(block) == 0:
                     continue
                 last = block.index[-1]
@@ -131,15 +144,20 @@ class OpenFile:
     @cached_property
     def _start(self) -> pd.DataFrame:
         every = range(len(self._reader.headers))
-        return next(self.blocks(every), pd.DataFrame(columns=every))
+        return next(self._blocks(every), pd.DataFrame(columns=every))
 
     @cached_property
     def _decimal(self) -> str | None:
-        if self._given_decimal:
-            return self._given_decimal
+        if self._reader.decimal:
+            return self._reader.decimal
         start = self._start.iloc[:_ROWS_SHOWING_DECIMAL]
         texts = [column for _, column in start.items() if is_text(column)]
-        return evident_decimal(trimmed_text(pd.concat(texts))) if texts else None
+        shown, given = evident_decimal(texts) if texts else None, self._given_decimal
+        if shown and given and shown != given:
+            self.notes.append(
+                f"{self.name} shows a decimal {shown}, so decimal={given} was not applied to it."
+            )
+        return shown or given
 
 
 class FileTable:
@@ -159,7 +177,8 @@ class FileTable:
 
     def labels(self, name: str) -> pd.Series:
         """The column as it is in the file, found whatever its spaces and letter case."""
-        return self._cells[self.file.position(name)].rename(self.file.title(name))
+        position = self.file.usable(self.file.position(name))
+        return self._cells[position].rename(self.file.titles[position])
 
     def values(self, name: str) -> pd.Series:
         """The column as numbers if it holds nothing else, and otherwise as it is."""
@@ -168,6 +187,12 @@ class FileTable:
 
 def is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _has_values(column: pd.Series) -> bool:
+    """Quickly for a blank one, as a spreadsheet may export thousands."""
+    is_blank = column.dtype == TEXT and list(column.unique().fillna("")) == [""]
+    return not is_blank and bool(trimmed_text(column).notna().any())
 
 
 def _row_numbers(parts: list[pd.Index]) -> pd.Index:

@@ -2,10 +2,15 @@ import bz2
 import gzip
 import lzma
 import sys
+import tracemalloc
 import zipfile
+from dataclasses import replace
+from datetime import date, datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars
 import pyarrow as pa
@@ -15,10 +20,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relerr import RelerrError
-from relerr.tables import decoding, limits
+from relerr.tables import limits, reader, text_formats
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
+from relerr.tables.joining import identifiers
 from relerr.tables.limits import LIMITS
+from relerr.tables.numbers import days, parse_dates
 from relerr.tables.roles import Roles
 
 ROLES = Roles("arm", "coût", ["a", "b"])
@@ -110,6 +117,9 @@ SAME = {
     "spark": folder(SPARK),
     "spark.zip": archive({f"export/{name}": content for name, content in SPARK.items()}),
     "text parts": folder({f"part-{row}.csv": FRAME[row : row + 2].to_csv() for row in (0, 2)}),
+    "numbered": folder({f"out-{row}.csv": FRAME[2 * row :][:2].to_csv() for row in (0, 1)}),
+    "vacuumed": folder({"part-1": CLEAN, "_started_7": "", "_committed_7": '{"removed":["a"]}'}),
+    "bytes.parquet": FRAME.assign(town=FRAME["town"].map(str.encode)).to_parquet,
     "mac.zip": archive({"data.csv": CLEAN, "__MACOSX/._data.csv": "\0\5", ".DS_Store": "x"}),
     "documented.zip": archive({"README.txt": "arm: 1 if treated", "a.pdf": "%PDF", "t.csv": CLEAN}),
     "packed.csv.bz2": bz2.compress(CLEAN.encode()),
@@ -199,6 +209,22 @@ def test_every_form_of_a_table_gives_the_same_sample(read, name):
         (archive({"a.csv": CLEAN, "b.csv": CLEAN}), "'a.csv', 'b.csv'. Choose one with sheet="),
         (folder({"old.csv": CLEAN, "new.csv": CLEAN}), "holds 'new.csv', 'old.csv'. Give one"),
         (folder({"_SUCCESS": ""}), "holds no data"),
+        *(
+            (folder(dict.fromkeys(names, CLEAN)), "named like part-1.csv")
+            for names in [
+                ("draft1.csv", "draft2.csv"),
+                ("trial_v0.csv", "trial_v1.csv"),
+                ("2024-01-01.csv", "2024-01-02.csv"),
+                ("export-0.csv", "export-2.csv"),
+            ]
+        ),
+        (folder(SPARK | {"metadata/v2.metadata.json": "{}"}), "Iceberg"),
+        (folder(SPARK | {"2/.hoodie_partition_metadata": "x"}), "Hudi"),
+        (archive(SPARK | {"_spark_metadata/0": "v1"}), "Spark stream"),
+        (folder(SPARK | {"_started_7": ""}), "has not finished, as _started_7"),
+        (folder(SPARK | {"part-9.parquet._COPYING_": "x"}), "has not finished"),
+        (folder(SPARK | {"part-9.parquet": ""}), "Cannot read .*part-9"),
+        (folder({"part-0": CLEAN, "_committed_7": '{"removed":["part-0"]}'}), "Databricks"),
         (folder(SPARK | {"_delta_log/0.json": "{}"}), "Delta Lake"),
         (folder(SPARK | {"_temporary/0/part-1": "x"}), "has not finished"),
         (folder(SPARK | {"part-9.parquet": FRAME.to_parquet()[:-9]}), "Cannot read .*part-9"),
@@ -236,6 +262,134 @@ def test_stata_labels_can_make_code_0_the_treated_arm(read, labels, treated):
     assert rows.treatment.tolist() == [1, 0, 1, 0]
 
 
+@pytest.mark.parametrize("log", ["_delta_log/0.json", ".hoodie/x", "metadata/v2.metadata.json"])
+def test_a_partition_of_a_logged_table_is_refused(read, tmp_path, log):
+    folder({log: "{}"})(tmp_path)
+    with pytest.raises(RelerrError, match=r"lies within an? \w+ (Lake )?table"):
+        read(folder({"part-0.csv": CLEAN}), "data/year=2024")
+
+
+def test_a_setting_only_settles_what_a_file_leaves_open(tmp_path):
+    (path := tmp_path / "new.csv").write_text("x,share,town\n5.751,0.250,Тверь\n", "utf-8")
+    table = read_table(Source(path, encoding="cp1251", decimal="comma"), [])
+    assert [table.values(name).iloc[0] for name in table.names] == [5.751, 0.25, "Тверь"]
+    assert "decimal=comma was not applied" in table.notes[0]
+
+
+def test_a_repeated_stata_label_costs_no_label(tmp_path):
+    labels = {"y": {1: "yes", 2: "no", 3: "no"}, "why": {0: "other", 1: "other"}}
+    frame = pd.DataFrame({"y": [1, 2, 3], "why": [0, 1, 0]})
+    frame.to_stata(tmp_path / "t.dta", value_labels=labels)
+    table = read_table(Source(tmp_path / "t.dta"), [])
+    assert list(table.values("y")) == ["yes", "no", "no"]
+    assert table.value_labels == {"why": labels["why"]}
+
+
+def written(frame, path):
+    if path.suffix in (".sav", ".xpt"):
+        (pyreadstat.write_sav if path.suffix == ".sav" else pyreadstat.write_xport)(frame, path)
+    elif path.suffix == ".jsonl":
+        frame.to_json(path, orient="records", lines=True)
+    else:
+        kind = {".dta": "stata", ".xlsx": "excel"}.get(path.suffix, path.suffix[1:])
+        getattr(frame, f"to_{kind}")(path)
+    return read_table(Source(path), list(frame))
+
+
+LONG = "1234567890123456789"
+TYPED = ["parquet", "feather", "dta", "sav", "xpt", "xlsx"]
+
+
+@pytest.mark.parametrize(
+    ("suffixes", "ids", "expected"),
+    [
+        ([*TYPED, "csv", "jsonl"], ["007", "NA", "+49", "1001.0", LONG], None),
+        (TYPED, [1001.0, 2.0, np.nan], ["1001", "2", ""]),
+        (["parquet", "csv", "jsonl"], pd.array([int(LONG), None]), [LONG, ""]),
+        (["parquet"], [Decimal(f"{LONG}.0000000000"), Decimal(0)], [LONG, "0"]),
+        (["parquet"], [Decimal(f"{LONG}.00"), Decimal("1.50")], [LONG, "1.50"]),
+        (["parquet", "feather"], [b"C0", b"\xff\x01", b"\0\1"], ["C0", "0xff01", "0x0001"]),
+    ],
+)
+def test_ids_come_out_as_they_went_in(tmp_path, suffixes, ids, expected):
+    for suffix in suffixes:
+        table = written(pd.DataFrame({"id": ids, "x": 1.5}), tmp_path / f"t.{suffix}")
+        assert list(identifiers(table, "id").astype("string").fillna("")) == (expected or ids)
+
+
+def test_long_decimals_are_still_numbers(tmp_path):
+    path = tmp_path / "t.parquet"
+    pd.DataFrame({"x": [Decimal("1.234"), Decimal(10**14)]}).to_parquet(path)
+    assert list(read_table(Source(path, decimal="comma"), []).values("x")) == [1.234, 1e14]
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 holds these dates as objects")
+def test_far_dates_are_days(tmp_path):
+    dates = [date(9999, 12, 31), date(1600, 1, 1)]
+    expected = [(each - date(1970, 1, 1)).days for each in dates]
+    frame = pd.DataFrame({"end": np.array(dates, "M8[us]")})
+    frame.to_parquet(tmp_path / "t.parquet", use_deprecated_int96_timestamps=True)
+    spark = read_table(Source(tmp_path / "t.parquet"), []).values("end")
+    for column in (spark, spark.dt.tz_localize("UTC"), spark.astype("timestamp[us][pyarrow]")):
+        assert list(days(column)) == expected
+    assert list(parse_dates(pd.Series(map(str, dates), dtype="string"))) == expected
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d-%b-%Y", "%d%b%Y:%H:%M:%S", "%B %d, %Y", "%m/%d/%Y %I:%M %p", "%d.%m.%Y %H:%M", "%Y/%m/%d"],
+)
+def test_dates_are_read_in_their_usual_spellings(form):
+    text = pd.Series([datetime(1970, month, 13).strftime(form) for month in (5, 1)], dtype="string")
+    assert list(parse_dates(text)) == [132, 12]
+
+
+def edited_workbook(change):
+    def write(path):
+        FRAME.to_excel(path, index=False)
+        book = openpyxl.load_workbook(path)
+        change(book.active)
+        book.save(path)
+
+    return write
+
+
+def test_a_formatted_cell_is_no_cell(read):
+    def change(sheet):
+        sheet.cell(3, 16_384).number_format = sheet.cell(20_000, 16_384).number_format = "0.00"
+
+    tracemalloc.start()
+    try:
+        rows = read(edited_workbook(change), "book.xlsx")
+        assert tracemalloc.get_traced_memory()[1] < 2e7
+    finally:
+        tracemalloc.stop()
+    assert list(rows.covariates) == ["town", "size"] and len(rows.covariates) == 4
+
+
+def test_a_formula_without_a_value_is_refused_where_it_is_used(read):
+    book = edited_workbook(lambda sheet: sheet.cell(4, 6, "=2+3"))
+    with pytest.raises(RelerrError, match=r"'size' .* formulas without values in row 4\."):
+        read(book, "book.xlsx")
+    assert len(read(book, "book.xlsx", replace(ROLES, ignore=["size"])).outcome) == 4
+
+
+@pytest.mark.parametrize("room", [True, False])
+def test_text_is_parsed_once_if_the_disk_has_room(tmp_path, monkeypatch, room):
+    parsed, parse = [], text_formats._read_cells
+    monkeypatch.setattr(text_formats, "_read_cells", lambda *a: parsed.append(a[3]) or parse(*a))
+    monkeypatch.setattr(text_formats, "PIECE_BYTES", 200)
+    monkeypatch.setattr(reader, "_BYTES_KEPT_IN_MEMORY", 100)
+    monkeypatch.setattr(reader.shutil, "disk_usage", lambda _: SimpleNamespace(free=room * 1e9))
+    frame = pd.DataFrame({"a": range(200), "b": range(200, 400)})
+    frame.to_csv(tmp_path / "t.csv")
+    file = open_table(Source(tmp_path / "t.csv"), ["a"])
+    assert not file.read(most_rows=50).complete
+    for name in "ab":
+        assert list(file.read([name]).values(name)) == list(frame[name])
+    assert (len(parsed) == len(set(parsed)) > 5) == room
+
+
 def test_equal_sheets_need_a_choice(read):
     book = workbook(first=FRAME, second=FRAME.assign(coût=7))
     with pytest.raises(RelerrError, match=r"'first', 'second'\. Choose one with sheet="):
@@ -268,7 +422,7 @@ def test_cutting_text_into_pieces_changes_no_cell(tmp_path_factory, cells, end, 
     whole = read_table(Source(path), ["a", "b"])
     assert len(whole.index) == len(cells) + 1
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(decoding, "PIECE_BYTES", size)
+        patch.setattr(text_formats, "PIECE_BYTES", size)
         cut = read_table(Source(path), ["a", "b"])
     assert [cut.labels(name).to_dict() for name in "ab"] == [
         whole.labels(name).to_dict() for name in "ab"

@@ -7,7 +7,7 @@ import pytest
 import relerr
 from relerr.cli.compare import main
 from relerr.comparison import footprint, scoring
-from relerr.tables import columnar, limits
+from relerr.tables import binary_formats, limits
 
 
 def test_the_stated_limits_are_the_enforced_ones():
@@ -32,7 +32,7 @@ def test_a_table_too_wide_for_the_memory_is_refused_before_the_fit(little_memory
 
 def test_a_file_too_long_for_the_memory_is_refused_unread(little_memory, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(columnar, "_values", lambda _: pytest.fail("it was read"))
+    monkeypatch.setattr(binary_formats, "_values", lambda _: pytest.fail("it was read"))
     pd.DataFrame(0, range(100_000), list("wya")).to_parquet("long.parquet")
     with pytest.raises(relerr.RelerrError, match=r"100,000 rows needs .* a random sample"):
         main(["data=long.parquet", "treatment=w", "outcome=y", "candidates=[a]"])

@@ -9,7 +9,7 @@ import relerr
 from relerr.comparison import scoring
 from relerr.comparison.from_files import Files, compare_files
 from relerr.comparison.options import Options
-from relerr.tables import columnar, decoding, file_rows
+from relerr.tables import binary_formats, file_rows, text_formats
 from relerr.tables.files import Source
 from relerr.tables.roles import Roles
 
@@ -21,7 +21,7 @@ ROLES = Roles("arm", "y", ["a", "b"], clusters="store", missing="drop")
 @pytest.fixture
 def table(monkeypatch):
     monkeypatch.setattr(file_rows, "MOST_CELLS_HELD", 1000)
-    monkeypatch.setattr(decoding, "PIECE_BYTES", 20_000)
+    monkeypatch.setattr(text_formats, "PIECE_BYTES", 20_000)
     monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 400)
     monkeypatch.setattr(scoring, "_CHUNK_ROWS", 350)
     rng, row = np.random.default_rng(1000), np.arange(ROWS)
@@ -82,9 +82,9 @@ def test_a_fault_in_a_row_that_is_only_scored_is_named(table, tmp_path):
 
 def test_only_the_columns_in_use_are_read(table, tmp_path, monkeypatch):
     table.assign(unused=np.float32(1)).to_parquet(tmp_path / "wide.parquet")
-    types, convert = set(), columnar._values
+    types, convert = set(), binary_formats._values
     monkeypatch.setattr(
-        columnar, "_values", lambda each: types.add(str(each.type)) or convert(each)
+        binary_formats, "_values", lambda each: types.add(str(each.type)) or convert(each)
     )
     Files(Roles("arm", "a", ["b"], ["age"]), Source(tmp_path / "wide.parquet")).rows()
     assert types == {"int64", "double"}
