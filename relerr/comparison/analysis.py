@@ -1,6 +1,5 @@
 """From checked rows to estimates: score the rows, compare the pairs, gather the warnings."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,18 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from relerr.comparison.estimates import Band, Estimates, Interval, PairResult
+from relerr.comparison.estimates import Estimates, PairResult
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import Contrast, ScoredRows, score_rows
 from relerr.comparison.targeting import Targeting
 from relerr.core.arrays import Array
-from relerr.core.parallel import parallel_map, worker_count
 from relerr.estimators.rules import check_rules, unmarked_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
-from relerr.inference.criteria.policy import treat_everyone
-from relerr.inference.curves import candidate_curves
 from relerr.inference.diagnostics import (
     OVERLAP_CODES,
     Diagnostic,
@@ -28,11 +24,11 @@ from relerr.inference.diagnostics import (
     diagnose_pair,
     diagnose_policy,
 )
+from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise, first_copies
 from relerr.inference.scores import Scores, least_chances, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
 from relerr.inference.statistics import (
-    BLOCK_ROWS,
     IndependentUnits,
     RowIndex,
 )
@@ -42,8 +38,6 @@ from relerr.tables.rows import CheckedRows
 OUT_OF_FOLD_VARIANCE = 2.0
 _PROPENSITY_BINS = 40
 _MOST_PAIRS_NAMED = 6
-_MOST_CURVES = 5
-_MOST_WORKERS = 4
 _ALL = slice(None)
 
 
@@ -328,63 +322,6 @@ def verdict_fields(
         "critical_value": float(pairwise.best.critical_value),
         "beat_constant": [names[index] for index in pairwise.beat_constant()],
     }
-
-
-def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> dict[str, Any]:
-    """What each candidate is worth by itself, the best first."""
-    scores, decision, order = pairwise.scores, pairwise.candidates[0].decision, pairwise.order
-    everyone = [
-        scores.interval(treat_everyone(scores, decision, arm), pairwise.level)
-        for arm in range(len(scores.effects))
-    ]
-    quantiles, factors = pairwise.quantiles(), pairwise.variance_factors[:, -1]
-    calls = [
-        (
-            pairwise.candidates[index],
-            quantiles[index],
-            factors[index],
-            place < _MOST_CURVES,
-            everyone,
-        )
-        for place, index in enumerate(order)
-    ]
-    # Each worker holds a few numbers per row for a moment, and a short table gains nothing.
-    jobs = min(worker_count(jobs), _MOST_WORKERS) if scores.units.rows > BLOCK_ROWS else 1
-    fields: dict[str, Any] = {"models": {}, "curves": {}}
-    found = parallel_map(_measure_candidate, calls, jobs, label="Measuring the candidates")
-    for index, (measures, curves) in zip(order, found, strict=True):
-        fields["models"][names[index]] = measures
-        for kind, curve in curves.items():
-            fields["curves"].setdefault(kind, {})[names[index]] = curve
-    if len(everyone) == 1:
-        fields["treat_everyone"] = everyone[0]
-        fields["average_effect"] = scores.interval(treat_everyone(scores), pairwise.level)
-    return fields
-
-
-def _measure_candidate(
-    candidate: Candidate, quantile: float, factor: float, is_drawn: bool, everyone: list[Interval]
-) -> tuple[dict[str, Interval | None], dict[str, Band]]:
-    statistics = [measure(candidate) for measure in MEASURES.values()]
-    margins = quantile * candidate.scores.std_errors(statistics, factor)
-    measures = {
-        name: None if math.isnan(each.value) else Interval.around(each.value, margin)
-        for name, each, margin in zip(MEASURES, statistics, margins, strict=True)
-    }
-    curves = {
-        kind: Band(each.x.tolist(), each.y.tolist(), (quantile * each.std_error).tolist())
-        for kind, each in (candidate_curves(candidate, factor) if is_drawn else {}).items()
-    }
-    if candidate.is_rule:
-        measures |= {"gain": None, "slope": None}
-    # Treating everyone has one interval, whichever candidate advises it.
-    value = dict(zip(MEASURES, statistics, strict=True))["policy_value"].value
-    for each in everyone:
-        if value and math.isclose(value, each.estimate):
-            measures["policy_value"] = each
-        if curves and math.isclose(curves["value"].y[-1], each.estimate):
-            curves["value"].margin[-1] = each.high - each.estimate
-    return measures, curves
 
 
 def _own_scores(contrast: Contrast, population: str, pair: Pair) -> Scores:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from relerr.comparison.rule import TreeRule
 from relerr.inference.criteria import MEASURES
+from relerr.inference.models import Band
 from relerr.inference.statistics import Interval
 
 _PAIR_COLUMNS = ("first", "second", "delta", "std_error", "ci_low", "ci_high", "p_value", "winner")
@@ -74,15 +75,6 @@ class PairResult:
         if self.best_low is None or self.best_high is None:
             return self.joint_low, self.joint_high
         return self.best_low, self.best_high
-
-
-@dataclass(frozen=True)
-class Band:
-    """`margin` is half the width of each point's own interval."""
-
-    x: list[float]
-    y: list[float]
-    margin: list[float]
 
 
 @dataclass(frozen=True)

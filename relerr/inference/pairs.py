@@ -22,7 +22,7 @@ from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.error import gain, relative_error
 from relerr.inference.diagnostics import diagnose_pair
 from relerr.inference.scores import Scores, clipped_rows, sample_scores, with_shortfall
-from relerr.inference.statistics import Statistic, covariance_root, two_sided_quantile
+from relerr.inference.statistics import Statistic, covariance_root
 from relerr.nuisance.protocol import NuisanceFit, Pair
 
 MOST_EXAMINED_PAIRS = 15
@@ -53,7 +53,7 @@ class Pairwise:
     ) -> None:
         require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
         self.candidates, self.scores = candidates, candidates[0].scores
-        self.level, self._seed, count = level, seed, len(candidates)
+        self.level, self.seed, count = level, seed, len(candidates)
         self.variance_factors = (
             np.ones((count + 1, count + 1)) if variance_factors is None else variance_factors
         )
@@ -76,7 +76,7 @@ class Pairwise:
 
     @cached_property
     def best(self) -> BestSet:
-        return best_set(self.pairs, len(self.candidates), level=self.level, seed=self._seed)
+        return best_set(self.pairs, len(self.candidates), level=self.level, seed=self.seed)
 
     @cached_property
     def order(self) -> list[int]:
@@ -98,23 +98,14 @@ class Pairwise:
     @cached_property
     def constant_quantile(self) -> float:
         """The gaps to a constant effect hold together, as one of many would pass by luck."""
-        return self._together(np.array([each.error_root for each in self._gaps_to_constant]))
+        roots = np.array([each.error_root for each in self._gaps_to_constant])
+        freedom = self.scores.units.degrees_of_freedom
+        return simultaneous_quantile(roots, self.level, freedom, self.seed)
 
     @cached_property
     def _gaps_to_constant(self) -> list[PairEstimate]:
         constant = len(self.candidates)
         return [self._estimate((index, constant)) for index in range(constant)]
-
-    def quantiles(self) -> Array:
-        """For each candidate, the multiple of a standard error for its own measures' intervals.
-
-        The leader is picked from the best set by these very scores, so the intervals of its members
-        hold together. A clear winner's are not widened.
-        """
-        members, freedom = list(self.best.members), self.scores.units.degrees_of_freedom
-        quantiles = np.full(len(self.candidates), two_sided_quantile(self.level, freedom))
-        quantiles[members] = self._together(self._roots[members])
-        return quantiles
 
     def rows_for_a_winner(self) -> int | None:
         """The rows at which the leader would rule out all its rivals 80% of the time.
@@ -135,10 +126,6 @@ class Pairwise:
             np.array([each.error_root * np.copysign(1, each.delta) for each in own]),
         )
         return rows if rows is not None and rows > self.scores.units.rows else None
-
-    def _together(self, roots: Array) -> float:
-        freedom = self.scores.units.degrees_of_freedom
-        return simultaneous_quantile(roots, self.level, freedom, self._seed)
 
     def _estimate(self, pair: Pair) -> PairEstimate:
         if pair in self._own:

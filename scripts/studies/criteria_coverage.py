@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from relerr.comparison.analysis import decision_of, model_fields
+from relerr.comparison.analysis import decision_of
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import score_rows
 from relerr.core.threads import one_thread
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise
 from relerr.tables.rows import check_rows
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section

@@ -22,9 +22,10 @@ from econml.validate import DRTester
 from scipy.special import expit, ndtri
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from relerr.comparison.analysis import model_fields, verdict_fields
+from relerr.comparison.analysis import verdict_fields
 from relerr.core.sample import Sample
 from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances

@@ -9,7 +9,7 @@ from scipy.integrate import trapezoid
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria import candidate as candidate_module
 from relerr.inference.criteria.candidate import Candidate, Decision
-from relerr.inference.curves import candidate_curves
+from relerr.inference.models import candidate_curves
 from relerr.inference.scores import Scores
 from relerr.inference.statistics import IndependentUnits, standard_errors
 

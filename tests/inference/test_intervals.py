@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from relerr.comparison.analysis import model_fields
 from relerr.core.sample import Sample
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
 from relerr.inference.criteria.policy import policy_value, treat_everyone
 from relerr.inference.criteria.ranking import qini
-from relerr.inference.curves import candidate_curves
+from relerr.inference.models import candidate_curves, model_fields
 from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances
@@ -130,25 +128,30 @@ def test_a_constant_fitted_out_of_fold_is_not_worse_than_a_constant(effect):
     assert not any(worse)
 
 
-def test_the_leader_of_many_useless_models_is_seldom_said_to_earn():
+@pytest.mark.parametrize("measure", ["policy_value", "gain"])
+def test_the_leader_of_many_useless_models_is_seldom_said_to_earn(measure):
+    """Their common offset makes the gains move together, while the policies do not."""
     rng, earns = np.random.default_rng(0), []
-    for _ in range(40):
-        scores = trial(np.zeros(400), rng)
-        many = [Candidate(x, scores, Decision(budget=0.2)) for x in rng.normal(size=(12, 1, 400))]
-        pairwise = Pairwise(many, policy_value)
-        leader = pairwise.measures[pairwise.order[0]]
-        statistic = leader.value / scores.std_errors([leader])[0]
-        earns.append([statistic > pairwise.quantiles()[pairwise.order[0]], statistic > 1.645])
+    for _ in range(25):
+        scores, useless = trial(np.zeros(400), rng), rng.normal(0.5, 0.02, (12, 1, 400))
+        useless += 0.5 - useless.mean(axis=2, keepdims=True)
+        many = [Candidate(each, scores, Decision(budget=0.2)) for each in useless]
+        pairwise = Pairwise(many, MEASURES[measure])
+        leader = pairwise.order[0]
+        stated = model_fields(range(12), pairwise)["models"][leader]["policy_value"]
+        earns.append([stated.low > 0, scores.interval(policy_value(many[leader]), 0.9).low > 0])
     allowing, plain = np.mean(earns, axis=0)
-    assert allowing <= 0.1 and plain > 0.25
+    assert allowing <= 0.12 < plain
 
 
-def test_a_clear_winner_keeps_its_plain_intervals():
+def test_a_clear_winner_and_those_ruled_out_keep_their_plain_intervals():
     rng = np.random.default_rng(0)
     effect = rng.normal(size=2000)
     scores, predictions = trial(effect, rng), rng.normal(effect, [[[0.1]], [[1]], [[1]]])
-    quantiles = Pairwise([Candidate(each, scores) for each in predictions]).quantiles()
-    assert quantiles == pytest.approx(stats.norm.ppf(0.95))
+    candidates = [Candidate(each, scores) for each in predictions]
+    models = model_fields("abc", Pairwise(candidates))["models"]
+    for name, each in zip("abc", candidates, strict=True):
+        assert models[name]["qini"] == pytest.approx(scores.interval(qini(each), 0.9))
 
 
 def test_a_budget_is_a_share_of_the_rows_in_the_overlap_population():

@@ -1,16 +1,39 @@
-"""A candidate's curves for the page, with the standard error of each point."""
+"""What each candidate is worth by itself: its measures and its curves, with intervals."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from relerr.core.arrays import Array
+from relerr.core.folds import subsample
+from relerr.core.parallel import parallel_map, worker_count
+from relerr.inference.best_set import simultaneous_quantile
+from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Ranking
-from relerr.inference.criteria.policy import Policy
+from relerr.inference.criteria.policy import Policy, treat_everyone
+from relerr.inference.pairs import Pairwise
+from relerr.inference.statistics import BLOCK_ROWS, Interval, two_sided_quantile
 
 _BINS = 20
 _CALIBRATION_GROUPS = 5
+_MOST_CURVES = 5
+_MOST_WORKERS = 4
+_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 400_000  # to tell the members' correlations
+_NOT_FOR_RULES = ("gain", "slope")
+_MEASURE_OF_CURVE = {"value": "policy_value", "qini": "qini", "calibration": "slope"}
+
+
+@dataclass(frozen=True)
+class Band:
+    """`margin` is half the width of each point's own interval."""
+
+    x: list[float]
+    y: list[float]
+    margin: list[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +41,90 @@ class Curve:
     x: Array
     y: Array
     std_error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Measured:
+    """By measure: the estimate, its standard error, and its influence on some probed rows."""
+
+    values: dict[str, float]
+    std_errors: dict[str, float]
+    influences: dict[str, Array]
+    curves: dict[str, Curve]
+
+
+def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> dict[str, Any]:
+    """`models` and `curves`, best first; for one arm also `average_effect` and `treat_everyone`.
+
+    The leader is picked from the best set by these very scores, so for each measure the members'
+    intervals hold together. A clear winner's are not widened.
+    """
+    scores, level, members = pairwise.scores, pairwise.level, len(pairwise.best.members)
+    decision, freedom = pairwise.candidates[0].decision, scores.units.degrees_of_freedom
+    probed = subsample(scores.units.rows, min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // members))
+    calls = [
+        (
+            pairwise.candidates[index],
+            pairwise.variance_factors[index, -1],
+            probed if place < members else probed[:0],
+            place < _MOST_CURVES,
+        )
+        for place, index in enumerate(pairwise.order)
+    ]
+    # Each worker holds a few numbers per row for a moment, and a short table gains nothing.
+    jobs = min(worker_count(jobs), _MOST_WORKERS) if scores.units.rows > BLOCK_ROWS else 1
+    found = list(parallel_map(_measure, calls, jobs, label="Measuring the candidates"))
+    alone, together = dict.fromkeys(MEASURES, two_sided_quantile(level, freedom)), {}
+    for name in MEASURES:
+        influences = np.array([each.influences[name] for each in found[:members]])
+        roots = np.linalg.qr(np.nan_to_num(influences).T, mode="r").T
+        roots *= np.where(np.diag(roots) < 0, -1, 1)  # whatever the order of the rows
+        together[name] = simultaneous_quantile(roots, level, freedom, pairwise.seed)
+    everyone = [
+        scores.interval(treat_everyone(scores, decision, arm), level)
+        for arm in range(len(scores.effects))
+    ]
+    fields: dict[str, Any] = {"models": {}, "curves": {}}
+    for place, (index, each) in enumerate(zip(pairwise.order, found, strict=True)):
+        intervals, bands = _intervals(each, together if place < members else alone, everyone)
+        fields["models"][names[index]] = intervals
+        for kind, band in bands.items():
+            fields["curves"].setdefault(kind, {})[names[index]] = band
+    if len(everyone) == 1:
+        fields["treat_everyone"] = everyone[0]
+        fields["average_effect"] = scores.interval(treat_everyone(scores), level)
+    return fields
+
+
+def _measure(candidate: Candidate, factor: float, probed: Array, is_drawn: bool) -> _Measured:
+    found = {name: measure(candidate) for name, measure in MEASURES.items()}
+    lacking = _NOT_FOR_RULES if candidate.is_rule else ()
+    return _Measured(
+        {name: math.nan if name in lacking else each.value for name, each in found.items()},
+        dict(zip(found, candidate.scores.std_errors([*found.values()], factor), strict=True)),
+        {name: each.influence(probed) * (name not in lacking) for name, each in found.items()},
+        candidate_curves(candidate, factor) if is_drawn else {},
+    )
+
+
+def _intervals(
+    found: _Measured, quantiles: dict[str, float], everyone: Sequence[Interval]
+) -> tuple[dict[str, Interval | None], dict[str, Band]]:
+    intervals: dict[str, Interval | None] = dict.fromkeys(MEASURES)
+    for name, value in found.values.items():
+        if not math.isnan(value):
+            intervals[name] = Interval.around(value, quantiles[name] * found.std_errors[name])
+    bands = {}
+    for kind, curve in found.curves.items():
+        margins = quantiles[_MEASURE_OF_CURVE[kind]] * curve.std_error
+        bands[kind] = Band(curve.x.tolist(), curve.y.tolist(), margins.tolist())
+    # Treating everyone has one interval, whichever candidate advises it.
+    for each in everyone:
+        if each.estimate and math.isclose(found.values["policy_value"], each.estimate):
+            intervals["policy_value"] = each
+        if bands and math.isclose(bands["value"].y[-1], each.estimate):
+            bands["value"].margin[-1] = each.high - each.estimate
+    return intervals, bands
 
 
 def candidate_curves(candidate: Candidate, variance_factor: float = 1.0) -> dict[str, Curve]:
