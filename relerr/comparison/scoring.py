@@ -16,6 +16,7 @@ from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.inference.pairs import MOST_EXAMINED_PAIRS
 from relerr.inference.scores import Scores, doubly_robust_scores, least_chances
+from relerr.nuisance.crossfit import Lookup, with_fold_keys
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.rows import CheckedRows
@@ -64,6 +65,8 @@ def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -
     drawn = rows.take(fitted)
     further = None if train is None else train.take(train.draw(MOST_FITTED_ROWS, int(options.seed)))
     schema, sample, train_sample = encode_together(drawn, further)
+    if arms > 1:
+        sample, train_sample = with_fold_keys(sample, train_sample, int(options.seed))
     # The paper's pair-specific nuisances are for squared errors, two arms and the fitted rows.
     adapts = options.criterion == "error" and arms == 1 and len(fitted) == count
     known = None if further is None else further.predictions
@@ -164,12 +167,18 @@ def _nuisances_by_chunk(
     frames = rows.chunks(size)
     score = partial(_predict_chunk, schema, list(map(_predictor, contrasts)))
 
+    group_of = None
+    if sample.clusters is not None and sample.fold_keys is not None:
+        group_of = Lookup(sample.clusters, sample.fold_keys)
+
     def calls() -> Iterator[tuple[Array, pd.DataFrame, Array | None]]:
         for start, frame in zip(starts, frames, strict=True):
             within = np.flatnonzero(unseen[start : start + size])
             if len(within):
-                clusters = None if rows.clusters is None else rows.clusters.codes[start + within]
-                yield start + within, frame.take(within), clusters
+                groups = None if rows.clusters is None else rows.clusters.codes[start + within]
+                if groups is not None and group_of is not None:
+                    groups = group_of(groups)
+                yield start + within, frame.take(within), groups
 
     jobs = min(worker_count(jobs), _MOST_SCORING_JOBS)
     yield from parallel_map(score, calls(), jobs, label="Scoring", total=len(starts), remote=True)
@@ -178,10 +187,10 @@ def _nuisances_by_chunk(
 def _on_fitted_rows(fitted: Array, sample: Sample, contrast: Contrast) -> Array:
     own = np.isin(fitted, contrast.positions, assume_unique=True)
     values = np.empty((3, len(own)))
-    values[:, own] = _as_rows(contrast.fit.shared)
-    if not own.all():  # the rows of other arms
-        clusters = None if sample.clusters is None else sample.clusters[~own]
-        values[:, ~own] = _as_rows(_predictor(contrast)(sample.covariates[~own], clusters))
+    values[:, own] = contrast.fit.shared.as_rows()
+    if sample.fold_keys is not None:  # the rows of other arms
+        others = _predictor(contrast)(sample.covariates[~own], sample.fold_keys[~own])
+        values[:, ~own] = others.as_rows()
     return values
 
 
@@ -199,11 +208,7 @@ def _predict_chunk(
     predictors: Sequence[Predictor],
     positions: Array,
     frame: pd.DataFrame,
-    clusters: Array | None,
+    groups: Array | None,
 ) -> tuple[Array, Array]:
     covariates = schema.encode(frame)
-    return positions, np.array([_as_rows(predict(covariates, clusters)) for predict in predictors])
-
-
-def _as_rows(nuisances: Nuisances) -> list[Array]:
-    return [nuisances.control_mean, nuisances.treated_mean, nuisances.propensity]
+    return positions, np.array([predict(covariates, groups).as_rows() for predict in predictors])

@@ -16,6 +16,7 @@ class Sample:
     two arms, by `contrast`. `propensity` is a design's known value, to be used as given; with more
     than two arms it has a column for each treated arm. `weights` are sampling weights.
     `clusters` are integer codes; equal codes in two samples mean the same cluster.
+    `fold_keys`, if given, fix the folds of cross-fitting: of K, a row is in fold `fold_keys % K`.
     """
 
     covariates: Array
@@ -25,11 +26,13 @@ class Sample:
     weights: Array | None = None
     clusters: Array | None = None
     arms: int = 2
+    fold_keys: Array | None = None
 
     def __post_init__(self) -> None:
         rows = len(self.outcome)
         for name, values in self._columns().items():
-            column = np.asarray(values, dtype=np.int64 if name == "clusters" else np.float64).view()
+            kind = np.int64 if name in ("clusters", "fold_keys") else np.float64
+            column = np.asarray(values, dtype=kind).view()
             dimensions = (
                 2 if name == "covariates" or (name == "propensity" and self.arms > 2) else 1
             )

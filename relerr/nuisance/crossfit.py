@@ -27,14 +27,39 @@ class Fold:
         return self.fitting.take(own), self.fitting.take(~own)
 
 
+def with_fold_keys(
+    evaluation: Sample, train: Sample | None, seed: int
+) -> tuple[Sample, Sample | None]:
+    """Deals the folds once over all arms, so that no row's arm decides which model scores it.
+
+    A training row gets the key of its cluster among the evaluation rows, or else a negative one.
+    """
+    keys = assign_folds(evaluation, len(evaluation), seed)
+    if train is not None:
+        train_keys = -1 - assign_folds(train, len(train), seed)
+        if evaluation.clusters is not None and train.clusters is not None:
+            shared = Lookup(evaluation.clusters, keys)(train.clusters, -1)
+            train_keys = np.where(shared >= 0, shared, train_keys)
+        train = replace(train, fold_keys=train_keys)
+    return replace(evaluation, fold_keys=keys), train
+
+
+def outer_folds_of(sample: Sample, folds: int, seed: int) -> Array:
+    """Each row's fold: as its key says, or dealt now."""
+    keys = sample.fold_keys
+    return assign_folds(sample, folds, seed) if keys is None else keys % folds
+
+
 def make_folds(evaluation: Sample, train: Sample | None, folds: int, seed: int) -> Iterator[Fold]:
-    fold_of_row = assign_folds(evaluation, folds, seed)
+    fold_of_row = outer_folds_of(evaluation, folds, seed)
     train = None if train is None else with_columns_of(evaluation, train)
     for fold in np.unique(fold_of_row):
         scored = fold_of_row == fold
         fitting = evaluation.take(~scored)
         if train is not None:
             related = in_clusters_of(train, evaluation.take(scored))
+            if train.fold_keys is not None:
+                related &= train.fold_keys % folds == fold
             fitting = fitting.followed_by(train.take(~related))
         if not has_both_arms(fitting):
             raise RelerrError(
@@ -66,25 +91,46 @@ def with_columns_of(evaluation: Sample, train: Sample) -> Sample:
 
 
 def in_clusters_of(sample: Sample, other: Sample) -> Array:
-    """Marks the rows of `sample` whose cluster is in `other` too."""
+    """Marks the rows of `sample` whose cluster is in `other` too.
+
+    With fold keys, that is any cluster of the evaluation rows, those of other arms included.
+    """
+    if sample.fold_keys is not None:
+        return sample.fold_keys >= 0
     if sample.clusters is None or other.clusters is None:
         return np.zeros(len(sample), dtype=bool)
     return np.isin(sample.clusters, other.clusters)
 
 
+class Lookup:
+    """The value that goes with each of some `codes`, such as a cluster's fold."""
+
+    def __init__(self, codes: Array, values: Array) -> None:
+        self._codes, first_rows = np.unique(codes, return_index=True)
+        self._values = values[first_rows]
+
+    def __call__(self, codes: Array, default: int = 0) -> Array:
+        place = np.minimum(np.searchsorted(self._codes, codes), len(self._codes) - 1)
+        return np.where(self._codes[place] == codes, self._values[place], default)
+
+
 class FoldModels:
-    """Scores further rows, each by the model that left its cluster out, or else by the first."""
+    """Scores further rows, each by the model that left its group out, or else by the first.
 
-    def __init__(self, models: Sequence[Model], clusters: Array | None, model_of_row: Array):
-        self._models = list(models if clusters is not None else models[:1])
-        self._clusters, first_rows = np.unique([] if clusters is None else clusters, True)
-        self._model_of_cluster = model_of_row[first_rows]
+    A row's group is its fold key if `sample` has those, and otherwise its cluster. Keys that are
+    equal modulo `period` share a model.
+    """
 
-    def __call__(self, covariates: Array, clusters: Array | None) -> Array:
-        if clusters is None or len(self._clusters) == 0 or len(covariates) == 0:
+    def __init__(self, models: Sequence[Model], sample: Sample, model_of_row: Array, period: int):
+        self._period = None if sample.fold_keys is None else period
+        groups = sample.clusters if sample.fold_keys is None else sample.fold_keys % period
+        self._models = list(models[:1] if groups is None else models)
+        self._model_of = None if groups is None else Lookup(groups, model_of_row)
+
+    def __call__(self, covariates: Array, keys: Array | None) -> Array:
+        if keys is None or self._model_of is None or len(covariates) == 0:
             return self._models[0](covariates)
-        place = np.minimum(np.searchsorted(self._clusters, clusters), len(self._clusters) - 1)
-        chosen = np.where(self._clusters[place] == clusters, self._model_of_cluster[place], 0)
+        chosen = self._model_of(keys if self._period is None else keys % self._period)
         groups = [np.flatnonzero(chosen == model) for model in np.unique(chosen)]
         parts = [self._models[chosen[rows[0]]](covariates[rows]) for rows in groups]
         return in_row_order(groups, parts)
@@ -108,11 +154,12 @@ class CrossFit:
 
     @classmethod
     def of(
-        cls, sample: Sample, folds: Array, models: Sequence[Model], parts: Sequence[Array]
+        cls, sample: Sample, count: int, seed: int, models: Sequence[Model], parts: Sequence[Array]
     ) -> "CrossFit":
-        """From each fold's model and its values on that fold; folds are numbered from 0."""
+        """From the model of each of the `count` folds that has rows, and its values on them."""
+        folds = np.unique(outer_folds_of(sample, count, seed), return_inverse=True)[1]
         groups = [np.flatnonzero(folds == fold) for fold in range(len(models))]
-        return cls(in_row_order(groups, parts), FoldModels(models, sample.clusters, folds), folds)
+        return cls(in_row_order(groups, parts), FoldModels(models, sample, folds, count), folds)
 
 
 @dataclass(frozen=True)
@@ -122,13 +169,13 @@ class NuisancePredictor:
     means: Callable[[Array, Array | None], Array]
     propensity: Callable[[Array, Array | None], Array] | None
 
-    def __call__(self, covariates: Array, clusters: Array | None = None) -> Nuisances:
+    def __call__(self, covariates: Array, groups: Array | None = None) -> Nuisances:
         if len(covariates) == 0:
             return Nuisances(*np.empty((3, 0)))
-        control, treated = self.means(covariates, clusters)
+        control, treated = self.means(covariates, groups)
         if self.propensity is None:
             return Nuisances(control, treated, np.full(len(covariates), np.nan))
-        return Nuisances(control, treated, self.propensity(covariates, clusters))
+        return Nuisances(control, treated, self.propensity(covariates, groups))
 
 
 def join_folds(evaluation: Sample, parts: list[tuple[Array, Nuisances]]) -> Nuisances:

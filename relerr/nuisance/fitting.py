@@ -53,7 +53,8 @@ def fit_nuisances(
     train = None if task.train is None else with_columns_of(evaluation, task.train)
     differences = [] if train is None else design_differences(evaluation, train)
     pooled_rows = len(evaluation) + (0 if train is None or differences else len(train))
-    folds = list(make_folds(evaluation, train, fold_count(len(evaluation), pooled_rows), task.seed))
+    count = fold_count(len(evaluation), pooled_rows)
+    folds = list(make_folds(evaluation, train, count, task.seed))
     # Fold by fold, so that no row's outcome has a say in how that row is scored.
     other_outcomes = [train is not None and outcomes_differ(*fold.by_source()) for fold in folds]
     apart = [
@@ -61,7 +62,7 @@ def fit_nuisances(
         for fold, other in zip(folds, other_outcomes, strict=True)
     ]
     borrowed = _training_model(task, train, learn_means) if train and any(apart) else None
-    means = _cross_fit_means(task, folds, apart, borrowed, learn_means)
+    means = _cross_fit_means(task, count, folds, apart, borrowed, learn_means)
     notes = difference_note(differences + ["outcomes"] * any(other_outcomes))
     if evaluation.propensity is not None:
         values, predict = evaluation.propensity, None
@@ -80,7 +81,7 @@ def cross_fit(learn: Fitter, count: int, sample: Sample, seed: int, jobs: int | 
         for number, fold in enumerate(make_folds(sample, None, count, seed))
     ]
     fits = parallel_map(_fit_and_score, calls, jobs, label="Fitting the propensity")
-    return CrossFit.of(sample, assign_folds(sample, count, seed), *zip(*fits, strict=True))
+    return CrossFit.of(sample, count, seed, *zip(*fits, strict=True))
 
 
 def _fit_and_score(learn: Fitter, fitting: Sample, scored: Array, seed: int) -> tuple[Model, Array]:
@@ -97,7 +98,12 @@ def _training_model(task: Task, train: Sample, learn: Fitter) -> Model | None:
 
 
 def _cross_fit_means(
-    task: Task, folds: list[Fold], apart: list[bool], borrowed: Model | None, learn: Fitter
+    task: Task,
+    count: int,
+    folds: list[Fold],
+    apart: list[bool],
+    borrowed: Model | None,
+    learn: Fitter,
 ) -> CrossFit:
     evaluation = task.evaluation
     calls = [
@@ -106,6 +112,7 @@ def _cross_fit_means(
             evaluation.take(~fold.scored) if is_apart else fold.fitting,
             evaluation.take(fold.scored),
             borrowed if is_apart else None,
+            count,
             derive_seed(task.seed, number),
         )
         for number, (fold, is_apart) in enumerate(zip(folds, apart, strict=True))
@@ -119,7 +126,8 @@ def _cross_fit_means(
         values.append(fit.values)
         models += fit.models
     groups = [np.flatnonzero(fold.scored) for fold in folds]
-    predict = FoldModels(models, evaluation.clusters, in_row_order(groups, model_numbers))
+    period = count if borrowed is None else count * _PARTS
+    predict = FoldModels(models, evaluation, in_row_order(groups, model_numbers), period)
     return CrossFit(in_row_order(groups, values), predict, in_row_order(groups, fold_numbers))
 
 
@@ -133,13 +141,14 @@ class _FoldFit:
 
 
 def _fit_fold(
-    learn: Fitter, fitting: Sample, scored: Sample, borrowed: Model | None, seed: int
+    learn: Fitter, fitting: Sample, scored: Sample, borrowed: Model | None, count: int, seed: int
 ) -> _FoldFit:
     own, own_values = _fit_and_score(learn, fitting, scored.covariates, seed)
     if borrowed is None:
         return _FoldFit(own_values, [own], np.zeros(len(scored), dtype=np.int64))
     other = RecalibratedMeans(borrowed, fitting)
-    other_values, parts = other(scored.covariates), assign_folds(scored, _PARTS, seed)
+    other_values, keys = other(scored.covariates), scored.fold_keys
+    parts = assign_folds(scored, _PARTS, seed) if keys is None else keys // count % _PARTS
     weights = blend_weights(scored, own_values, other_values, parts)
     values = own_values + weights[parts] * (other_values - own_values)
     return _FoldFit(values, [Blend(own, other, weight) for weight in weights], parts)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from relerr.core.arrays import Array
 from relerr.core.cache import Cache
 from relerr.core.sample import Sample
@@ -40,6 +42,9 @@ class Nuisances:
     treated_mean: Array
     propensity: Array
 
+    def as_rows(self) -> Array:
+        return np.array([self.control_mean, self.treated_mean, self.propensity])
+
 
 @dataclass(frozen=True, eq=False)
 class NuisanceFit:
@@ -48,9 +53,10 @@ class NuisanceFit:
     `pair_average` maps covariates and the candidates' predictions there to the mean μ₁ − μ₀ of the
     pairs' networks. It is given only by networks that saw no evaluation outcome.
 
-    `predict` maps the covariates and cluster codes (or None) of further rows to their nuisances.
-    A row whose cluster was fitted on is scored by a model that left that cluster out. It can be
-    pickled, and its propensity is NaN where the task's is known. A fit read from a cache has none.
+    `predict` maps the covariates and groups (or None) of further rows to their nuisances. Groups
+    are fold keys if the task's rows have them, and otherwise cluster codes; a row is scored by a
+    model that left its group out. It can be pickled, and its propensity is NaN where the task's is
+    known. A fit read from a cache has none.
     """
 
     shared: Nuisances

@@ -121,7 +121,7 @@ class Constrained:
 
         folds = np.argmax([part.scored for part in parts], axis=0)
         starts = FoldModels(
-            [partial(_as_rows, fit.start) for fit in fits], evaluation.clusters, folds
+            [partial(_as_rows, fit.start) for fit in fits], evaluation, folds, _FOLDS
         )
         shift = PropensityShift(evaluation, unshifted(None).propensity) if shifts else None
         return NuisanceFit(

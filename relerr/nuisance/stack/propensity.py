@@ -13,7 +13,7 @@ from relerr.core.regression import logistic_regression
 from relerr.core.sample import Sample
 from relerr.core.scaling import CovariateScaling
 from relerr.core.seeds import derive_seed
-from relerr.nuisance.crossfit import CrossFit, Model, in_row_order
+from relerr.nuisance.crossfit import CrossFit, Model, in_row_order, outer_folds_of
 from relerr.nuisance.stack.family import is_large, is_small, row_weights
 from relerr.nuisance.stack.linear import fit_logistic
 
@@ -33,15 +33,15 @@ def fit_propensity(sample: Sample, seed: int, jobs: int | None = 1) -> CrossFit:
     scaling = CovariateScaling(sample.covariates)
     scaled = replace(sample, covariates=scaling.apply(sample.covariates))
     count = 5 if is_small(len(sample)) else 2 if is_large(len(sample)) else 3
-    folds = assign_folds(sample, count, seed)
+    folds = np.unique(outer_folds_of(sample, count, seed), return_inverse=True)[1]
     groups = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
     calls = [(scaled, folds == fold, derive_seed(seed, fold)) for fold in range(len(groups))]
     fits = parallel_map(_fit_fold, calls, jobs, label="Fitting the propensity")
     members, parts = zip(*fits, strict=True)
-    coefficients = _calibration(in_row_order(groups, parts), sample)
+    coefficients = calibration(in_row_order(groups, parts), sample)
     models = [_Calibrated(scaling, each, coefficients) for each in members]
     values = [expit(coefficients[0] + coefficients[1:] @ part) for part in parts]
-    return CrossFit.of(sample, folds, models, values)
+    return CrossFit.of(sample, count, seed, models, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class _Calibrated:
         log_odds = np.full(len(scaled), self.coefficients[0])
         for slope, member in zip(self.coefficients[1:], self.members, strict=False):
             if slope > 0:
-                log_odds += slope * _bounded(member(scaled))
+                log_odds += slope * bounded_log_odds(member(scaled))
         return expit(log_odds)
 
 
@@ -71,10 +71,10 @@ def _fit_fold(sample: Sample, scored: Array, seed: int) -> tuple[list[Model], Ar
         _boosted_log_odds(fitting, stopping, seed),
     ]
     covariates = sample.covariates[scored]
-    return members, _bounded(np.array([member(covariates) for member in members]))
+    return members, bounded_log_odds(np.array([member(covariates) for member in members]))
 
 
-def _bounded(log_odds: Array) -> Array:
+def bounded_log_odds(log_odds: Array) -> Array:
     return np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
 
@@ -124,11 +124,11 @@ def calibrate(log_odds: Array, sample: Sample) -> Array:
 
     The slopes need not sum to 1, so they undo the families' shrinkage (Platt 1999).
     """
-    coefficients = _calibration(log_odds, sample)
+    coefficients = calibration(log_odds, sample)
     return expit(coefficients[0] + coefficients[1:] @ log_odds)
 
 
-def _calibration(log_odds: Array, sample: Sample) -> Array:
+def calibration(log_odds: Array, sample: Sample) -> Array:
     """The intercept and the slopes. A family whose slope is negative is left out.
 
     In a large sample so is one that is not clearly of use, as it would have many rows to score.

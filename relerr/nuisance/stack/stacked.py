@@ -51,8 +51,7 @@ class Stacked:
             fit, folds = fit_nuisances(
                 replace(task, seed=seed), stack_fitter(task), fit_propensity, outer_folds
             )
-            predict, shared = fit.predict, fit.shared
-            values = np.array([shared.control_mean, shared.treated_mean, shared.propensity])
+            predict, values = fit.predict, fit.shared.as_rows()
             return {"nuisances": values, "folds": folds, "notes": np.array(fit.notes, dtype=str)}
 
         with one_thread():
