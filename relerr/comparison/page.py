@@ -60,7 +60,7 @@ def value_chart(estimates: Estimates, leaders: list[str]) -> Chart:
         series.append(Series("at random", [0, 1], [0, estimates.treat_everyone.estimate]))
     if estimates.budget is not None:
         reach = [pick(y for each in series for y in each.y) for pick in (min, max)]
-        series.append(Series("budget", [estimates.budget] * 2, reach))
+        series.append(Series("the budget (upright)", [estimates.budget] * 2, reach))
     return Chart(series, "share treated, best first", "net benefit per row")
 
 

@@ -32,7 +32,6 @@ from relerr.tables.schema import Schema
 _MOST_DRIVERS_SHOWN = 3
 _BINS, _BINS_FOR_A_BUDGET = 24, 40
 _FOLDS = 5
-_STEERING = 0.5  # the variance that rows whose decision is unsettled add, as a part of their own
 _FALSE_ALARMS = 0.001
 _HARMLESS_IMBALANCE = 0.1  # in log-odds
 
@@ -155,10 +154,11 @@ class Targeting:
             tree = simplest  # on rows that they had not seen, the trees did no better
 
         if isinstance(tree, Split):
-            # Where the trees disagree, one fold's outcomes steer the others' decisions.
+            # Where the trees disagree, one fold's outcomes steer the others' decisions, which can
+            # double those rows' part in the variance.
             unsettled = np.any(given != given[0], axis=0) * benefits.mean(axis=0)
             part = mean_of(unsettled.__getitem__, statistics[0].loading, scores.weights)
-            steering = _STEERING * standard_errors([part], scores.units) ** 2
+            steering = standard_errors([part], scores.units) ** 2
             share = min(float(np.sum(shares, where=given[0] > 0)), 1.0)
         else:  # treating everyone has one value, from all the rows, wherever it is shown
             scores, steering, share = self._scores, np.zeros(1), float(tree > 0)

@@ -52,7 +52,7 @@ def is_rule(candidate: Any) -> bool:
 
 def decisions_of(name: str, rule: Any, X: Any, arms: Arms) -> Decisions:
     """What a `Rule`, or a fitted policy tree or forest of EconML's, decides for the rows of `X`."""
-    if isinstance(rule, Rule) and is_rule(rule._decisions):
+    if type(rule) is Rule and is_rule(rule._decisions):
         return decisions_of(name, rule._decisions, X, arms)
     try:
         return Decisions(rule.treat(X) if isinstance(rule, Rule) else _econml(name, rule, X, arms))

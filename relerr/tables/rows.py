@@ -232,8 +232,8 @@ def check_rows(
         rules=tuple(
             at for at, each in enumerate(predictions.values()) if isinstance(each, Decisions)
         ),
-        treatment_name=_name(labels),
-        outcome_name=_name(outcome),
+        treatment_name=_name(labels, table),
+        outcome_name=_name(outcome, table),
     )
     if schema is not None:
         return checked
@@ -270,7 +270,7 @@ def _group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) ->
     groups = groups.set_axis(column_names(groups), axis=1).set_axis(outcome.index)
     for name, column in groups.items():
         for role, values in (("treatment", treatment), ("outcome", outcome)):
-            if name == _name(values) or column.equals(values.set_axis(outcome.index)):
+            if column.equals(values.set_axis(outcome.index)):
                 raise RelerrError(
                     f"by={name!r} is the {role}. Subgroups must be known before treatment: give "
                     "another column."
@@ -278,8 +278,10 @@ def _group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) ->
     return groups
 
 
-def _name(column: pd.Series) -> str | None:
-    return None if column.name is None else str(column.name)
+def _name(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
+    """A Series that was computed from a covariate inherits its name, which would mislead."""
+    is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
+    return str(column.name) if isinstance(column.name, str) and not is_inherited else None
 
 
 def _picked(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:

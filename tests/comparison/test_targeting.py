@@ -53,6 +53,8 @@ def test_the_planted_rule_and_its_drivers_are_found(trial):
     assert result.rule.treat(trial.X.to_numpy()).tolist() == trial.gains.astype(int).tolist()
     assert result.rule.value[1] < 5 * trial.gains.mean() < result.rule.value[2]
     assert said(result).startswith(f"To raise spend with coupon, {result.rule}.")
+    again = trial.compare(candidates={"found": result.rule}).models.policy_value[0]
+    assert again == pytest.approx(result.rule.value[0], abs=0.02)
     flipped = trial.compare(outcome=-trial.outcome * 1000, cost=1000, better="lower")
     assert str(flipped.rule) == str(result.rule)
     assert flipped.rule.value == pytest.approx(1000 * np.array(result.rule.value))
