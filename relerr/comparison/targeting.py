@@ -13,6 +13,7 @@ from relerr.core.seeds import derive_seed
 from relerr.inference.best_set import simultaneous_quantile
 from relerr.inference.criteria.candidate import Candidate, Decision
 from relerr.inference.criteria.policy import Policy, policy_value, treat_everyone
+from relerr.inference.models import leaders_quantile, probed_rows
 from relerr.inference.pairs import Pairwise
 from relerr.inference.policy_tree import Split, arms_given, grow_trees
 from relerr.inference.scores import Scores
@@ -121,7 +122,15 @@ class Targeting:
         candidate = pairwise.candidates[leader]
         gap = _over(policy_value(candidate), scores, decision, simplest)
         [error] = scores.std_errors([gap], pairwise.variance_factors[leader, -1])
-        lift = Interval.around(gap.value, pairwise.constant_quantile * error)
+        quantile = pairwise.constant_quantile
+        if found.criterion != "policy" and found.winner is None:
+            # Candidates whose gains or ranks move together can still differ in their policies.
+            probed = probed_rows(pairwise)
+            values_of = (policy_value(pairwise.candidates[at]) for at in pairwise.best.members)
+            gaps = (_over(each, scores, decision, simplest) for each in values_of)
+            influences = [each.influence(probed) for each in gaps]
+            quantile = max(quantile, leaders_quantile(influences, pairwise))
+        lift = Interval.around(gap.value, quantile * error)
         share = min(float(np.sum(_shares(scores), where=Policy(candidate).pays)), 1.0)
         rule, rule_lift = self._rule(found, simplest)
 

@@ -22,7 +22,7 @@ _BINS = 20
 _CALIBRATION_GROUPS = 5
 _MOST_CURVES = 5
 _MOST_WORKERS = 4
-_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 400_000  # to tell the members' correlations
+_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 400_000
 _NOT_FOR_RULES = ("gain", "slope")
 _MEASURE_OF_CURVE = {"value": "policy_value", "qini": "qini", "calibration": "slope"}
 
@@ -61,7 +61,7 @@ def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1)
     """
     scores, level, members = pairwise.scores, pairwise.level, len(pairwise.best.members)
     decision, freedom = pairwise.candidates[0].decision, scores.units.degrees_of_freedom
-    probed = subsample(scores.units.rows, min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // members))
+    probed = probed_rows(pairwise)
     calls = [
         (
             pairwise.candidates[index],
@@ -74,12 +74,11 @@ def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1)
     # Each worker holds a few numbers per row for a moment, and a short table gains nothing.
     jobs = min(worker_count(jobs), _MOST_WORKERS) if scores.units.rows > BLOCK_ROWS else 1
     found = list(parallel_map(_measure, calls, jobs, label="Measuring the candidates"))
-    alone, together = dict.fromkeys(MEASURES, two_sided_quantile(level, freedom)), {}
-    for name in MEASURES:
-        influences = np.array([each.influences[name] for each in found[:members]])
-        roots = np.linalg.qr(np.nan_to_num(influences).T, mode="r").T
-        roots *= np.where(np.diag(roots) < 0, -1, 1)  # whatever the order of the rows
-        together[name] = simultaneous_quantile(roots, level, freedom, pairwise.seed)
+    alone = dict.fromkeys(MEASURES, two_sided_quantile(level, freedom))
+    together = {
+        name: leaders_quantile([each.influences[name] for each in found[:members]], pairwise)
+        for name in MEASURES
+    }
     everyone = [
         scores.interval(treat_everyone(scores, decision, arm), level)
         for arm in range(len(scores.effects))
@@ -94,6 +93,20 @@ def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1)
         fields["treat_everyone"] = everyone[0]
         fields["average_effect"] = scores.interval(treat_everyone(scores), level)
     return fields
+
+
+def probed_rows(pairwise: Pairwise) -> Array:
+    """Enough rows to tell how the estimates of the best set's members are correlated."""
+    most = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.best.members))
+    return subsample(pairwise.scores.units.rows, most)
+
+
+def leaders_quantile(influences: Sequence[Array], pairwise: Pairwise) -> float:
+    """For a statistic of each member of the best set, from its influence on the `probed_rows`."""
+    roots = np.transpose(np.linalg.qr(np.nan_to_num(np.array(influences)).T, mode="r"))
+    roots *= np.where(np.diag(roots) < 0, -1, 1)  # whatever the order of the rows
+    freedom = pairwise.scores.units.degrees_of_freedom
+    return simultaneous_quantile(roots, pairwise.level, freedom, pairwise.seed)
 
 
 def _measure(candidate: Candidate, factor: float, probed: Array, is_drawn: bool) -> _Measured:
@@ -170,7 +183,8 @@ class _RankBins:
             self._gram += _gram(bins, weights * values[rows], weights, starts)
         self._gram *= scores.units.small_sample_factor
         self._widths = np.bincount(self._bin_of_group, np.diff(edges), _BINS)
-        self._shortfalls = self._biases = np.zeros(_BINS)
+        self._shortfalls: Array = np.zeros(_BINS)
+        self._biases: Array = np.zeros(_BINS)
         if scores.representer is not None:
             noise = scores.weights * policy.of_best_arm(scores.representer) ** 2 * scores.shortfall
             self._shortfalls = np.bincount(self._bin_of_group, ranking.totals(noise), _BINS)

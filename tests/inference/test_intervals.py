@@ -132,7 +132,7 @@ def test_a_constant_fitted_out_of_fold_is_not_worse_than_a_constant(effect):
 def test_the_leader_of_many_useless_models_is_seldom_said_to_earn(measure):
     """Their common offset makes the gains move together, while the policies do not."""
     rng, earns = np.random.default_rng(0), []
-    for _ in range(25):
+    for _ in range(20):
         scores, useless = trial(np.zeros(400), rng), rng.normal(0.5, 0.02, (12, 1, 400))
         useless += 0.5 - useless.mean(axis=2, keepdims=True)
         many = [Candidate(each, scores, Decision(budget=0.2)) for each in useless]

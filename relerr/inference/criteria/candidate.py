@@ -142,7 +142,7 @@ class _Folds:
     def __init__(self, folds: Array, weights: Array) -> None:
         self._folds, self._weights = folds, weights
         self._shares = np.bincount(folds, weights)
-        self._freedom = max(np.count_nonzero(self._shares) - 1, 1)
+        self._freedom = max(int(np.count_nonzero(self._shares)) - 1, 1)
 
     def within(self, values: Array) -> Array:
         """The values less their fold's mean: exactly 0 for a constant, which must stay one tie."""
