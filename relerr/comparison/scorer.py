@@ -70,10 +70,11 @@ class Scorer:
         self._X, self._rows, self._criterion = X, rows, criterion
         self._scores, self._decision = scored.scores, decision_of(rows, options)
         self.notes, self.warnings = scored.notes, data_warnings(rows, scored, options)
-        for message in (*rows.schema.notes, *rows.warnings):  # how the rows were read
+        on_reading = [*rows.warnings, *(train_rows.warnings if train_rows else [])]
+        for message in (*rows.schema.notes, *on_reading):
             log.warning("%s", message)
         for message in self.warnings:
-            if message not in rows.warnings:
+            if message not in on_reading:
                 warn(message)
 
     @public_call()

@@ -1,13 +1,14 @@
 """Lists, arrays and data frames as pandas objects, and the check that their rows line up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.cells import listing
 from relerr.tables.limits import check_limit, check_memory
 
@@ -107,3 +108,61 @@ def shared_index(parts: Mapping[str, Any], rows: int) -> pd.Index:
                 "Align them with .loc, or pass .to_numpy() if they are in the same order."
             )
     return first
+
+
+def group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) -> pd.DataFrame:
+    """`by` names columns of `X`, or gives their positions, or holds values of its own."""
+    if by is None:
+        return pd.DataFrame(index=outcome.index)
+    names = [by] if isinstance(by, str | Integral) else by
+    if isinstance(names, list | tuple) and len(names) != len(outcome):
+        frame = pd.DataFrame(index=outcome.index) if X is None else as_frame(X)
+        given = dict(zip(column_names(frame), (each for _, each in frame.items()), strict=True))
+        known: dict[Any, str] = dict(enumerate(given)) | {name: name for name in given}
+        known |= zip(frame.columns, given, strict=True)
+        if unknown := [name for name in names if name not in known]:
+            raise unknown_name("column of X in by", unknown[0], given)
+        by = {known[name]: given[known[name]] for name in names}
+    elif not isinstance(by, Mapping) and np.ndim(by) == 1:
+        by = {getattr(by, "name", None) or "group": by}
+    groups = as_frame(by, "by") if len(by) else pd.DataFrame(index=outcome.index)
+    check_lengths({"by": len(groups)}, len(outcome), "The outcome")
+    groups = groups.set_axis(column_names(groups), axis=1).set_axis(outcome.index)
+    for name, column in groups.items():
+        for role, values in (("treatment", treatment), ("outcome", outcome)):
+            if column.equals(values.set_axis(outcome.index)):
+                raise RelerrError(
+                    f"by={name!r} is the {role}. Subgroups must be known before treatment: give "
+                    "another column."
+                )
+    return groups
+
+
+def picked_columns(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+    if names is None:
+        return frame
+    if isinstance(frame.columns, pd.RangeIndex):
+        raise RelerrError("covariates= names columns, and X has no names. Give only those columns.")
+    given = dict(zip(column_names(frame), frame.columns, strict=True))
+    wanted = dict.fromkeys(map(str, [names] if isinstance(names, str) else names))
+    for name in wanted:
+        if name not in given:
+            raise unknown_name("covariate", name, given)
+    return frame[[given[name] for name in wanted]]
+
+
+def name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
+    """A Series that was computed from a covariate inherits its name, which would mislead."""
+    is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
+    return str(column.name) if isinstance(column.name, str) and not is_inherited else None
+
+
+def check_lengths(lengths: Mapping[str, int], rows: int, outcome: str) -> None:
+    if rows == 0:
+        raise RelerrError(f"{outcome} has no rows.")
+    for subject, length in lengths.items():
+        if length != rows:
+            raise RelerrError(
+                f"{subject} has {length:,} rows, but there are {rows:,} outcomes. "
+                "Give one row for each unit, in the same order."
+            )

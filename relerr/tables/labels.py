@@ -152,7 +152,11 @@ def outcome_column(values: Any, subject: str) -> pd.Series:
         first = next(iter(values), None) if isinstance(values, tuple | list | pd.Series) else None
         if not (isinstance(first, tuple | list | np.ndarray) and np.size(first) in (2, 3)):
             return as_column(values, subject)
-    raise RelerrError(
+    raise several_outcomes(subject)
+
+
+def several_outcomes(subject: str) -> RelerrError:
+    return RelerrError(
         f"{subject} has several values for each row. If they are an event and a time: a censored "
         "outcome is not supported. Give one number per row, such as whether the event happened "
         "by a time that every row has reached. If they are several outcomes, take one at a time."
@@ -291,3 +295,47 @@ def _pick(named: Mapping[str, Any], labels: Sequence[object], subject: str) -> l
             "Name each column by its arm's label."
         )
     return [named[arm_key(label)] for label in labels]
+
+
+def one_per_arm(
+    columns: Mapping[str, Any],
+    predictions: Mapping[str, Any],
+    arms: Arms,
+    subjects: Mapping[str, str],
+    source: str,
+    notes: list[str],
+) -> dict[str, dict[str, Any]]:
+    """For each role other than the treatment, its columns under the subjects that cite them."""
+
+    def cited(subject: str, each: list[Any]) -> dict[str, Any]:
+        if len(each) == 1:
+            return {subject: each[0]}
+        labels = [*arms.treated, arms.control]
+        return {f"{subject} for {str(labels[at])!r}": values for at, values in enumerate(each)}
+
+    given = {}
+    for role, values in columns.items():
+        if role == "treatment" or values is None:
+            continue
+        each = [values]
+        if role == "propensity":
+            each = chance_columns(values, arms, subjects[role])
+        elif role == "cost" and not isinstance(values, Mapping) and np.ndim(values) < 2:
+            each *= len(arms.treated)
+        elif role == "cost":
+            each = treated_columns(values, arms, subjects[role], notes)
+        given[role] = cited(subjects[role], each)
+    for name, values in predictions.items():
+        subject = f"The {source}candidate {name!r}"
+        given[f"candidate {name}"] = cited(subject, treated_columns(values, arms, subject, notes))
+    return given
+
+
+def set_aside_note(arms: Arms, wanted: Array, plain_propensity: bool) -> str:
+    aside = [arm for arm in arms.others if arm not in arms.treated]
+    return (
+        f"Set aside {np.sum(~wanted):,} of {len(wanted):,} rows, of the other arms: "
+        f"{listing(aside)}. The result is for the rows of {listing([*arms.treated, arms.control])}."
+        + " The propensity is read as the chance of treatment among those."
+        * plain_propensity
+    )

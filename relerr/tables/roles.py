@@ -13,7 +13,7 @@ import pandas as pd
 
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.cells import label_key, listing
-from relerr.tables.labels import Arms
+from relerr.tables.labels import Arms, several_outcomes
 from relerr.tables.numbers import parse_numbers
 from relerr.tables.table import OpenFile
 
@@ -78,6 +78,8 @@ class Roles:
 
 def check_names(file: OpenFile, roles: Roles, predictions: OpenFile | None = None) -> None:
     """Refuse a name that the headers lack. No row is read."""
+    if re.fullmatch(r"[\[({].+,.+[\])}]", roles.outcome) and roles.outcome not in file:
+        raise several_outcomes(f"outcome={roles.outcome}")
     plain = roles.given(("treatment", "outcome", "weights", *LABELLED, "id")).values()
     for name in (*plain, *(roles.covariates or []), *(roles.ignore or []), *(roles.by or [])):
         file.position(name)

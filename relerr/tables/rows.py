@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,27 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.folds import subsample
 from relerr.core.sample import Sample
-from relerr.tables.cells import cite_cells, cite_rows, label_codes, listing
-from relerr.tables.containers import ChunkedFrame, as_column, as_frame, column_names, shared_index
+from relerr.tables.cells import cite_cells, cite_rows, label_codes
+from relerr.tables.containers import (
+    ChunkedFrame,
+    as_column,
+    as_frame,
+    check_lengths,
+    group_columns,
+    name_of,
+    picked_columns,
+    shared_index,
+)
 from relerr.tables.identifiers import Design
 from relerr.tables.labels import (
     SET_ASIDE,
     Arms,
     Decisions,
-    chance_columns,
     code_arms,
     code_outcome,
+    one_per_arm,
     outcome_column,
+    set_aside_note,
     treated_chances,
     treated_columns,
 )
@@ -157,17 +167,17 @@ def check_rows(
     labels = as_column(columns["treatment"], subjects["treatment"])
     table = pd.DataFrame(index=outcome.index) if X is None else X
     if not isinstance(table, ChunkedFrame):
-        table = _picked(as_frame(table, f"The {source}X"), covariates)
+        table = picked_columns(as_frame(table, f"The {source}X"), covariates)
     lengths = {f"The {source}X": len(table.index), subjects["treatment"]: len(labels)}
-    _check_lengths(lengths, len(outcome), subjects["outcome"])
+    check_lengths(lengths, len(outcome), subjects["outcome"])
     parts = {f"{source}X": X} | {subjects[role]: columns[role] for role in _REQUIRED[::-1]}
     labels = labels.set_axis(shared_index(parts, len(outcome)))
     treatment, arms = code_arms(labels, subjects["treatment"], treated, control)
 
     notes: list[str] = []
-    given = _one_per_arm(columns, predictions, arms, subjects, source, notes)
+    given = one_per_arm(columns, predictions, arms, subjects, source, notes)
     parts |= {subject: values for each in given.values() for subject, values in each.items()}
-    groups = _group_columns(by, X, labels, outcome)
+    groups = group_columns(by, X, labels, outcome)
     index = shared_index(parts | {"by": by}, len(outcome))
     wanted, levels = treatment != SET_ASIDE, {}
     coded = {"treatment": {subjects["treatment"]: treatment}}
@@ -182,7 +192,7 @@ def check_rows(
             if isinstance(values, Real) and role not in ("outcome", "weights", *_LABELLED):
                 values = np.broadcast_to(float(values), len(index))
             column = as_column(values, subject)
-            _check_lengths({subject: len(column)}, len(index), subjects["outcome"])
+            check_lengths({subject: len(column)}, len(index), subjects["outcome"])
             column = column.set_axis(index)
             if role in _LABELLED:
                 codes, levels[role] = label_codes(column)
@@ -195,7 +205,7 @@ def check_rows(
 
     kept, warnings = _complete_rows(coded.values(), wanted, index, missing)
     if not wanted.all():
-        notes.append(_set_aside_note(arms, wanted, len(coded.get("propensity", ())) == 1))
+        notes.append(set_aside_note(arms, wanted, len(coded.get("propensity", ())) == 1))
     rows = slice(None) if kept.all() else kept
     found = {
         role: [values[rows] for values in each.values()]
@@ -232,8 +242,8 @@ def check_rows(
         rules=tuple(
             at for at, each in enumerate(predictions.values()) if isinstance(each, Decisions)
         ),
-        treatment_name=_name(labels, table),
-        outcome_name=_name(outcome, table),
+        treatment_name=name_of(labels, table),
+        outcome_name=name_of(outcome, table),
     )
     if schema is not None:
         return checked
@@ -246,55 +256,6 @@ def check_rows(
         warnings=[*warnings, *schema.warnings],
         notes=[*schema.notes, *notes],
     )
-
-
-def _group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) -> pd.DataFrame:
-    if by is None:
-        return pd.DataFrame(index=outcome.index)
-    names = [by] if isinstance(by, str | Integral) else by
-    if isinstance(names, list | tuple) and len(names) != len(outcome):
-        frame = pd.DataFrame(index=outcome.index) if X is None else as_frame(X)
-        given = dict(zip(column_names(frame), (each for _, each in frame.items()), strict=True))
-        places: dict[Any, Any] = {
-            **dict(enumerate(given)),
-            **dict(zip(frame.columns, given, strict=True)),
-        }
-        for name in names:
-            if name not in places and name not in given:
-                raise unknown_name("column of X in by", name, given)
-        by = {places.get(name, name): given[places.get(name, name)] for name in names}
-    elif not isinstance(by, Mapping) and np.ndim(by) == 1:
-        by = {getattr(by, "name", None) or "group": by}
-    groups = as_frame(by, "by") if len(by) else pd.DataFrame(index=outcome.index)
-    _check_lengths({"by": len(groups)}, len(outcome), "The outcome")
-    groups = groups.set_axis(column_names(groups), axis=1).set_axis(outcome.index)
-    for name, column in groups.items():
-        for role, values in (("treatment", treatment), ("outcome", outcome)):
-            if column.equals(values.set_axis(outcome.index)):
-                raise RelerrError(
-                    f"by={name!r} is the {role}. Subgroups must be known before treatment: give "
-                    "another column."
-                )
-    return groups
-
-
-def _name(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
-    """A Series that was computed from a covariate inherits its name, which would mislead."""
-    is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
-    return str(column.name) if isinstance(column.name, str) and not is_inherited else None
-
-
-def _picked(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
-    if names is None:
-        return frame
-    if isinstance(frame.columns, pd.RangeIndex):
-        raise RelerrError("covariates= names columns, and X has no names. Give only those columns.")
-    given = dict(zip(column_names(frame), frame.columns, strict=True))
-    wanted = dict.fromkeys(map(str, [names] if isinstance(names, str) else names))
-    for name in wanted:
-        if name not in given:
-            raise unknown_name("covariate", name, given)
-    return frame[[given[name] for name in wanted]]
 
 
 def _closed_up(values: Array, kept: Array) -> Array:
@@ -313,47 +274,13 @@ def check_predictions(values: Any, rows: CheckedRows) -> Array:
         if isinstance(each, Real):
             each = np.full(len(rows.kept), each)
         column = as_column(each, subject)
-        _check_lengths({subject: len(column)}, len(rows.kept), "The outcome")
+        check_lengths({subject: len(column)}, len(rows.kept), "The outcome")
         column = column[rows.kept]
         if isinstance(each, pd.Series):
             shared_index({"X": pd.DataFrame(index=index), subject: column}, len(index))
         effects.append(_numbers("candidate", column.set_axis(index), subject, rows.kept))
         _complete_rows([{subject: effects[-1]}], np.ones(len(index), dtype=bool), index, None)
     return np.array(effects)
-
-
-def _one_per_arm(
-    columns: Mapping[str, Any],
-    predictions: Mapping[str, Any],
-    arms: Arms,
-    subjects: Mapping[str, str],
-    source: str,
-    notes: list[str],
-) -> dict[str, dict[str, Any]]:
-    """For each role other than the treatment, its columns under the subjects that cite them."""
-
-    def cited(subject: str, each: list[Any]) -> dict[str, Any]:
-        if len(each) == 1:
-            return {subject: each[0]}
-        labels = [*arms.treated, arms.control]
-        return {f"{subject} for {str(labels[at])!r}": values for at, values in enumerate(each)}
-
-    given = {}
-    for role, values in columns.items():
-        if role == "treatment" or values is None:
-            continue
-        each = [values]
-        if role == "propensity":
-            each = chance_columns(values, arms, subjects[role])
-        elif role == "cost" and not isinstance(values, Mapping) and np.ndim(values) < 2:
-            each *= len(arms.treated)
-        elif role == "cost":
-            each = treated_columns(values, arms, subjects[role], notes)
-        given[role] = cited(subjects[role], each)
-    for name, values in predictions.items():
-        subject = f"The {source}candidate {name!r}"
-        given[f"candidate {name}"] = cited(subject, treated_columns(values, arms, subject, notes))
-    return given
 
 
 def _numbers(role: str, column: pd.Series, subject: str, wanted: Array) -> Array:
@@ -371,30 +298,9 @@ def _numbers(role: str, column: pd.Series, subject: str, wanted: Array) -> Array
     return values
 
 
-def _set_aside_note(arms: Arms, wanted: Array, plain_propensity: bool) -> str:
-    aside = [arm for arm in arms.others if arm not in arms.treated]
-    return (
-        f"Set aside {np.sum(~wanted):,} of {len(wanted):,} rows, of the other arms: "
-        f"{listing(aside)}. The result is for the rows of {listing([*arms.treated, arms.control])}."
-        + " The propensity is read as the chance of treatment among those."
-        * plain_propensity
-    )
-
-
 def _subject(role: str, values: Any) -> str:
     name = values.name if isinstance(values, pd.Series) else None
     return f"The {role}" if name is None else f"The {role} column {str(name)!r}"
-
-
-def _check_lengths(lengths: Mapping[str, int], rows: int, outcome: str) -> None:
-    if rows == 0:
-        raise RelerrError(f"{outcome} has no rows.")
-    for subject, length in lengths.items():
-        if length != rows:
-            raise RelerrError(
-                f"{subject} has {length:,} rows, but there are {rows:,} outcomes. "
-                "Give one row for each unit, in the same order."
-            )
 
 
 def _complete_rows(

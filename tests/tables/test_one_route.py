@@ -125,7 +125,7 @@ def test_subgroups_come_by_name_by_position_or_as_values():
         checked(X, by=np.arange(4) % 2)
 
 
-def test_a_dose_and_a_censored_outcome_are_refused_as_such():
+def test_a_dose_and_a_censored_outcome_are_refused_as_such(tmp_path):
     X = np.random.default_rng(0).random((40, 2))
     arms, event, time = np.arange(40) % 2, X[:, 0] < 0.5, X[:, 1]
     for options in ({}, {"control": time[0]}):
@@ -143,3 +143,6 @@ def test_a_dose_and_a_censored_outcome_are_refused_as_such():
     ):
         with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
             relerr.Ensemble().fit(outcome, arms, X=X)
+    pd.DataFrame(columns).assign(w=arms).to_csv(tmp_path / "data.csv")
+    with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
+        Files(Roles("w", "[event,time]"), Source(tmp_path / "data.csv"))
