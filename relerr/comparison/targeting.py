@@ -125,10 +125,7 @@ class Targeting:
         quantile = pairwise.constant_quantile
         if found.criterion != "policy" and found.winner is None:
             # Candidates whose gains or ranks move together can still differ in their policies.
-            probed = probed_rows(pairwise)
-            values_of = (policy_value(pairwise.candidates[at]) for at in pairwise.best.members)
-            gaps = (_over(each, scores, decision, simplest) for each in values_of)
-            influences = [each.influence(probed) for each in gaps]
+            influences = _lift_influences(pairwise, simplest)
             quantile = max(quantile, leaders_quantile(influences, pairwise))
         lift = Interval.around(gap.value, quantile * error)
         share = min(float(np.sum(_shares(scores), where=Policy(candidate).pays)), 1.0)
@@ -182,6 +179,19 @@ class Targeting:
         parts = "The drivers and the rule" if self._by else "The drivers, subgroups and rule"
         further = "" if self._by else " Subgroups that are named in by= use every row."
         return f"{parts} rest on a random {len(self._drawn):,} of the rows.{further}"
+
+
+def _lift_influences(pairwise: Pairwise, simplest: int) -> list[Array]:
+    """Of each member of the best set, on some of the rows."""
+    rows, decision = probed_rows(pairwise), pairwise.candidates[0].decision
+    scores, influences = pairwise.scores.take(rows), []
+    decision = replace(decision, cost=None if decision.cost is None else decision.cost[:, rows])
+    for index in pairwise.best.members:
+        whole = pairwise.candidates[index]
+        part = Candidate(whole.effects[:, rows], scores, decision, is_rule=whole.is_rule)
+        value = policy_value(part)
+        influences.append(_over(value, scores, decision, simplest).influence(slice(None)))
+    return influences
 
 
 def _binned(schema: Schema, table: Any, count: int) -> list[tuple[Bins, Binned]]:

@@ -131,7 +131,11 @@ def best_set(
 
 
 def simultaneous_quantile(
-    roots: Array, level: float, degrees_of_freedom: float = math.inf, seed: int = 0
+    roots: Array,
+    level: float,
+    degrees_of_freedom: float = math.inf,
+    seed: int = 0,
+    draws: int = DRAWS,
 ) -> float:
     """The multiple of their standard errors at which some estimates' intervals all hold together.
 
@@ -142,7 +146,7 @@ def simultaneous_quantile(
     roots = roots[roots.any(axis=1)]
     if not _differ(roots, in_sign=False):
         return two_sided_quantile(level, degrees_of_freedom)
-    largest = np.abs(_directions(roots) @ _draws(roots.shape[1], seed)).max(axis=0)
+    largest = np.abs(_directions(roots) @ _draws(roots.shape[1], seed, draws)).max(axis=0)
     return _quantile(largest, level, degrees_of_freedom)
 
 
@@ -180,8 +184,8 @@ def _directions(roots: Array) -> Array:
     return (roots / np.linalg.norm(roots, axis=1, keepdims=True)).astype(np.float32)
 
 
-def _draws(dimensions: int, seed: int) -> Array:
-    return np.random.default_rng(seed).standard_normal((DRAWS, dimensions), np.float32).T
+def _draws(dimensions: int, seed: int, count: int = DRAWS) -> Array:
+    return np.random.default_rng(seed).standard_normal((count, dimensions), np.float32).T
 
 
 def _quantile(largest: Array, level: float, degrees_of_freedom: float) -> float:

@@ -22,7 +22,8 @@ _BINS = 20
 _CALIBRATION_GROUPS = 5
 _MOST_CURVES = 5
 _MOST_WORKERS = 4
-_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 400_000
+_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 200_000
+_DRAWS = 5_000
 _NOT_FOR_RULES = ("gain", "slope")
 _MEASURE_OF_CURVE = {"value": "policy_value", "qini": "qini", "calibration": "slope"}
 
@@ -106,7 +107,7 @@ def leaders_quantile(influences: Sequence[Array], pairwise: Pairwise) -> float:
     roots = np.transpose(np.linalg.qr(np.nan_to_num(np.array(influences)).T, mode="r"))
     roots *= np.where(np.diag(roots) < 0, -1, 1)  # whatever the order of the rows
     freedom = pairwise.scores.units.degrees_of_freedom
-    return simultaneous_quantile(roots, pairwise.level, freedom, pairwise.seed)
+    return simultaneous_quantile(roots, pairwise.level, freedom, pairwise.seed, _DRAWS)
 
 
 def _measure(candidate: Candidate, factor: float, probed: Array, is_drawn: bool) -> _Measured:

@@ -14,6 +14,7 @@ from relerr.inference.statistics import Statistic, row_blocks
 
 _MOST_SORTED_ROWS = 200_000
 _QUANTILE_BINS = 2**14
+_GRID_CELLS = 2**16
 _MOST_PROBED_VALUES = 1_000_000
 _FEWEST_FOLD_ROWS = 30
 _FALSE_ALARMS = 1e-3
@@ -41,9 +42,7 @@ class Ranking:
             self.group = np.unique(-priority, return_inverse=True)[1].astype(np.int32)
         else:
             cuts = np.unique(-np.sort(priority)[:: -(len(priority) // _QUANTILE_BINS)])
-            self.group = np.empty(len(priority), dtype=np.uint16)
-            for rows in row_blocks(len(priority)):
-                self.group[rows] = _count_below(cuts, -priority[rows])
+            self.group = _count_below(cuts, priority, sign=-1.0)
         self._weights = weights
         self._count = int(self.group.max()) + 1
         self.shares = self.totals(np.broadcast_to(1.0, len(weights)))
@@ -63,12 +62,28 @@ class Ranking:
         return np.r_[0, np.cumsum(np.bincount(self.group, row_shares, self._count))]
 
 
-def _count_below(cuts: Array, values: Array) -> Array:
-    """`np.searchsorted(cuts, values)`. Halving for all values at once is thrice as fast."""
-    counts = np.zeros(len(values), dtype=np.intp)
-    for power in reversed(range(len(cuts).bit_length())):
-        counts += (cuts.take(counts + (2**power - 1), mode="clip") < values) * 2**power
-    return np.minimum(counts, len(cuts))
+def _count_below(cuts: Array, values: Array, sign: float = 1.0) -> Array:
+    """`np.searchsorted(cuts, sign * values)`, many times as fast.
+
+    An even grid tells how many cuts lie in lower cells, and halving finds those in the own cell.
+    """
+    low, high = cuts[len(cuts) // 8000], cuts[-1 - len(cuts) // 8000]
+    density = _GRID_CELLS / max(float(high) - float(low), 1e-300)
+
+    def cells(of: Array) -> Array:
+        return ((np.clip(of, low, high) - low) * np.float64(density)).astype(np.intp)
+
+    # The tails beyond the grid hold few cuts, so they cost few halvings.
+    in_cell = np.bincount(cells(cuts))
+    below = np.cumsum(in_cell) - in_cell
+    found = np.empty(len(values), dtype=np.uint16)
+    for rows in row_blocks(len(values)):
+        some = sign * values[rows]
+        counts = below[cells(some)]
+        for power in reversed(range(int(in_cell.max()).bit_length())):
+            counts += (cuts.take(counts + (2**power - 1), mode="clip") < some) * 2**power
+        found[rows] = np.minimum(counts, len(cuts))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
