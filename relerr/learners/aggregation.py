@@ -1,63 +1,68 @@
-"""Weights for competing effect estimates, from their held-out relative errors."""
-
-from dataclasses import dataclass
+"""Weights for competing effect estimates, from their errors on held-out rows."""
 
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.sample import Sample
-from relerr.inference.pairs import estimate_pairs
-from relerr.nuisance.protocol import NuisanceFit, Nuisances
-from relerr.nuisance.stack.family import row_weights
-from relerr.nuisance.stack.outcome import mixture_weights
+from relerr.core.folds import unit_codes
 
-# Standard errors added to each rival's error relative to the stack. A flexible candidate must
-# earn its weight; no effect at all, which cannot overfit, gets the benefit of the doubt.
-_CANDIDATE_HANDICAP = 0.5
-_AVERAGE_HANDICAP = 0.0
-_ZERO_HANDICAP = -0.5
-# Held-out effects are noisier than the refitted stack's, so a small gain from mixing is ignored.
-_LINEAR_SHARE = 0.5
+_RULED_OUT = 2.0  # standard errors behind the leader
 
 
-@dataclass(frozen=True, eq=False)
-class Blend:
-    """`weights` are those of the stack, of the value `constant`, then of each candidate."""
+def blend_weights(
+    effects: Array,
+    target: Array,
+    row_weights: Array | None = None,
+    clusters: Array | None = None,
+    handicaps: Array | float = 0.0,
+) -> Array:
+    """Weights that average the estimates that cannot be told apart, and give a clear leader all.
 
-    weights: Array
-    constant: float
+    An estimate that trails the leader by z standard errors counts exp(−z²/2) − exp(−2²/2), and so
+    nothing from z = 2 on. Picking the least error instead would follow the noise.
 
+    Parameters
+    ----------
+    effects : array of shape (estimates, rows)
+        Each estimate's effects, on rows that it was not fitted on.
+    target : array of shape (rows,)
+        Values whose mean, given X, is the effect: doubly robust scores, or the R-learner's target.
+    row_weights, clusters : array of shape (rows,), optional
+        Each row's weight in the squared error, and its cluster's code.
+    handicaps : array of shape (estimates,), optional
+        Other evidence against each estimate, which is added to its z².
 
-def average_effect(sample: Sample, nuisances: Nuisances) -> float:
-    """The constant with the least R-loss."""
-    effect = nuisances.treated_mean - nuisances.control_mean
-    residual = sample.outcome - nuisances.control_mean - nuisances.propensity * effect
-    treatment_residual = sample.treatment - nuisances.propensity
-    weighted = row_weights(sample) * treatment_residual
-    return float(weighted @ residual / (weighted @ treatment_residual))
+    Returns
+    -------
+    array of shape (estimates,)
+        Weights that are at least 0 and sum to 1.
 
-
-def aggregate(
-    sample: Sample, nuisances: Nuisances, average: float, candidates: list[Array]
-) -> Blend:
-    """Blends the nuisances' own μ₁ − μ₀, a constant and the candidates; all are held-out values.
-
-    The relative errors are those of the overlap population, which divide by no propensity. The
-    constant is itself a blend of the `average` effect and zero.
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> blend_weights(np.array([x, x, 0 * x]), x + noise)
+    array([0.5, 0.5, 0. ])
     """
-    stack = nuisances.treated_mean - nuisances.control_mean
-    row_weight = row_weights(sample) * (sample.treatment - nuisances.propensity) ** 2
-    effects = np.array([stack, np.full_like(stack, average), np.zeros_like(stack), *candidates])
-    pairs = [(rival, 0) for rival in range(1, len(effects))]
-    estimates = estimate_pairs(sample, effects, pairs, NuisanceFit(nuisances), population="overlap")
-    handicaps = [_AVERAGE_HANDICAP, _ZERO_HANDICAP, *[_CANDIDATE_HANDICAP] * len(candidates)]
-    costs = [
-        estimate.delta + handicap * estimate.std_error
-        for estimate, handicap in zip(estimates, handicaps, strict=True)
-    ]
-    of_stack, of_average, of_zero, *others = mixture_weights(
-        effects, row_weight, np.r_[0, costs], _LINEAR_SHARE
-    )
-    of_constant = of_average + of_zero
-    constant = average * of_average / of_constant if of_constant else average
-    return Blend(np.r_[of_stack, of_constant, others], float(constant))
+    evidence = shortfalls(effects, target, row_weights, clusters) ** 2 + handicaps
+    support = np.exp((evidence.min() - evidence) / 2) - np.exp(-(_RULED_OUT**2) / 2)
+    return np.asarray(support.clip(0) / support.clip(0).sum())
+
+
+def shortfalls(
+    effects: Array, target: Array, row_weights: Array | None = None, clusters: Array | None = None
+) -> Array:
+    """By how many standard errors each estimate's squared error exceeds the least one.
+
+    The standard error is that given X, so it counts the target's noise alone. One over the rows
+    too would excuse an estimate that is wildly wrong on a few of them.
+    """
+    weights = np.ones(len(target)) if row_weights is None else row_weights
+    leader = effects[np.argmin([weights @ (effect - target) ** 2 for effect in effects])]
+    units, noise = unit_codes(clusters, len(target)), 2 * weights * (target - leader)
+    found = np.zeros(len(effects))
+    for index, effect in enumerate(effects):
+        gap = effect - leader
+        excess = weights @ gap**2 - noise @ gap
+        if excess > 0:
+            std_error = np.linalg.norm(np.bincount(units, noise * gap))
+            found[index] = excess / std_error if std_error else np.inf
+    return found

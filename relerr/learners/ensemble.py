@@ -1,4 +1,4 @@
-"""A CATE learner that weights the stack, a constant and other learners by their relative errors."""
+"""A CATE learner that blends outcome models, learners of the effect itself and a constant."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,37 +8,85 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require
+from relerr.core.formulas import (
+    Clip,
+    Columns,
+    Formula,
+    Join,
+    Standardise,
+    Sum,
+    constant,
+    linear,
+    weighted_sum,
+)
 from relerr.core.parallel import check_jobs
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
-from relerr.learners.aggregation import aggregate, average_effect
+from relerr.learners.aggregation import blend_weights
 from relerr.learners.base import Effect, Learner
-from relerr.nuisance.protocol import Nuisances
+from relerr.learners.forest import forest
+from relerr.learners.overlap import fit_fallback
+from relerr.learners.r_learner import (
+    RProblem,
+    StandardUnits,
+    outcome_mean,
+    predict,
+    sparse_linear,
+    with_mean_as_covariate,
+)
 from relerr.nuisance.stack.family import learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
 from relerr.tables.rows import CheckedRows
 
-_OWN_PARTS = ("stack", "constant")
+_RESERVED = ("stack", "constant")
+_OWN_PARTS = (*_RESERVED, "sparse_linear", "effect_forest", "fallback")
+_DIRECT = slice(2, 4)  # the places of the members that aim at the effect
 _FEWEST_ROWS_PER_ARM = 2
+# Predicting the outcomes 5% worse than the best member counts like trailing it by a standard error.
+_OUTCOME_HANDICAP = 20.0
+_STACK_HANDICAP = 0.5  # its weights and stopping points were chosen on its held-out rows
 
 
 @dataclass(frozen=True, eq=False)
 class _Fitted:
-    """One arm's effect against the control."""
+    """One arm's effect against the control. Earlier releases pickled the first four fields.
+
+    `direct` is the weighted sum of the members that aim at the effect. `fallback` reads the blend,
+    μ₀, μ₁ and the covariates.
+    """
 
     stack: OutcomeStack
     constant: float
     candidates: dict[str, FittedEffect]
     weights: dict[str, float]
+    direct: Formula | None = None
+    fallback: Formula | None = None
+    bound: float = np.inf
 
     def __call__(self, covariates: Array) -> Array:
-        control_mean, treated_mean = self.stack.predict(covariates)
-        effect = self.weights["stack"] * (treated_mean - control_mean)
+        means = self.stack.predict(covariates)
+        effect = self.weights["stack"] * (means[1] - means[0])
         for name, candidate in self.candidates.items():
             effect += self.weights[name] * predict_effect(candidate, covariates)
-        return effect + self.weights["constant"] * self.constant
+        effect += self.weights["constant"] * self.constant
+        if self.direct is not None:
+            effect += predict(self.direct, covariates)
+        if self.fallback is not None:
+            effect = predict(self.fallback, np.column_stack([effect, *means, covariates]))
+        return effect.clip(-self.bound, self.bound)
+
+    def formula(self) -> Formula:
+        stack = self.stack.formula()
+        parts = {"stack": stack.then(linear([-1, 1])), "constant": constant(self.constant)}
+        members = {**parts, **self.candidates}
+        effect = weighted_sum([self.weights[name] for name in members], list(members.values()))
+        if self.direct is not None:
+            effect = Sum([effect, self.direct])
+        if self.fallback is not None:
+            effect = Join([effect, stack, Standardise(np.zeros(1), np.ones(1))]).then(self.fallback)
+        return effect.then(Clip(np.array(-self.bound), np.array(self.bound)))
 
 
 class _Weights(dict[str, float]):
@@ -50,25 +98,37 @@ class _Weights(dict[str, float]):
 
 
 class Ensemble(Learner):
-    """A blend of a stack of outcome models, a constant effect and any `candidates`.
+    """A CATE learner for any table, whether its effects are strong or faint.
 
+    It blends a stack of outcome models, a lasso and a forest that aim at the effect itself, the
+    average effect and any `candidates`. Members that held-out rows cannot tell apart are averaged,
+    and a clear leader takes all. Rows that resemble only one arm get the smoothest model that fits.
     docs/stack.md describes the method.
 
-    Args:
-        candidates: A dict or a list of unfitted estimators with EconML's `fit(Y, T, X=X)` and
-            `effect(X)`. They are copied, and are given the covariates as a numeric matrix.
-        control: The control arm's label, where it is not 0, False or "no".
-        keep_rows: The fitted Gaussian process holds some training rows' covariates, and so does a
-            pickle. False leaves that family out.
-        jobs: Threads to fit on; by default, one for each core. The result does not depend on it.
+    Parameters
+    ----------
+    candidates : dict or list, optional
+        Unfitted estimators with EconML's `fit(Y, T, X=X)` and `effect(X)`. They are copied, and
+        are given the covariates as a numeric matrix.
+    seed : int, default 0
+        Fixes the folds and all else that is random.
+    control : optional
+        The control arm's label, where it is not 0, False or "no".
+    keep_rows : bool, default True
+        The fitted Gaussian process holds some training rows' covariates, and so does a pickle.
+        False leaves that family out.
+    jobs : int, optional
+        Threads to fit on; by default, one for each core. The result does not depend on it.
 
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> X, T = rng.normal(size=(300, 2)), rng.integers(2, size=300)
     >>> model = Ensemble().fit(3 * T * X[:, 0] + rng.normal(size=300), T, X=X)
     >>> model.effect([[-1, 0], [1, 0]]).round()
     array([-3.,  3.])
     >>> list(model.weights)
-    ['stack', 'constant']
+    ['stack', 'constant', 'sparse_linear', 'effect_forest', 'fallback']
     """
 
     def __init__(
@@ -96,9 +156,10 @@ class Ensemble(Learner):
 
     @property
     def weights(self) -> dict[str, float]:
-        """The weight of "stack", "constant" and each candidate. They are ≥ 0 and sum to 1.
+        """The weight of each of the ensemble's own members and each candidate. They sum to 1.
 
-        With several treated arms, they are means over those arms' blends.
+        They are means over the fitted rows, as "fallback" serves only those without overlap, and
+        over the treated arms.
         """
         self._require_fitted()
         return _Weights(self._weights)
@@ -117,38 +178,91 @@ class Ensemble(Learner):
                 f"Arm {label!r} has a single row, so none can be held out: add rows to it, or "
                 "correct it if it is a typing error."
             )
-        blends = [self._blend(sample.contrast(arm)) for arm in range(1, len(counts))]
-        self._weights = {
-            name: float(np.mean([blend.weights[name] for blend in blends]))
-            for name in blends[0].weights
-        }
+        fits = [self._blend(sample.contrast(arm)) for arm in range(1, len(counts))]
+        blends, shares = zip(*fits, strict=True)
+        self._weights = {name: float(np.mean([one[name] for one in shares])) for name in shares[0]}
         return list(blends)
 
-    def _blend(self, sample: Sample) -> _Fitted:
+    def _blend(self, sample: Sample) -> tuple[_Fitted, dict[str, float]]:
+        """The fitted effect, and each member's mean share in it."""
         seed, candidates = derive_seed(self.seed, "ensemble"), _named(self.candidates)
-        propensity = fit_propensity(sample, seed, self.jobs).values
+        propensity = sample.propensity
+        if propensity is None:
+            propensity = fit_propensity(sample, seed, self.jobs).values
         rounds = learner_rounds(len(sample))
         stack = OutcomeStack(
             sample, rounds, seed, thorough=True, keep_rows=self.keep_rows, jobs=self.jobs
         )
-        rows = np.concatenate(stack.held_rows)
-        nuisances = Nuisances(stack.held_out[0], stack.held_out[1], propensity[rows])
-        # One number cannot overfit, so it also uses the rows that were never held out.
+        rows, units = np.concatenate(stack.held_rows), StandardUnits(sample)
+        # The average and the fallback can hardly overfit, so they also use the rows never held out.
         means = stack.predict(sample.covariates)
         means[:, rows] = stack.held_out
-        average = average_effect(sample, Nuisances(means[0], means[1], propensity))
-        effects = [
-            _held_out_effects(name, candidate, sample, stack.held_rows, seed)
-            for name, candidate in candidates.items()
-        ]
-        blend = aggregate(sample.take(rows), nuisances, average, effects)
-        weights = dict(zip([*_OWN_PARTS, *candidates], blend.weights.tolist(), strict=True))
-        used = {
-            name: fit_effect(one, sample, seed=seed)
-            for name, one in candidates.items()
-            if weights[name]
-        }
-        return _Fitted(stack, blend.constant, used, weights)
+        means = units.outcome.apply(means)
+        problem = RProblem.of(
+            units.sample, means[0] + propensity * (means[1] - means[0]), propensity
+        )
+
+        mean = outcome_mean(units.sample, seed, self.jobs)
+        own, widen = with_mean_as_covariate(
+            RProblem.of(units.sample, mean.held_out, propensity), mean
+        )
+        direct = [sparse_linear(own, seed), forest(own, seed)]
+        shift = problem.average - own.average  # the stack's residuals give the sharper average
+        effects = np.vstack([
+            means[1, rows] - means[0, rows],
+            np.full(len(rows), problem.average),
+            *(fit.held_out[rows] + shift for fit in direct),
+            *(
+                _held_out_effects(name, candidate, sample, stack.held_rows, seed) / units.unit
+                for name, candidate in candidates.items()
+            ),
+        ])  # fmt: skip
+        handicaps = _handicaps(effects, shift, problem, own, rows)
+        weights = blend_weights(effects, *problem.at(rows), handicaps)
+        fallback = fit_fallback(problem, propensity, means, rows, weights @ effects, seed)
+
+        # A candidate keeps a name that it shares with one of the newer members.
+        *members, last = (f"own {name}" if name in candidates else name for name in _OWN_PARTS)
+        named = dict(zip([*members, *candidates], weights.tolist(), strict=True))
+        shifted = [Sum([fit.formula, constant(shift)]) for fit in direct]
+        of_direct, away = weights[_DIRECT], fallback.share if fallback else 0.0
+        fitted = _Fitted(
+            stack,
+            float(problem.average * units.unit),
+            {
+                name: fit_effect(candidate, sample, seed=seed)
+                for name, candidate in candidates.items()
+                if named[name]
+            },
+            named,
+            units.undo(widen.then(weighted_sum(of_direct, shifted))) if of_direct.any() else None,
+            _in_given_units(fallback.formula, units, sample.covariates.shape[1])
+            if fallback
+            else None,
+            np.ptp(sample.outcome) if len(np.unique(sample.outcome)) <= 2 else np.inf,
+        )
+        return fitted, {name: weight * (1 - away) for name, weight in named.items()} | {last: away}
+
+
+def _handicaps(
+    effects: Array, shift: float, problem: RProblem, own: RProblem, rows: Array
+) -> Array:
+    """A member that rests on a poorer model of the outcome has had more noise to learn from.
+
+    `own` is the problem that the direct members were fitted to, before their `shift`.
+    """
+    errors = (effects - problem.target[rows]) ** 2 @ problem.weights[rows]
+    errors[_DIRECT] = (effects[_DIRECT] - shift - own.target[rows]) ** 2 @ own.weights[rows]
+    handicaps = _OUTCOME_HANDICAP * (errors - errors.min()) / (errors.min() + 1e-12)
+    handicaps[0] += _STACK_HANDICAP
+    return np.asarray(handicaps)
+
+
+def _in_given_units(fallback: Formula, units: StandardUnits, width: int) -> Formula:
+    origins = units.outcome.mean * np.array([0, 1, 1])
+    outcomes = Columns(np.arange(3)).then(Standardise(origins, np.array(units.unit)))
+    covariates = Columns(3 + np.arange(width)).then(units.covariates)
+    return Join([outcomes, covariates]).then(fallback).times(units.unit)
 
 
 def _named(
@@ -161,7 +275,7 @@ def _named(
     if not isinstance(candidates, Mapping):
         raise RelerrError("candidates must be a dict or a list of unfitted estimators.")
     for name, candidate in candidates.items():
-        if name in _OWN_PARTS:
+        if name in _RESERVED:
             raise RelerrError(f"The name {name!r} is the ensemble's own: rename that candidate.")
         has_methods = all(callable(getattr(candidate, one, None)) for one in ("fit", "effect"))
         if isinstance(candidate, type) or not has_methods:

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from relerr import Ensemble, RelerrError
-from relerr.core.sample import Sample
-from relerr.learners.aggregation import aggregate, average_effect
-from relerr.nuisance.protocol import Nuisances
+from relerr.core.formulas import formula_of
+
+OWN = ["stack", "constant", "sparse_linear", "effect_forest", "fallback"]
 
 
 def fast_wave(X):
@@ -57,7 +57,7 @@ def messy():
 def test_recovers_an_effect_from_messy_covariates(messy):
     table, model = messy
     assert np.abs(model.effect(table) - 2 * (table.region == "north")).mean() < 0.2
-    assert list(model.weights) == ["stack", "constant"]
+    assert list(model.weights) == OWN
     assert model.weights["s_learner"] == model.weights["x_learner"] == 0  # as 0.1.0 named them
     with pytest.raises(KeyError):
         model.weights["t_learner"]
@@ -73,9 +73,9 @@ def test_a_fitted_ensemble_survives_pickling(messy):
 def test_weight_goes_to_the_candidate_that_is_right_out_of_fold():
     X, T, Y = draw(150, fast_wave)
     given = KnowsTheWave()
-    model = Ensemble([given, Memorises()]).fit(Y, T, X=X)
-    assert model.weights["number 1"] > 0.7
-    assert model.weights["number 2"] < 0.01
+    model = Ensemble({"fallback": given, "memory": Memorises()}).fit(Y, T, X=X)
+    assert model.weights["fallback"] > 0.7  # a candidate keeps its name
+    assert model.weights["memory"] == model.weights["own fallback"] == 0
     assert np.corrcoef(model.effect(X + 1), fast_wave(X + 1))[0, 1] > 0.95
     assert not hasattr(given, "rows")
 
@@ -86,23 +86,58 @@ def test_the_effect_follows_the_unit_in_a_small_sample():
     np.testing.assert_allclose(scaled, 1e-6 * plain, rtol=1e-5)
 
 
-def blend_of(stack_effect, candidates, effect):
-    X, T, Y = draw(2000, effect)
-    nuisances = Nuisances(X[:, 1], X[:, 1] + stack_effect(X), np.full(2000, 0.5))
-    sample, effects = Sample(X, T, Y), [candidate(X) for candidate in candidates]
-    return aggregate(sample, nuisances, average_effect(sample, nuisances), effects)
+def rmse(found, truth):
+    return np.sqrt(np.mean((found - truth) ** 2))
 
 
-def test_a_constant_effect_displaces_a_noisy_stack():
-    blend = blend_of(lambda X: 2 + X[:, 0], [], effect=lambda X: 2)
-    assert blend.weights[1] > 0.95
-    assert blend.constant == pytest.approx(2, abs=0.1)
+@pytest.fixture
+def few_families(monkeypatch):
+    """The slow families add nothing to what these tests look at."""
+    families = ["splines", "boosting", "ridge"]
+    monkeypatch.setattr("relerr.nuisance.stack.outcome._families_for", lambda *_: families)
 
 
-def test_candidates_that_cannot_be_told_apart_from_the_stack_mostly_lose():
-    twins = [lambda X, k=k: X[:, 0] + 1e-4 * np.sin(k * X[:, 1]) for k in range(50, 90)]
-    kept = [blend_of(lambda X: X[:, 0], [twin], lambda X: X[:, 0]).weights[0] for twin in twins]
-    assert np.mean(kept) > 0.6
+def test_a_faint_constant_effect_is_not_shrunk_towards_zero(few_families):
+    X, T, Y = draw(600, lambda X: 0.04)
+    adjusted = np.linalg.lstsq(np.c_[T, X, np.ones(600)], Y)[0][0]
+    model = Ensemble(jobs=1).fit(Y, T, X=X, propensity=0.5)
+    assert model.effect(X).mean() == pytest.approx(adjusted, abs=0.01)
+    assert max(model.weights.values()) < 0.7  # nothing tells the members apart
+
+
+def test_a_known_propensity_is_used(few_families):
+    """It depends on a stratum that X lacks, and that is unrelated to the outcome."""
+    X, T, Y = draw(200, lambda X: 1)
+    chances = [np.where(np.arange(200) % 2 == T, 0.6, 0.4), 0.5]
+    first, second = (Ensemble(jobs=1).fit(Y, T, X=X, propensity=e).effect(X) for e in chances)
+    assert rmse(first, second) > 1e-3
+
+
+def test_clusters_keep_their_noise_from_passing_as_effects(few_families):
+    rng, who = np.random.default_rng(1000), np.repeat(np.arange(100), 6)
+    X, T = rng.normal(size=(100, 3))[who], rng.integers(2, size=100)[who]
+    Y, new = rng.normal(size=100)[who] + T + rng.normal(size=600) / 2, rng.normal(size=(200, 3))
+    alone, grouped = (Ensemble(jobs=1).fit(Y, T, X=X, groups=g).effect(new) for g in (None, who))
+    assert grouped.std() < 0.5 * alone.std()
+
+
+@pytest.mark.parametrize("flat_when_treated", [True, False])
+def test_rows_without_overlap_get_the_smoothest_model_that_fits(few_families, flat_when_treated):
+    rng = np.random.default_rng(1000)
+    X = rng.normal(size=(1200, 3))
+    T = rng.random(1200) < 1 / (1 + np.exp(4 + 3 * X[:, 0]))
+    untreated = 2 * X[:, 0] + X[:, 1] + np.maximum(X[:, 0], 0) ** 2
+    effect = -untreated if flat_when_treated else np.ones(1200)
+    Y = untreated + T * effect + rng.normal(size=1200)
+    model, away = Ensemble(jobs=1).fit(Y, T, X=X), X[:, 0] > 0.5
+    found = model.effect(X)
+    assert rmse(found[away], effect[away]) < 0.1 * rmse(untreated[away], untreated[T].mean())
+    assert 0.3 < model.weights["fallback"] < 0.9
+    assert sum(model.weights.values()) == pytest.approx(1)
+    np.testing.assert_allclose(formula_of(model._effects[0])(X)[:, 0], found, atol=1e-5)
+    if flat_when_treated:
+        in_cents = Ensemble(jobs=2).fit(7 - 100 * Y, T, X=X).effect(X)
+        np.testing.assert_allclose(in_cents, -100 * found, atol=1e-2)
 
 
 @pytest.mark.parametrize(
