@@ -7,16 +7,18 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
 from relerr.core.sample import Sample
-from relerr.inference.diagnostics.covariates import check_balance, check_separation
+from relerr.inference.diagnostics.balance import check_balance
 from relerr.inference.diagnostics.diagnostic import Diagnostic
+from relerr.inference.diagnostics.leaks import check_cost, check_one_arm_columns, check_separation
 from relerr.inference.diagnostics.predictions import check_in_sample, check_scale
+from relerr.inference.diagnostics.rows import check_copies, check_row_order
 from relerr.inference.diagnostics.support import (
     OVERLAP_CODES,
     check_sample_size,
     diagnose_pair,
     diagnose_policy,
 )
-from relerr.inference.scores import doubly_robust_effect
+from relerr.inference.scores import doubly_robust_effect, unclipped_propensity
 from relerr.nuisance.protocol import Nuisances
 
 __all__ = [
@@ -31,11 +33,16 @@ __all__ = [
 _MOST_PREDICTIONS = 1_000_000
 _FEWEST_ROWS_KEPT = 10_000
 _RANKING_CRITERIA = ("qini", "autoc")
-_BIASING_CODES = (
+# Each of these biases the scores, which would put a sound candidate on the wrong scale.
+_BIASING_CODES = {
     "imbalanced_covariate",
     "covariate_reveals_treatment",
     "covariate_reveals_outcome",
-)
+    "set_in_one_arm",
+    "shifting_treated_share",
+}
+# The balance test would fail on each of these, and blame another cause.
+_UNBALANCING_CODES = {"covariate_reveals_treatment", "set_in_one_arm", "copied_rows"}
 
 
 def diagnose(
@@ -46,32 +53,50 @@ def diagnose(
     candidates: Mapping[str, Array],
     criterion: str,
     folds: Array | None,
+    *,
+    cost: Array | None = None,
+    rows: int | None = None,
 ) -> list[Diagnostic]:
-    """The warnings and notes of one arm against the control.
+    """The warnings and notes of one arm against the control, causes before symptoms.
 
-    `candidates` come best first. `folds` marks predictions that were made out of fold.
+    `sample` keeps the table's order; it is all of the contrast's `rows`, or a random part.
+    `candidates` come best first, and may be none. `folds` marks predictions made out of fold.
     """
+    propensity = unclipped_propensity(sample, nuisances)
+    means = np.where(sample.treatment, nuisances.treated_mean, nuisances.control_mean)
+    residuals = sample.outcome - means
+    found = [
+        *check_copies(sample, propensity, rows or len(sample)),
+        *(() if cost is None else check_cost(sample, cost, propensity, residuals)),
+        *check_row_order(sample, propensity, residuals),
+    ]
     of_data = diagnose_data(sample, nuisances, covariate_names, train)
-    if not candidates:
-        is_revealed = any(each.code == "covariate_reveals_treatment" for each in of_data)
-        return [*of_data, *([] if is_revealed else check_balance(sample, [], covariate_names))]
-    rows = subsample(len(sample), max(_MOST_PREDICTIONS // len(candidates), _FEWEST_ROWS_KEPT))
-    predictions = np.array([each[rows] for each in candidates.values()], dtype=np.float64)
-    some = sample if len(rows) == len(sample) else sample.take(rows)
-    fitted = Nuisances(*(each[rows] for each in vars(nuisances).values()))
-    scores, names = doubly_robust_effect(some, fitted), list(candidates)
-    seen = [*check_in_sample(some, scores, fitted, predictions, names)]
-    found = [*seen, *of_data]
-    if not any(each.code == "covariate_reveals_treatment" for each in of_data):
+    if "covariate_reveals_treatment" not in _warned(of_data):
+        found += check_one_arm_columns(sample, covariate_names)
+    if _warned(found) & _UNBALANCING_CODES:
+        of_data = [each for each in of_data if each.code != "no_overlap"]
+    found += of_data
+
+    most = max(_MOST_PREDICTIONS // max(len(candidates), 1), _FEWEST_ROWS_KEPT)
+    kept, names = subsample(len(sample), most), list(candidates)
+    seen: list[Diagnostic] = []
+    if candidates:
+        predictions = np.array([each[kept] for each in candidates.values()], dtype=np.float64)
+        some = sample if len(kept) == len(sample) else sample.take(kept)
+        fitted = Nuisances(*(each[kept] for each in vars(nuisances).values()))
+        scores = doubly_robust_effect(some, fitted)
+        seen += check_in_sample(some, scores, fitted, predictions, names)
+    if not _warned(found) & _UNBALANCING_CODES:
         # Predictions that have seen the treatments would make sound covariates fail.
-        honest = [] if seen else list(candidates.values())
-        found += check_balance(sample, honest, covariate_names)
-    # Biased scores would put a sound candidate on the wrong scale.
-    biased = any(each.code in _BIASING_CODES for each in found)
-    if criterion not in _RANKING_CRITERIA and not biased:
+        found += check_balance(sample, [] if seen else list(candidates.values()), covariate_names)
+    if candidates and criterion not in _RANKING_CRITERIA and not _warned(found) & _BIASING_CODES:
         effect = fitted.treated_mean - fitted.control_mean
         found += check_scale(some, scores, effect, predictions, names, folds is not None)
-    return found
+    return [*seen, *found]
+
+
+def _warned(diagnostics: Sequence[Diagnostic]) -> set[str]:
+    return {each.code for each in diagnostics if not each.is_note}
 
 
 def diagnose_data(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+ARM_NAMES = ("control", "treated")
 _NAMES_SHOWN = 5
 
 
@@ -24,4 +25,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def listed_columns(columns: Sequence[int], names: Sequence[str] | None) -> str:
-    return listed([f"column {each}" if names is None else repr(names[each]) for each in columns])
+    if names is None:
+        return listed([f"column {each}" for each in columns])
+    # A covariate with gaps is encoded as two columns.
+    return listed(list({repr(names[each].removesuffix(" (missing)")): 0 for each in columns}))

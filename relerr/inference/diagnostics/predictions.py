@@ -6,26 +6,25 @@ import numpy as np
 from scipy.special import ndtri
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import boosted_trees
-from relerr.core.folds import assign_folds, subsample
-from relerr.core.moments import association, unit_totals
-from relerr.core.regression import ridge
+from relerr.core.folds import subsample
+from relerr.core.moments import association
 from relerr.core.sample import Sample
-from relerr.core.scaling import Scaling, standardised
+from relerr.core.scaling import standardised
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed
+from relerr.inference.diagnostics.regressions import (
+    learnt_part,
+    residuals,
+    slopes,
+    strongest_columns,
+)
 from relerr.inference.scores import unclipped_propensity
-from relerr.inference.statistics import sampling_weights
 from relerr.nuisance.protocol import Nuisances
 
 _IN_SAMPLE_ALARMS = 0.0005  # of each sign, over all candidates
 _LEAST_CORRELATION = 0.055  # a propensity that is slightly off could explain less
 _MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 6
-_MOST_FITTED_ROWS = 3_000
 _MOST_ROWS = 20_000
-_MOST_COLUMNS = 60
-_TREES = 30
-_BOOSTER = {"num_leaves": 16, "learning_rate": 0.25, "min_data_in_leaf": 10, "max_bin": 63}
 
 _SCALE_ALARMS = 0.001  # of each one-sided test, over all candidates
 TOO_LARGE = 3.0  # times the effects; noise, too, lowers a slope, so more evidence is needed
@@ -82,7 +81,7 @@ def check_in_sample(
 def _awareness_of_arm(sample: Sample, propensity: Array, mean: Array, columns: Array) -> Array:
     """In standard errors, how far each column follows the `mean` outcome's nonlinear part upwards
     in treated rows and downwards in the others."""
-    rough = residuals(sample, mean, _strongest(sample.covariates, mean))
+    rough = residuals(sample, mean, strongest_columns(sample.covariates, mean))
     if rough.std() <= 1e-9 * mean.std():
         return np.zeros(columns.shape[1])
     products = _winsorised(columns) * _winsorised(rough)[:, None]
@@ -91,19 +90,13 @@ def _awareness_of_arm(sample: Sample, propensity: Array, mean: Array, columns: A
 
 def _winsorised(values: Array) -> Array:
     values = values - values.mean(axis=0)
-    limit = np.quantile(np.abs(values[subsample(len(values), _MOST_FITTED_ROWS)]), 0.95, axis=0)
+    limit = np.quantile(np.abs(values[subsample(len(values), 3_000)]), 0.95, axis=0)
     return np.clip(values, -limit, limit)
-
-
-def _strongest(covariates: Array, target: Array) -> Array:
-    """The standardised covariates that vary most with `target`."""
-    covariates = standardised(covariates)
-    return covariates[:, np.argsort(-np.abs(target @ covariates), kind="stable")[:_MOST_COLUMNS]]
 
 
 def _excess_slope(sample: Sample, scores: Array, fitted_effect: Array, prediction: Array) -> float:
     """By how many standard errors the slope on the unlearnt part exceeds an honest one."""
-    learnt = _learnt(sample, prediction)
+    learnt = learnt_part(sample, prediction)
     known = np.column_stack([learnt, fitted_effect])
     rest = residuals(sample, prediction[:, None], known)
     [slope], [error] = slopes(sample, residuals(sample, scores, known), rest)
@@ -113,24 +106,6 @@ def _excess_slope(sample: Sample, scores: Array, fitted_effect: Array, predictio
     if np.isinf(scale_error):
         return float((slope - 1) / error)
     return float(min((slope - 1) / error, (slope - scale) / np.hypot(error, scale_error)))
-
-
-def _learnt(sample: Sample, prediction: Array) -> Array:
-    """A line and then trees, fitted on one half of the rows for the other."""
-    scaling = Scaling(prediction)
-    target = scaling.apply(prediction)
-    covariates, learnt = _strongest(sample.covariates, target), np.zeros(len(sample))
-    folds = assign_folds(sample, 2, 0)
-    for fold in (0, 1):
-        others = np.flatnonzero(folds != fold)
-        others = others[subsample(len(others), _MOST_FITTED_ROWS)]
-        if len(others) < 2:
-            continue
-        known, scored = covariates[others], covariates[folds == fold]
-        line = ridge(known, target[others], 1.0)
-        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, _TREES)
-        learnt[folds == fold] = scored @ line + trees(scored)
-    return scaling.undo(learnt)
 
 
 def check_scale(
@@ -211,37 +186,3 @@ def _are_ranks(values: Array) -> bool:
         return False
     shares = (np.cumsum(counts) - counts / 2) / len(values)
     return bool(np.corrcoef(distinct, shares)[0, 1] > 1 - 2 / len(values))
-
-
-def residuals(sample: Sample, values: Array, controls: Array | None = None) -> Array:
-    """The columns of `values`, less their weighted fit on a constant and the `controls`."""
-    weights = sampling_weights(sample)
-    values = values - weights @ values / weights.sum()
-    if controls is None:
-        return values
-    controls = residuals(sample, controls)
-    sizes = np.sqrt(weights @ controls**2)
-    controls = controls / np.where(sizes > 0, sizes, np.inf)
-    weighted = controls.T * weights
-    return values - controls @ (np.linalg.pinv(weighted @ controls, 1e-10) @ (weighted @ values))
-
-
-def slopes(sample: Sample, target: Array, columns: Array) -> tuple[Array, Array]:
-    """The slope of `target` on each column alone, through 0, and its standard error.
-
-    The error is the larger of the sandwich and the classical one, as the sandwich is far too
-    small when one row decides the slope, or when the rows that decide it drew no rare outcome.
-    """
-    weights = sampling_weights(sample)
-    weighted = columns * weights[:, None]
-    sizes = np.einsum("ij,ij->j", weighted, columns)
-    usable = sizes > 0
-    sizes = np.where(usable, sizes, 1)
-    found = target @ weighted / sizes
-    errors = target[:, None] - columns * found
-    terms = unit_totals(sample, weighted * errors)
-    noise = np.einsum("i,ij,ij->j", weights, errors, errors) / weights.sum()
-    variance = np.maximum(
-        np.einsum("ij,ij->j", terms, terms), noise * np.einsum("ij,ij->j", weighted, weighted)
-    )
-    return found, np.where(usable & (variance > 0), np.sqrt(variance) / sizes, np.inf)

@@ -6,7 +6,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
-from relerr.inference.diagnostics.diagnostic import Diagnostic
+from relerr.inference.diagnostics.diagnostic import ARM_NAMES, Diagnostic
 from relerr.inference.scores import clipped_rows, divisor_propensity, unclipped_propensity
 from relerr.inference.statistics import IndependentUnits, effective_count, sampling_weights
 from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
@@ -24,7 +24,6 @@ FEWEST_TAIL_ROWS = 50
 OUTLYING = 3.0  # times the 95th percentile of the own arm's distances from its median
 UNMATCHED = 1.5  # times the largest such distance in the other arm
 OUTLIERS_SHARE = 0.25  # of the sum of the squared distances
-_ARM_NAMES = ("control", "treated")
 
 
 def diagnose_pair(
@@ -121,7 +120,7 @@ def _concentration(disagreement: Array, influence: Array) -> Iterator[Diagnostic
 
 
 def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
-    for arm, name in enumerate(_ARM_NAMES):
+    for arm, name in enumerate(ARM_NAMES):
         size = round(effective_count(sampling_weights(sample)[sample.treatment == arm]))
         if size >= FEWEST_ARM_ROWS:
             continue
@@ -142,7 +141,7 @@ def _few_events(sample: Sample) -> Iterator[Diagnostic]:
     outcomes = [sample.outcome[sample.treatment == arm] for arm in (0, 1)]
     events = np.array([np.sum(each != np.median(each)) if len(each) else 0 for each in outcomes])
     rows = np.array([len(each) for each in outcomes])
-    for arm, name in enumerate(_ARM_NAMES):
+    for arm, name in enumerate(ARM_NAMES):
         if events[arm] >= NOTED_EVENTS or rows[arm] < FEWEST_ARM_ROWS:
             continue
         # The other arm's events steady the variance too, though less if that arm is larger.
@@ -162,7 +161,7 @@ def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Diagnost
     """Outliers in one arm and one direction look like effects; others, like noise."""
     known = [sample] if train is None else [sample, train]
     deviations = [np.concatenate([_deviations(each, arm) for each in known]) for arm in (0, 1)]
-    for arm, name in enumerate(_ARM_NAMES):
+    for arm, name in enumerate(ARM_NAMES):
         own, other = deviations[arm], deviations[1 - arm]
         if len(np.unique(own)) <= 2 or len(other) == 0:
             continue

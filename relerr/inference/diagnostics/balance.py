@@ -12,9 +12,7 @@ from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, clipped_z_scores
 from relerr.inference.diagnostics.diagnostic import Diagnostic, listed_columns
-from relerr.inference.scores import unclipped_propensity
 from relerr.inference.statistics import sampling_weights
-from relerr.nuisance.protocol import Nuisances
 
 FALSE_ALARMS = 0.015
 # The shares of the false alarms that each kind of test may spend.
@@ -29,13 +27,6 @@ _DIRECTIONS = 2
 _NOTED = 3
 _SHARE_ERRORS = 3.5
 _LEAST_LOG_ODDS_GAP = 0.1  # less does no harm, however sure
-
-SEPARATION = 0.95  # the largest gap between two groups' distribution functions
-RANK_CORRELATION = 0.98
-MOST_ROWS = 5_000  # of each group; enough to tell such extreme values
-FEWEST_ROWS = 10  # in fewer, a column can match by chance
-_FIRST_LOOK_ROWS = 200
-_FIRST_LOOK_SLACK = 0.3
 
 
 def check_balance(
@@ -151,65 +142,3 @@ def _main_directions(predictions: Array) -> Array:
     sizes, axes = np.linalg.eigh(some.T @ some / len(some))
     axes = axes[:, sizes > 0.01][:, -_DIRECTIONS:]
     return clipped_z_scores(varying.T @ (axes / scaling.scale[:, None])).T
-
-
-def check_separation(
-    sample: Sample, nuisances: Nuisances, names: Sequence[str] | None
-) -> Iterator[Diagnostic]:
-    propensity = unclipped_propensity(sample, nuisances)
-    for role, target in (("treatment", sample.treatment), ("outcome", sample.outcome)):
-        columns = revealing_columns(sample.covariates, target)
-        if columns:
-            yield Diagnostic(
-                f"covariate_reveals_{role}",
-                f"The {role} can be read almost exactly from {listed_columns(columns, names)}. "
-                "Leave out any covariate that was measured after treatment: it makes the "
-                "comparison invalid.",
-            )
-        elif role == "treatment" and revealing_columns(propensity[:, None], target):
-            yield Diagnostic(
-                "no_overlap",
-                "Together the covariates give the treatment away, so almost no row has a "
-                "counterpart in the other arm and the comparison is not reliable. Leave out "
-                "any covariate that was measured after treatment.",
-            )
-
-
-def revealing_columns(columns: Array, target: Array) -> list[int]:
-    """The columns that split a two-valued `target` at a threshold, or rank any other alike."""
-    values = np.unique(target)
-    if len(values) == 2:
-        groups = [np.flatnonzero(target == value) for value in values]
-    else:
-        groups = [np.arange(len(target))]
-    if min(map(len, groups)) < FEWEST_ROWS:
-        return []
-    least, found = SEPARATION if len(groups) == 2 else RANK_CORRELATION, np.arange(columns.shape[1])
-    # A look at a few rows rules nearly every column out.
-    for most, slack in ((_FIRST_LOOK_ROWS, _FIRST_LOOK_SLACK), (MOST_ROWS, 0)):
-        rows = [group[subsample(len(group), most)] for group in groups]
-        parts = [columns[np.ix_(each, found)].T for each in rows]
-        if len(groups) == 2:
-            strengths = [_largest_gap(*pair) for pair in zip(*parts, strict=True)]
-        elif slack and np.mean(target[rows[0]] == np.median(target)) > 0.9:
-            continue  # these rows hold too few of a mostly constant outcome's other values
-        else:
-            ranks = _unit_ranks(target[rows[0]])
-            strengths = [abs(float(ranks @ _unit_ranks(each))) for each in parts[0]]
-        found = found[np.array(strengths) >= least - slack]
-    return found.tolist()
-
-
-def _largest_gap(first: Array, second: Array) -> float:
-    """The two-sample Kolmogorov–Smirnov statistic, without the second that scipy.stats loads in."""
-    first, second = np.sort(first), np.sort(second)
-    points = np.concatenate([first, second])
-    below = [np.searchsorted(group, points, side="right") / len(group) for group in (first, second)]
-    return float(np.abs(below[0] - below[1]).max())
-
-
-def _unit_ranks(values: Array) -> Array:
-    """Centred ranks of length 1, whose inner product is Spearman's correlation; 0 if constant."""
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[place] - len(values) / 2
-    return ranks / (np.linalg.norm(ranks) or 1)

@@ -1,0 +1,75 @@
+"""The small regressions that several checks run."""
+
+import numpy as np
+
+from relerr.core.arrays import Array
+from relerr.core.boosters import boosted_trees
+from relerr.core.folds import assign_folds, subsample
+from relerr.core.moments import unit_totals
+from relerr.core.regression import ridge
+from relerr.core.sample import Sample
+from relerr.core.scaling import Scaling, standardised
+from relerr.inference.statistics import sampling_weights
+
+_MOST_FITTED_ROWS = 3_000
+_MOST_COLUMNS = 60
+_TREES = 30
+_BOOSTER = {"num_leaves": 16, "learning_rate": 0.25, "min_data_in_leaf": 10, "max_bin": 63}
+
+
+def residuals(sample: Sample, values: Array, controls: Array | None = None) -> Array:
+    """The columns of `values`, less their weighted fit on a constant and the `controls`."""
+    weights = sampling_weights(sample)
+    values = values - weights @ values / weights.sum()
+    if controls is None:
+        return values
+    controls = residuals(sample, controls)
+    sizes = np.sqrt(weights @ controls**2)
+    controls = controls / np.where(sizes > 0, sizes, np.inf)
+    weighted = controls.T * weights
+    return values - controls @ (np.linalg.pinv(weighted @ controls, 1e-10) @ (weighted @ values))
+
+
+def slopes(sample: Sample, target: Array, columns: Array) -> tuple[Array, Array]:
+    """The slope of `target` on each column alone, through 0, and its standard error.
+
+    The error is the larger of the sandwich and the classical one, as the sandwich is far too
+    small when one row decides the slope, or when the rows that decide it drew no rare outcome.
+    """
+    weights = sampling_weights(sample)
+    weighted = columns * weights[:, None]
+    sizes = np.einsum("ij,ij->j", weighted, columns)
+    usable = sizes > 0
+    sizes = np.where(usable, sizes, 1)
+    found = target @ weighted / sizes
+    errors = target[:, None] - columns * found
+    terms = unit_totals(sample, weighted * errors)
+    noise = np.einsum("i,ij,ij->j", weights, errors, errors) / weights.sum()
+    variance = np.maximum(
+        np.einsum("ij,ij->j", terms, terms), noise * np.einsum("ij,ij->j", weighted, weighted)
+    )
+    return found, np.where(usable & (variance > 0), np.sqrt(variance) / sizes, np.inf)
+
+
+def learnt_part(sample: Sample, values: Array) -> Array:
+    """A line and then trees, fitted on one half of the rows for the other."""
+    scaling = Scaling(values)
+    target = scaling.apply(values)
+    covariates, learnt = strongest_columns(sample.covariates, target), np.zeros(len(sample))
+    folds = assign_folds(sample, 2, 0)
+    for fold in (0, 1):
+        others = np.flatnonzero(folds != fold)
+        others = others[subsample(len(others), _MOST_FITTED_ROWS)]
+        if len(others) < 2:
+            continue
+        known, scored = covariates[others], covariates[folds == fold]
+        line = ridge(known, target[others], 1.0)
+        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, _TREES)
+        learnt[folds == fold] = scored @ line + trees(scored)
+    return scaling.undo(learnt)
+
+
+def strongest_columns(covariates: Array, target: Array) -> Array:
+    """The standardised covariates that vary most with `target`."""
+    covariates = standardised(covariates)
+    return covariates[:, np.argsort(-np.abs(target @ covariates), kind="stable")[:_MOST_COLUMNS]]
