@@ -17,9 +17,11 @@ from relerr.estimators.rules import check_rules, unmarked_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
+from relerr.inference.criteria.policy import treat_everyone
 from relerr.inference.diagnostics import (
     OVERLAP_CODES,
     Diagnostic,
+    check_overlap,
     diagnose,
     diagnose_pair,
     diagnose_policy,
@@ -29,7 +31,6 @@ from relerr.inference.pairs import Pairwise, first_copies
 from relerr.inference.scores import Scores, least_chances, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
 from relerr.inference.statistics import (
-    IndependentUnits,
     RowIndex,
 )
 from relerr.nuisance.protocol import Pair
@@ -63,13 +64,37 @@ def analyse(
 
 def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
     """The warnings that hold whatever the candidates."""
-    names, by_arm = scored.schema.names or ["constant"], {}
-    for arm, each in zip(rows.arms.treated, scored.contrasts, strict=True):
-        found = diagnose(
-            each.sample, each.train, each.fit.shared, names, {}, options.criterion, None
-        )
-        by_arm[str(arm)] = [one.message for one in found if not one.is_note]
+    by_arm = {
+        str(label): [
+            each.message for each in _check(rows, scored, arm, options, {}) if not each.is_note
+        ]
+        for arm, label in enumerate(rows.arms.treated)
+    }
     return [*scored.warnings, *_by_arm(by_arm)]
+
+
+def _check(
+    rows: CheckedRows, scored: ScoredRows, arm: int, options: Options, effects: Mapping[str, Array]
+) -> list[Diagnostic]:
+    """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
+    contrast = scored.contrasts[arm]
+    at = contrast.positions
+    found = diagnose(
+        contrast.sample,
+        contrast.train,
+        contrast.fit.shared,
+        scored.schema.names or ["constant"],
+        effects,
+        options.criterion,
+        None if rows.folds is None else rows.folds[at],
+        cost=None if rows.cost is None else rows.cost[arm, at],
+        rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
+    )
+    if len(rows.predictions) < 2:  # no pair will tell of the overlap
+        scores = scored.scores.of_arm(arm)
+        average = treat_everyone(scores)
+        found += check_overlap(scores, average, scores.std_errors([average])[0], "the weight")
+    return found
 
 
 def decision_of(
@@ -144,7 +169,13 @@ class _Analysis:
         least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
         pairwise = self._pairwise(scores, one, adapted=contrast)
         of_pairs = self._examine(pairwise, contrast)
-        diagnostics = [*self._check(pairwise, contrast), *_by_code(self.names, of_pairs)]
+        effects = {
+            self.names[index]: pairwise.candidates[index].effects[0, contrast.positions]
+            for index in pairwise.order
+            if index not in rows.rules
+        }
+        diagnostics = _check(rows, self.scored, arm, options, effects)
+        diagnostics += _by_code(self.names, of_pairs)
         clipped = 0 if scores.clipped is None else int(scores.clipped.sum())
         propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
@@ -187,8 +218,8 @@ class _Analysis:
             outcome_name=rows.outcome_name,
             rules=[self.names[index] for index in rows.rules],
         )
-        fails = any(each.code in OVERLAP_CODES and not each.is_note for each in diagnostics)
-        if fails and options.population == "all":
+        is_poor = any(each.code in OVERLAP_CODES for each in diagnostics)
+        if is_poor and options.population == "all":
             found = replace(found, overlap=self._for_overlap(found, contrast, one))
         found = self.targeting.with_subgroups(found, arm)
         found.warnings.extend(self.targeting.check_by(arm, contrast.positions, propensity))
@@ -243,39 +274,14 @@ class _Analysis:
         )
 
     def _examine(self, pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
-        sample, units, found = contrast.sample, IndependentUnits.of(contrast.sample), {}
-        decided = {each.pair for each in pairwise.pairs if each.winner is not None}
-        for pair in pairwise.examined:
-            gap = pairwise.gap(pair)
-            difference = gap.loading(contrast.positions)[0] / -2
-            found[pair] = diagnose_pair(
-                sample,
-                contrast.fit.shared,
-                difference,
-                units.totals(gap.influence(contrast.positions)),
-                None,
-                self.options.population,
-            )
-            if pair in decided and self.options.criterion == "policy":
-                found[pair] += diagnose_policy(sample, difference)
+        found = {}
+        for each in (each for each in pairwise.pairs if each.pair in pairwise.examined):
+            pair, gap, at = each.pair, pairwise.gap(each.pair), contrast.positions
+            found[pair] = diagnose_pair(pairwise.scores, gap, each.std_error, at)
+            if each.winner is not None and self.options.criterion == "policy":
+                found[pair] += diagnose_policy(contrast.sample, gap.loading(at)[0] / -2)
             self.pair_diagnostics[pair] += found[pair]
         return found
-
-    def _check(self, pairwise: Pairwise, contrast: Contrast) -> list[Diagnostic]:
-        at, folds = contrast.positions, self.rows.folds
-        return diagnose(
-            contrast.sample,
-            contrast.train,
-            contrast.fit.shared,
-            self.scored.schema.names or ["constant"],
-            {
-                self.names[index]: pairwise.candidates[index].effects[0, at]
-                for index in pairwise.order
-                if index not in self.rows.rules
-            },
-            self.options.criterion,
-            None if folds is None else folds[at],
-        )
 
 
 def verdict_fields(

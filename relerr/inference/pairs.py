@@ -184,10 +184,8 @@ def estimate_pairs(
         )
     estimates = []
     for pair, estimate in zip(pairs, pairwise.pairs, strict=True):
-        own, difference = nuisances[pair], effects[pair[0], 0] - effects[pair[1], 0]
-        influence = scores.units.totals(pairwise.gap(pair).influence(slice(None)))
-        found = diagnose_pair(sample, own, difference, influence, clip, population)
-        clipped = int(clipped_rows(sample, own, clip, population).sum())
+        found = diagnose_pair(scores, pairwise.gap(pair), estimate.std_error)
+        clipped = int(clipped_rows(sample, nuisances[pair], clip, population).sum())
         estimates.append(replace(estimate, clipped_rows=clipped, warnings=tuple(found)))
     return estimates
 

@@ -33,6 +33,7 @@ RARE_SHARE = 1 / 3  # of rows whose outcome is not the usual one
 MANY_EVENTS = 2_000  # in every arm: even a small group's own residuals then show its noise
 _PRIOR_EVENTS = 30  # with this many, an arm's model and its overall rate count equally
 _ROWS_PROBED = 10_000
+_NEAR_BOUND = 2.5  # times the least chance
 _SMALLEST_RESIDUAL = 1e-12
 _EDGE = 1e-9
 
@@ -50,6 +51,9 @@ class Scores:
         arm's mean of α².
     clipped
         For each treated arm, the rows where its fitted chance or the control's was raised.
+    unmatched
+        For each treated arm, 1 − 1{A = a}/eₐ for the control and for that arm, on the rows where
+        eₐ is near or at its bound, and 0 elsewhere. None if there is no such row.
     representer, shortfall
         For a rare outcome: α, and the variance of Y that the nuisances imply less (Y − μ_A)².
     bias
@@ -66,19 +70,20 @@ class Scores:
     representer: Array | None = None
     shortfall: Array | None = None
     bias: Array | None = None
+    unmatched: Array | None = None
 
     @property
     def means(self) -> Array:
         return np.einsum("ij,j->i", self.effects, self.weights)
 
     def of_arm(self, arm: int) -> "Scores":
-        names = ("effects", "representer_moments", "clipped", "representer", "bias")
+        names = ("effects", "representer_moments", "clipped", "representer", "bias", "unmatched")
         return replace(self, **self._parts(names, slice(arm, arm + 1)))
 
     def take(self, rows: RowIndex) -> "Scores":
         """Some of the rows, as a population of their own."""
         names = ("effects", "weights", "squared_residuals", "row_shares", "clipped")
-        parts = self._parts((*names, "representer", "shortfall", "bias"), (..., rows))
+        parts = self._parts((*names, "representer", "shortfall", "bias", "unmatched"), (..., rows))
         sampling = parts.get("row_shares", parts["weights"])
         clusters = None if self.units.unit_of_row is None else self.units.unit_of_row[rows]
         parts["squared_residuals"] = parts["squared_residuals"] / sampling.sum()
@@ -165,6 +170,7 @@ def doubly_robust_scores(
     overlap_weights = np.empty(count if overlap else 0)
     clipped = None if least is None else np.empty((arms, count), dtype=bool)
     representers = None if usual is None else np.empty((arms, count), dtype=np.float32)
+    thin, unmatched = _NEAR_BOUND * least_chances(treatment, weights, arms, clip)[:, None], None
     for rows, nuisances in chunks:
         # Each contrast has its own model of the control; their mean serves all.
         means = np.vstack([nuisances[:, 0].mean(axis=0), nuisances[:, 1]])
@@ -180,6 +186,11 @@ def doubly_robust_scores(
             else:
                 chances, clipped[:, rows] = _clipped_chances(given, least)
             inverse = 1 / chances
+            if (scarce := chances < thin).any():
+                if unmatched is None:
+                    unmatched = np.zeros((arms, 2, count), dtype=np.float32)
+                lacking = scarce * (1 - in_arm * inverse)
+                unmatched[:, 0, rows], unmatched[:, 1, rows] = lacking[0], lacking[1:]
             representer = in_arm[1:] * inverse[1:] - in_arm[0] * inverse[0]
             # Unlike α² itself, this is insensitive to small errors in e.
             terms = 2 * (inverse[1:] + inverse[0]) - representer**2
@@ -202,6 +213,7 @@ def doubly_robust_scores(
         clipped,
         representers,
         shortfall,
+        unmatched=unmatched,
     )
 
 

@@ -21,21 +21,26 @@ def test_ordinary_data_gets_none(world):
     assert codes(world(clusters=np.arange(400) % 50)) == set()
 
 
-def test_poor_overlap_matters_only_where_the_candidates_disagree(world):
+def test_poor_overlap_warns_only_if_the_estimate_leans_on_the_unseen_arm(world):
     data = world(1000, confounding=3)
-    assert "clipped_propensity" in codes(data)
-    assert codes(data, "overlap") == set()
-    known = codes(data, propensity=data.nuisances.propensity)
-    assert "extreme_propensity" in known
-    assert "clipped_propensity" not in known
-    data.predictions = np.stack([data.effect, data.effect + (abs(data.x[:, 1]) < 0.5)])
+    assert "clipped_propensity" in codes(data, notes=True)
     assert codes(data) == set()
+    data = world(4000, confounding=30)
+    data.predictions = np.stack([data.effect, data.effect + 0.5])
+    assert "clipped_propensity" in codes(data)
+    assert "clipped_propensity" not in codes(data, "overlap")
+    known = codes(data, propensity=data.nuisances.propensity.clip(1e-4, 1 - 1e-4))
+    assert known & {"extreme_propensity", "clipped_propensity"} == {"extreme_propensity"}
+    data.predictions[1] = data.effect + (abs(data.x[:, 1]) < 0.05)
+    assert "clipped_propensity" not in codes(data)
 
 
 def test_a_large_lopsided_trial_gets_none(world):
     data, chance = world(20_000), np.full(20_000, 0.015)
     treatment = np.random.default_rng(1).binomial(1, chance)
     assert codes(data, treatment=treatment, propensity=chance) == set()
+    data.nuisances = replace(data.nuisances, propensity=chance)
+    assert codes(data, treatment=treatment) == set()
 
 
 def test_a_few_rows_that_carry_the_disagreement_or_the_variance(world):
@@ -54,6 +59,9 @@ def test_training_rows_reveal_extreme_outcomes(world):
     gain = 30 * (np.arange(400) < 12)
     effects = replace(train, outcome=train.outcome + gain * train.treatment)
     assert codes(world(), train=effects) == {"extreme_outcomes"}
+    assert (
+        codes(world(), train=effects, outcome=effects.outcome, treatment=train.treatment) == set()
+    )
     noise = replace(train, outcome=train.outcome + gain)
     assert codes(world(), train=noise) == set()
     assert codes(world(), train=noise, notes=True) == {"extreme_outcomes"}
@@ -111,8 +119,8 @@ def test_covariates_that_reveal_the_treatment_together(world):
     [
         *((name, 0, 0.1) for name, family in FAMILIES.items() if family.well_behaved),
         ("heavy_tails", 0, 0.2),
-        ("rare_large_effects", 0.5, 1),
-        ("weak_overlap", 0.8, 1),
+        ("rare_large_effects", 0.05, 0.3),
+        ("weak_overlap", 0, 0.2),
     ],
 )
 def test_warning_rates_on_the_families(family, least, most):

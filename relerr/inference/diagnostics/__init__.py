@@ -14,6 +14,7 @@ from relerr.inference.diagnostics.predictions import check_in_sample, check_scal
 from relerr.inference.diagnostics.rows import check_copies, check_row_order
 from relerr.inference.diagnostics.support import (
     OVERLAP_CODES,
+    check_overlap,
     check_sample_size,
     diagnose_pair,
     diagnose_policy,
@@ -24,6 +25,7 @@ from relerr.nuisance.protocol import Nuisances
 __all__ = [
     "OVERLAP_CODES",
     "Diagnostic",
+    "check_overlap",
     "diagnose",
     "diagnose_data",
     "diagnose_pair",
@@ -71,7 +73,7 @@ def diagnose(
         *check_row_order(sample, propensity, residuals),
     ]
     of_data = diagnose_data(sample, nuisances, covariate_names, train)
-    if "covariate_reveals_treatment" not in _warned(of_data):
+    if not _warned([*found, *of_data]) & _UNBALANCING_CODES:
         found += check_one_arm_columns(sample, covariate_names)
     if _warned(found) & _UNBALANCING_CODES:
         of_data = [each for each in of_data if each.code != "no_overlap"]

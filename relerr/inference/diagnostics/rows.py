@@ -15,11 +15,13 @@ HARMFUL_INFLATION = 1.15  # of a variance; a 90% interval then covers 87%
 _ERRORS = 4.0
 _ROWS_PROBED = 2_000
 _FINEST_COLUMNS = 5
-_FINE = 0.05  # distinct values per probed row
+_FINE = 0.05  # distinct values per row
 _UNIQUE = 0.99
-_FEW_OUTCOMES = 3
+_FEW_OUTCOMES, _FEW_PRICES = 3, 25
+_COMMON = 0.05  # of the rows
 # How far the groups must go from chance towards all lying in one arm.
 _BEYOND_FITTED, _BEYOND_SHARE = 0.3, 0.9
+_FEWEST_NEIGHBOURS = 10
 _STRETCHES = (10, 32, 128, 512)
 _FEWEST_STRETCH_ROWS = 10
 _STRETCH_ERRORS = 2.5
@@ -31,7 +33,12 @@ def check_copies(sample: Sample, propensity: Array, rows: int) -> Iterator[Diagn
     Coarse data repeats by chance, but rows that merely look alike are assigned one by one, so
     they fall into both arms. Copies never do.
     """
-    repeats = (_repeats(sample, propensity, key) for key in _fingerprints(sample.covariates))
+    outcomes = _codes(sample.outcome)
+    if outcomes.max() + 1 == len(sample):
+        return
+    repeats = (
+        _repeats(sample, propensity, outcomes, key) for key in _fingerprints(sample.covariates)
+    )
     others = max(repeats, key=np.sum, default=np.zeros(1))
     if not others.any():
         return
@@ -64,8 +71,9 @@ def _fingerprints(covariates: Array) -> Iterator[Array]:
     shared = np.ones(covariates.shape[1], dtype=bool)
     for column in finest[fineness[finest] > _FINE]:
         ordered = np.sort(covariates[:, column])
-        shared[column] = np.mean(ordered[1:] != ordered[:-1]) < _UNIQUE
-        if shared[column]:
+        distinct = np.mean(ordered[1:] != ordered[:-1])
+        shared[column] = distinct < _UNIQUE
+        if shared[column] and (distinct > _FINE or column == finest[0]):
             yield covariates[:, column]
     # Several columns without ties are measurements, not IDs, and show that nothing was copied.
     if np.sum(~shared) < _FINEST_COLUMNS:
@@ -81,18 +89,20 @@ def _row_hashes(matrix: Array, columns: Array) -> Array:
     return hashes
 
 
-def _repeats(sample: Sample, propensity: Array, key: Array) -> Array:
+def _repeats(sample: Sample, propensity: Array, outcomes: Array, key: Array) -> Array:
     """For each row, how many other units hold a copy of it; all 0 if chance explains the ties."""
     none, cell = np.zeros(len(sample)), _codes(key)
     if cell.max() + 1 == len(sample):
         return none
-    tie = _codes(cell, sample.outcome)
+    tie = _codes(cell, outcomes)
     # An outcome of few values tells of the arm, so it splits only the cells where it has many.
-    split = np.bincount(_of_group(tie, cell))[cell] > _FEW_OUTCOMES
+    # An amount that is often 0 needs more: it may be a multiple of a price that treatment cuts.
+    few = _FEW_PRICES if np.bincount(outcomes).max() > _COMMON * len(sample) else _FEW_OUTCOMES
+    split = np.bincount(_of_group(tie, cell))[cell] > few
     group = _codes(cell, tie * split)
     units: slice | Array = slice(None)
     if sample.clusters is not None:
-        units = np.unique(_codes(group, sample.clusters), return_index=True)[1]
+        units = np.unique(_codes(group, _codes(sample.clusters)), return_index=True)[1]
 
     def total(values: Array) -> Array:
         return np.bincount(group[units], values[units])
@@ -103,8 +113,13 @@ def _repeats(sample: Sample, propensity: Array, key: Array) -> Array:
     identical = pure & (np.bincount(_of_group(tie, group)) == 1)
     if identical.sum() <= pure.sum() / 2:
         return none
-    kinship = _kinship(share, _of_group(group, cell), _of_group(group, propensity))
-    kinship = kinship * _of_group(group, split)
+    cells, values, chances = (_of_group(group, each) for each in (cell, outcomes, propensity))
+    parted = np.flatnonzero(_of_group(group, split))
+    by_value = parted[np.argsort(values[parted], kind="stable")]
+    kinship = _of_group(group, split) * max(
+        _kinship(share[order], among[order], chances[order])
+        for order, among in ((parted, cells), (by_value, values))
+    )
 
     def exceeds(chance: Array, least: float) -> bool:
         chance = np.clip(chance, 1e-9, 1 - 1e-9)
@@ -120,25 +135,26 @@ def _repeats(sample: Sample, propensity: Array, key: Array) -> Array:
     return none
 
 
-def _kinship(treated_share: Array, cell: Array, propensity: Array) -> float:
-    """How far beyond chance the groups with neighbouring outcomes in a cell share their arm.
+def _kinship(treated_share: Array, kind: Array, propensity: Array) -> float:
+    """How far beyond chance neighbouring groups of one `kind` share their arm.
 
-    A large effect puts rows with equal outcomes in one arm, but does the same for near ones.
+    A large effect puts a cell's rows with equal outcomes in one arm. But it does the same for near
+    outcomes, and for equal ones in other cells. Ties are nearer still, hence the square.
     """
-    first = np.flatnonzero(cell[1:] == cell[:-1])
-    if len(first) == 0:
+    first = np.flatnonzero(kind[1:] == kind[:-1])
+    if len(first) < _FEWEST_NEIGHBOURS:
         return 0.0
     seen, by_chance = (
         np.mean(each[first] * (1 - each[first + 1]) + each[first + 1] * (1 - each[first]))
         for each in (treated_share, propensity)
     )
-    return float(1 - seen / by_chance) if seen < by_chance else 0.0
+    return float(1 - (seen / by_chance) ** 2) if seen < by_chance else 0.0
 
 
 def _codes(first: Array, second: Array | None = None) -> Array:
-    """Numbers from 0 for the distinct values, or pairs of values, in their order."""
+    """Numbers from 0 for the distinct values, or pairs of such numbers, in their order."""
     if second is not None:
-        first = first * len(first) + _codes(second)
+        first = first * len(first) + second
     return np.unique(first, return_inverse=True)[1]
 
 

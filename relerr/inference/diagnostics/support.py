@@ -5,14 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.folds import unit_codes
 from relerr.core.sample import Sample
 from relerr.inference.diagnostics.diagnostic import ARM_NAMES, Diagnostic
-from relerr.inference.scores import clipped_rows, divisor_propensity, unclipped_propensity
-from relerr.inference.statistics import IndependentUnits, effective_count, sampling_weights
-from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
+from relerr.inference.scores import Scores
+from relerr.inference.statistics import (
+    IndependentUnits,
+    RowIndex,
+    Statistic,
+    effective_count,
+    row_blocks,
+    sampling_weights,
+)
 
 OVERLAP_CODES = ("clipped_propensity", "extreme_propensity", "no_overlap")
 POOR_OVERLAP_SHARE = 0.1  # of d²
+MOST_EXPOSURE = 2.5  # standard errors, for an error in the outcome model of one residual sd
 FEWEST_ARM_ROWS = 30
 FEWEST_SCORED_ARM_ROWS = 10  # where training rows supply the outcome model
 RARE_EVENTS = 0.1
@@ -24,33 +32,61 @@ FEWEST_TAIL_ROWS = 50
 OUTLYING = 3.0  # times the 95th percentile of the own arm's distances from its median
 UNMATCHED = 1.5  # times the largest such distance in the other arm
 OUTLIERS_SHARE = 0.25  # of the sum of the squared distances
+_ALL = slice(None)
 
 
 def diagnose_pair(
-    sample: Sample,
-    nuisances: Nuisances,
-    difference: Array,
-    influence: Array,
-    clip: float | None,
-    population: str,
+    scores: Scores, gap: Statistic, std_error: float, rows: RowIndex = _ALL
 ) -> list[Diagnostic]:
-    """The warnings of one pair; `influence` has a value for each independent unit.
-
-    `difference` is, up to a factor, the weight that the pair's gap gives each row's score: for
-    squared errors, the difference of the predictions.
-    """
-    disagreement = sampling_weights(sample) * difference**2
+    """The warnings of one pair, from one contrast's `scores`. `rows` bounds the work."""
+    weights = scores.weights[rows]
+    disagreement = weights * gap.loading(rows)[0] ** 2
     if not disagreement.any():
         return []
-    if population == "overlap":
-        propensity = unclipped_propensity(sample, nuisances)
-        return [*_concentration(disagreement * propensity * (1 - propensity), influence)]
-    clipped = clipped_rows(sample, nuisances, clip, population)
-    own_chance = np.abs(1 - sample.treatment - divisor_propensity(sample, nuisances, clip))
+    influence = gap.influence(rows)
+    if scores.units.unit_of_row is not None:
+        influence = np.bincount(unit_codes(scores.units.unit_of_row[rows], 0), influence)
     return [
-        *_poor_overlap(disagreement, clipped, own_chance),
+        *check_overlap(scores, gap, std_error, "the candidates' disagreement"),
         *_concentration(disagreement, influence),
     ]
+
+
+def check_overlap(
+    scores: Scores, statistic: Statistic, std_error: float, subject: str
+) -> Iterator[Diagnostic]:
+    """Whether the estimate leans on an outcome model where that arm is hardly seen.
+
+    An error of b in μₐ on those rows moves it by b·Σ w·loading·(1 − 1{A = a}/eₐ). Where the arm's
+    few rows there make up for the rest, that sum is small, and the interval is wide enough.
+    """
+    if scores.unmatched is None:
+        return
+    shifts, total, affected, seen = np.zeros(2), 0.0, np.zeros(2), 0
+    for rows in row_blocks(len(scores.weights)):
+        unmatched, loading = scores.unmatched[0][:, rows], statistic.loading(rows)[0]
+        weighted, thin = scores.weights[rows] * loading, unmatched.any(axis=0)
+        shifts += unmatched @ weighted
+        clipped = thin if scores.clipped is None else scores.clipped[0, rows]
+        total += weighted @ loading
+        affected += (weighted * loading) @ np.column_stack([thin, clipped])
+        seen += int(np.sum(unmatched < 0))
+    if total == 0 or (scores.clipped is None and seen >= FEWEST_ARM_ROWS):
+        return  # a known propensity leaves no bias, and these rows show the variance
+    thin_share, clipped_share = affected / total
+    exposure = np.abs(shifts).sum() * np.sqrt(scores.squared_residuals.sum())
+    misleads = exposure > MOST_EXPOSURE * std_error
+    if misleads or clipped_share > POOR_OVERLAP_SHARE:
+        risk = "The interval is wider for it."
+        if misleads:
+            risk = "There the estimate rests on a model's guess, so the interval may well miss."
+        yield Diagnostic(
+            "extreme_propensity" if scores.clipped is None else "clipped_propensity",
+            f"{thin_share:.0%} of {subject} lies on rows with a propensity near 0 or 1, and only "
+            f"{seen:,} of those rows are in the unlikely arm. {risk} population=overlap compares "
+            "the candidates where both arms occur.",
+            is_note=not misleads,
+        )
 
 
 def diagnose_policy(sample: Sample, difference: Array) -> Iterator[Diagnostic]:
@@ -72,26 +108,6 @@ def check_sample_size(sample: Sample, train: Sample | None) -> Iterator[Diagnost
     yield from _few_events(sample)
     yield from _extreme_outcomes(sample, train)
     yield from _few_clusters(sample)
-
-
-def _poor_overlap(disagreement: Array, clipped: Array, own_chance: Array) -> Iterator[Diagnostic]:
-    shares = disagreement / disagreement.sum()
-    advice = "population=overlap compares the candidates where both arms occur."
-    if (share := shares[clipped].sum()) > POOR_OVERLAP_SHARE:
-        yield Diagnostic(
-            "clipped_propensity",
-            f"{share:.0%} of the candidates' disagreement lies on rows with a clipped propensity. "
-            f"The other arm is hardly seen there, so the estimate may be biased. {advice}",
-        )
-    unlikely = own_chance < DEFAULT_CLIP
-    lopsided = (unlikely | (own_chance > 1 - DEFAULT_CLIP)) & ~clipped
-    share, seen = shares[lopsided].sum(), np.sum(unlikely & lopsided)
-    if share > POOR_OVERLAP_SHARE and seen < FEWEST_ARM_ROWS:
-        yield Diagnostic(
-            "extreme_propensity",
-            f"{share:.0%} of the candidates' disagreement lies on rows with a propensity near 0 or "
-            f"1, only {seen} of them in the unlikely arm. The interval may be too narrow. {advice}",
-        )
 
 
 def _concentration(disagreement: Array, influence: Array) -> Iterator[Diagnostic]:
@@ -158,26 +174,29 @@ def _few_events(sample: Sample) -> Iterator[Diagnostic]:
 
 
 def _extreme_outcomes(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
-    """Outliers in one arm and one direction look like effects; others, like noise."""
+    """Outliers in one arm and one direction look like effects; others, like noise.
+
+    An interval that has met such a row is wide. It misses when only the training rows show them.
+    """
     known = [sample] if train is None else [sample, train]
     deviations = [np.concatenate([_deviations(each, arm) for each in known]) for arm in (0, 1)]
     for arm, name in enumerate(ARM_NAMES):
         own, other = deviations[arm], deviations[1 - arm]
-        if len(np.unique(own)) <= 2 or len(other) == 0:
+        if len(own) == 0 or len(other) == 0 or np.isin(own, (own.min(), own.max())).all():
             continue
         evaluated = np.sum(sample.treatment == arm)
         bar = max(OUTLYING * np.quantile(np.abs(own), 0.95), UNMATCHED * np.abs(other).max())
-        excess = abs(np.sum(own > bar) - np.sum(own < -bar))
+        excess, outlying = abs(np.sum(own > bar) - np.sum(own < -bar)), np.abs(own) > bar
         # In a much larger arm, the few largest outcomes are found there by chance.
         lopsided = (len(own) / (len(own) + len(other))) ** excess < 0.4 and excess >= 2
-        weighty = np.sum(own[np.abs(own) > bar] ** 2) > OUTLIERS_SHARE * np.sum(own**2)
-        scarce = excess * evaluated / len(own) < FEWEST_TAIL_ROWS
-        if lopsided and weighty and scarce and np.mean(own == 0) <= 0.5:
+        weighty = np.sum(own[outlying] ** 2) > OUTLIERS_SHARE * np.sum(own**2)
+        if lopsided and weighty and not outlying[:evaluated].any() and np.mean(own == 0) <= 0.5:
             yield Diagnostic(
                 "extreme_outcomes",
-                f"The {name} arm has rare, extreme outcomes that the other arm lacks, and the "
-                "evaluation rows hold few of them. If they are large effects, the intervals can "
-                "miss them. Check them for errors, and evaluate on more rows.",
+                f"Among the training rows, the {name} arm has {outlying.sum()} extreme outcomes "
+                "that the other arm lacks, and the evaluation rows hold none. If they are large "
+                "effects, the intervals miss them. Check them for errors, and evaluate on more "
+                "rows.",
             )
             continue
         kurtosis = len(own) / effective_count((own - own.mean()) ** 2)
