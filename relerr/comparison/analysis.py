@@ -227,7 +227,7 @@ class _Analysis:
         return self.targeting.with_decision(found, pairwise) if is_only_arm else found
 
     def _for_overlap(self, found: Estimates, contrast: Contrast, arm: slice) -> Estimates:
-        scores = sample_scores(contrast.sample, contrast.fit.shared, None, "overlap")
+        scores = contrast.scores("overlap")
         pairwise = self._pairwise(scores, arm, contrast.positions, contrast, "overlap")
         return replace(
             found,

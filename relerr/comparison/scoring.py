@@ -1,22 +1,38 @@
-"""From checked rows to scores: fit the nuisances on a bounded sample, then score every row."""
+"""From checked rows to scores: fit the nuisances on a bounded sample, then score every row.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+Where confounding is left, the nuisances then grow on further rows (see `nuisance/growth.py`), and
+every row gets a second score that shows the bias.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from relerr.comparison.footprint import check_footprint
+from relerr.comparison.bias import bias_messages, with_bias
+from relerr.comparison.footprint import check_footprint, rows_that_fit
 from relerr.comparison.options import Options
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.core.folds import deal_folds, subsample
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
+from relerr.core.seeds import derive_seed
 from relerr.inference.pairs import MOST_EXAMINED_PAIRS
-from relerr.inference.scores import Scores, doubly_robust_scores, least_chances
+from relerr.inference.scores import Scores, doubly_robust_scores, least_chances, sample_scores
+from relerr.inference.statistics import RowIndex, row_blocks
 from relerr.nuisance.crossfit import Lookup, with_fold_keys
+from relerr.nuisance.growth import (
+    Growth,
+    can_grow,
+    grow,
+    leaves_confounding,
+    linear_nuisances,
+    stage_sizes,
+)
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.registry import nuisance_model
 from relerr.tables.rows import CheckedRows
@@ -27,17 +43,31 @@ MOST_FITTED_ROWS = 200_000
 _CHUNK_ROWS = 100_000
 _CHUNK_VALUES = 2**21
 _MOST_SCORING_JOBS = 8  # more would wait for the reader, each with its chunks in memory
+_LINEAR_START_ROWS = 100_000  # from here on, the stack adds little to grown nuisances
 Predictor = Callable[[Array, Array | None], Nuisances]
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """One arm against the control, with nuisances fitted on the rows at `positions`."""
+    """One arm against the control, with nuisances fitted on the rows at `positions`.
+
+    `is_confounded` says that these first nuisances leave some confounding. `reference` are
+    other nuisances of the same rows, which show the bias.
+    """
 
     positions: Array
     sample: Sample
     train: Sample | None
     fit: NuisanceFit
+    is_confounded: bool = False
+    reference: Nuisances | None = None
+
+    def scores(self, population: str) -> Scores:
+        """Those of the fitted rows alone."""
+        scores = sample_scores(self.sample, self.fit.shared, None, population)
+        if self.reference is None:
+            return scores
+        return with_bias(scores, sample_scores(self.sample, self.reference, None, population))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,27 +101,25 @@ def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -
     adapts = options.criterion == "error" and arms == 1 and len(fitted) == count
     known = None if further is None else further.predictions
     contrasts = [
-        _fit(arm, fitted, sample, drawn.predictions, train_sample, known, adapts, options)
+        _fit(arm, fitted, count, sample, drawn.predictions, train_sample, known, adapts, options)
         for arm in range(1, arms + 1)
     ]
-    scores = doubly_robust_scores(
-        rows.treatment,
-        rows.outcome,
-        _nuisances_by_chunk(rows, schema, fitted, sample, contrasts, options.jobs),
-        arms=arms,
-        propensity=rows.propensity,
-        weights=rows.weights,
-        clusters=None if rows.clusters is None else rows.clusters.codes,
-        population=options.population,
-    )
+    table = _Table(rows, schema, fitted, sample, options)
+    warnings, notes = list[str](), list[str]()
+    if any(contrast.is_confounded for contrast in contrasts):
+        growths = [table.grow(arm, contrast) for arm, contrast in enumerate(contrasts, 1)]
+        contrasts, scores = table.scores_with_bias(contrasts, growths)
+        warnings, notes = bias_messages(scores, growths, rows.arms.treated)
+    else:
+        scores = table.scores((at, values[0]) for at, values in table.nuisances(contrasts))
     return ScoredRows(
         schema,
         contrasts,
         scores,
         adapts,
         train_rows=0 if train is None else len(train.outcome),
-        warnings=[*rows.warnings, *(train.warnings if train else [])],
-        notes=rows.notes,
+        warnings=[*rows.warnings, *(train.warnings if train else []), *warnings],
+        notes=[*rows.notes, *notes],
     )
 
 
@@ -116,6 +144,7 @@ def check_room(
 def _fit(
     arm: int,
     positions: Array,
+    all_rows: int,
     sample: Sample,
     predictions: Array,
     further: Sample | None,
@@ -145,53 +174,156 @@ def _fit(
         clip,
         jobs=options.jobs,
     )
-    return Contrast(positions[chosen], sample, train, nuisance_model(options.nuisance).fit(task))
+    model = nuisance_model(options.nuisance)
+    if not can_grow(sample):
+        return Contrast(positions[chosen], sample, train, model.fit(task))
+    skips_model = _grows(options) and len(sample) >= _LINEAR_START_ROWS
+    fit = linear_nuisances(task) if skips_model else model.fit(task)
+    confounded = leaves_confounding(sample, fit.shared.as_rows(), all_rows, task.seed, task.jobs)
+    if skips_model and not confounded:
+        fit = model.fit(task)
+    return Contrast(positions[chosen], sample, train, fit, confounded)
 
 
-def _nuisances_by_chunk(
-    rows: CheckedRows,
-    schema: Schema,
-    fitted: Array,
-    sample: Sample,
-    contrasts: Sequence[Contrast],
-    jobs: int | None,
-) -> Iterator[tuple[Array, Array]]:
-    """Positions of rows, and there each contrast's μ₀, μ₁ and e."""
-    yield fitted, np.array([_on_fitted_rows(fitted, sample, each) for each in contrasts])
-    if len(fitted) == len(rows.outcome):
-        return
-    unseen = np.ones(len(rows.outcome), dtype=bool)
-    unseen[fitted] = False
-    size = min(_CHUNK_ROWS, _CHUNK_VALUES // max(1, len(rows.schema.names)))
-    starts = range(0, len(unseen), size)
-    frames = rows.chunks(size)
-    score = partial(_predict_chunk, schema, list(map(_predictor, contrasts)))
+def _grows(options: Options) -> bool:
+    return getattr(nuisance_model(options.nuisance), "grows", False)
 
-    group_of = None
-    if sample.clusters is not None and sample.fold_keys is not None:
-        group_of = Lookup(sample.clusters, sample.fold_keys)
 
-    def calls() -> Iterator[tuple[Array, pd.DataFrame, Array | None]]:
-        for start, frame in zip(starts, frames, strict=True):
-            within = np.flatnonzero(unseen[start : start + size])
-            if len(within):
-                groups = None if rows.clusters is None else rows.clusters.codes[start + within]
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """All the `rows`, of which `sample` holds those at the positions `fitted` in numbers."""
+
+    rows: CheckedRows
+    schema: Schema
+    fitted: Array
+    sample: Sample
+    options: Options
+
+    def scores(self, chunks: Iterable[tuple[RowIndex, Array]]) -> Scores:
+        rows = self.rows
+        return doubly_robust_scores(
+            rows.treatment,
+            rows.outcome,
+            chunks,
+            arms=len(rows.arms.treated),
+            propensity=rows.propensity,
+            weights=rows.weights,
+            clusters=self._clusters,
+            population=self.options.population,
+        )
+
+    def grow(self, arm: int, contrast: Contrast) -> Growth:
+        """A model that the user chose stays as it is, and one stage only measures its bias."""
+        if not contrast.is_confounded:
+            return Growth()
+        seed, jobs = int(self.options.seed), self.options.jobs
+        sample = replace(contrast.sample, fold_keys=self._halves[contrast.positions])
+        own = np.flatnonzero(np.isin(self.rows.treatment, (0, arm)))
+
+        def load(size: int) -> Sample:
+            if size <= len(sample):
+                return sample.take(subsample(len(sample), size, seed))
+            return self._load(own[subsample(len(own), size, seed)])
+
+        stages = partial(grow, sample, contrast.fit.shared.as_rows(), load, seed=seed, jobs=jobs)
+        if not _grows(self.options):
+            return Growth(reference=stages([len(sample)])[0])
+        most = max(rows_that_fit(len(own), sample.covariates.shape[1], jobs), len(sample))
+        *_, before, last = stages(stage_sizes(most))
+        return Growth(last, before, is_cut_short=last.rows == most < len(own))
+
+    def scores_with_bias(
+        self, contrasts: Sequence[Contrast], growths: Sequence[Growth]
+    ) -> tuple[list[Contrast], Scores]:
+        """The contrasts with the nuisances that score their rows, and the scores."""
+        values = np.empty((2, len(contrasts), 3, len(self.rows.outcome)))
+        for positions, chunk in self.nuisances(contrasts, growths):
+            values[..., positions] = chunk
+        grown = []
+        for arm, contrast in enumerate(contrasts):
+            used, reference = (Nuisances(*each[arm][:, contrast.positions]) for each in values)
+            fit = NuisanceFit(used, notes=contrast.fit.notes)
+            grown.append(replace(contrast, fit=fit, reference=reference))
+        blocks = list(row_blocks(values.shape[-1]))
+        both = [self.scores((rows, each[..., rows]) for rows in blocks) for each in values]
+        return grown, with_bias(*both)
+
+    def nuisances(
+        self, contrasts: Sequence[Contrast], growths: Sequence[Growth] = ()
+    ) -> Iterator[tuple[Array, Array]]:
+        """Positions of rows, and there each contrast's μ₀, μ₁ and e.
+
+        Their first axis holds the nuisances to use and, given `growths`, the reference.
+        """
+        sample, count = self.sample, len(self.rows.outcome)
+        halves = self._halves if growths else np.broadcast_to(0, count)
+        starts = np.array([self._on_fitted_rows(each) for each in contrasts])
+        yield self.fitted, _grown(growths, sample.covariates, halves[self.fitted], starts)
+        if len(self.fitted) == count:
+            return
+        unseen = np.ones(count, dtype=bool)
+        unseen[self.fitted] = False
+        group_of = None
+        if sample.clusters is not None and sample.fold_keys is not None:
+            group_of = Lookup(sample.clusters, sample.fold_keys)
+
+        def calls() -> Iterator[tuple[Array, pd.DataFrame, Array | None, Array]]:
+            for positions, frame in self._chunks(unseen):
+                groups = None if self._clusters is None else self._clusters[positions]
                 if groups is not None and group_of is not None:
                     groups = group_of(groups)
-                yield start + within, frame.take(within), groups
+                yield positions, frame, groups, halves[positions]
 
-    jobs = min(worker_count(jobs), _MOST_SCORING_JOBS)
-    yield from parallel_map(score, calls(), jobs, label="Scoring", total=len(starts), remote=True)
+        predictors = list(map(_predictor, contrasts))
+        score = partial(_predict_chunk, self.schema, predictors, growths=growths)
+        jobs = min(worker_count(self.options.jobs), _MOST_SCORING_JOBS)
+        total = -(-count // self._chunk_rows)
+        yield from parallel_map(score, calls(), jobs, label="Scoring", total=total, remote=True)
 
+    @property
+    def _clusters(self) -> Array | None:
+        return None if self.rows.clusters is None else self.rows.clusters.codes
 
-def _on_fitted_rows(fitted: Array, sample: Sample, contrast: Contrast) -> Array:
-    own = np.isin(fitted, contrast.positions, assume_unique=True)
-    values = np.empty((3, len(own)))
-    values[:, own] = contrast.fit.shared.as_rows()
-    if sample.fold_keys is not None:  # the rows of other arms
-        others = _predictor(contrast)(sample.covariates[~own], sample.fold_keys[~own])
-        values[:, ~own] = others.as_rows()
-    return values
+    @property
+    def _chunk_rows(self) -> int:
+        return min(_CHUNK_ROWS, _CHUNK_VALUES // max(1, len(self.rows.schema.names)))
+
+    @cached_property
+    def _halves(self) -> Array:
+        seed = derive_seed(int(self.options.seed), "halves")
+        return deal_folds(self.rows.treatment, self._clusters, 2, seed).astype(np.int8)
+
+    def _chunks(self, wanted: Array) -> Iterator[tuple[Array, pd.DataFrame]]:
+        size = self._chunk_rows
+        for start, frame in zip(range(0, len(wanted), size), self.rows.chunks(size), strict=True):
+            within = np.flatnonzero(wanted[start : start + size])
+            if len(within):
+                yield start + within, frame.take(within)
+
+    def _load(self, positions: Array) -> Sample:
+        """Rows of one contrast. Read in chunks, they are in memory only as numbers."""
+        rows, wanted = self.rows, np.zeros(len(self.rows.outcome), dtype=bool)
+        wanted[positions] = True
+        covariates = np.empty((len(positions), self.sample.covariates.shape[1]))
+        for at, frame in self._chunks(wanted):
+            covariates[np.searchsorted(positions, at)] = self.schema.encode(frame)
+        return Sample(
+            covariates,
+            rows.treatment[positions] > 0,
+            rows.outcome[positions],
+            weights=None if rows.weights is None else rows.weights[positions],
+            clusters=None if self._clusters is None else self._clusters[positions],
+            fold_keys=self._halves[positions],
+        )
+
+    def _on_fitted_rows(self, contrast: Contrast) -> Array:
+        sample, own = self.sample, np.isin(self.fitted, contrast.positions, assume_unique=True)
+        values = np.empty((3, len(own)))
+        values[:, own] = contrast.fit.shared.as_rows()
+        if sample.fold_keys is not None:  # the rows of other arms
+            others = _predictor(contrast)(sample.covariates[~own], sample.fold_keys[~own])
+            values[:, ~own] = others.as_rows()
+        return values
 
 
 def _predictor(contrast: Contrast) -> Predictor:
@@ -209,6 +341,16 @@ def _predict_chunk(
     positions: Array,
     frame: pd.DataFrame,
     groups: Array | None,
+    halves: Array,
+    growths: Sequence[Growth],
 ) -> tuple[Array, Array]:
     covariates = schema.encode(frame)
-    return positions, np.array([predict(covariates, groups).as_rows() for predict in predictors])
+    starts = np.array([predict(covariates, groups).as_rows() for predict in predictors])
+    return positions, _grown(growths, covariates, halves, starts)
+
+
+def _grown(growths: Sequence[Growth], covariates: Array, halves: Array, starts: Array) -> Array:
+    if not growths:
+        return starts[None]
+    values = [each(covariates, halves, start) for each, start in zip(growths, starts, strict=True)]
+    return np.swapaxes(values, 0, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def with_columns_of(evaluation: Sample, train: Sample) -> Sample:
 
     Joined to the evaluation rows, they would otherwise take those rows' columns away.
     """
-    filled: dict[str, Array] = {}
+    filled: dict[str, Any] = {}
     if evaluation.weights is not None:
         given = np.ones(len(train)) if train.weights is None else train.weights
         filled["weights"] = given * (evaluation.weights.mean() / (given.mean() or 1))

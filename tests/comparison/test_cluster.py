@@ -32,12 +32,12 @@ def test_a_worker_killed_midway_changes_no_result(tmp_path, monkeypatch):
 
     killed, test_process, predict = tmp_path / "killed", os.getpid(), scoring._predict_chunk
 
-    def die_once(encoding, predictors, positions, *rest):
+    def die_once(encoding, predictors, positions, *rest, **more):
         assert os.getpid() != test_process
         if positions[0] // 100 == 5 and not killed.exists():
             killed.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return predict(encoding, predictors, positions, *rest)
+        return predict(encoding, predictors, positions, *rest, **more)
 
     monkeypatch.setattr(scoring, "_predict_chunk", die_once)
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:

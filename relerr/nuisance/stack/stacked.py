@@ -13,6 +13,7 @@ a small sample and meets its condition as the sample grows.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
@@ -41,6 +42,8 @@ _MAX_FEATURE = 4.0  # in sds; keeps one extreme row from getting an extreme corr
 @dataclass(frozen=True)
 class Stacked:
     """A row's nuisances do not depend on its own outcome, or on any other in its cluster."""
+
+    grows: ClassVar[bool] = True  # on a long table, where the other models are only checked
 
     def fit(self, task: Task) -> NuisanceFit:
         evaluation, seed = task.evaluation, derive_seed(task.seed, "stacked")

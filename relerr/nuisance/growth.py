@@ -1,0 +1,286 @@
+"""Nuisances that keep learning as the rows grow, and the bias that they leave.
+
+With an estimated propensity, an estimate's bias is the product of the outcome model's error and
+the propensity's. On a long table that can far exceed the standard error. So:
+
+1. A short probe looks for a pattern left in the residuals of both nuisances. A trial has none.
+2. If it finds one, flexible models are cross-fitted on four times more rows at each stage, for as
+   long as the held-out loss falls.
+3. Where the product falls like 1/√n, the change in an estimate over the last stage equals the
+   bias that is left. So both stages' nuisances are kept.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from relerr.core.arrays import Array
+from relerr.core.folds import assign_folds, subsample
+from relerr.core.moments import unit_totals
+from relerr.core.parallel import parallel_map
+from relerr.core.sample import Sample
+from relerr.core.scaling import CovariateScaling, OutcomeScaling
+from relerr.core.seeds import derive_seed
+from relerr.nuisance.crossfit import Model
+from relerr.nuisance.fitting import cross_fit, fit_nuisances
+from relerr.nuisance.flexible import fit_network, fit_trees
+from relerr.nuisance.protocol import NuisanceFit, Task
+from relerr.nuisance.stack.family import factual, row_weights
+from relerr.nuisance.stack.linear import fit_logistic, fit_ridge
+from relerr.nuisance.stack.outcome import mixture_weights
+from relerr.nuisance.stack.propensity import bounded_log_odds, calibration
+
+FEWEST_ROWS = 10_000
+MOST_FIRST_STAGE_ROWS = 100_000
+STAGE_FACTOR = 4
+_FEWEST_IN_ARM = 200
+_FEWEST_CLUSTERS = 20
+_LINEAR_ROWS = 40_000
+_PROBED_ROWS, _PROBE_TREES, _PROBE_ROWS_VISITED = 90_000, 12, 250_000
+_PROBE_ERRORS = 3.5
+_LEAST_BIAS = 0.15  # in standard errors; the probe sees only a part of it
+_JUDGED_ROWS = 50_000
+_GAIN_ERRORS = 2.0
+_LEAST_SHARE, _LEAST_SHARE_TO_GROW = 0.05, 0.25
+
+
+def can_grow(sample: Sample) -> bool:
+    """Whether the propensity is estimated, and on enough rows for its bias to show."""
+    if sample.propensity is not None or len(sample) < FEWEST_ROWS:
+        return False
+    if sample.clusters is not None and len(np.unique(sample.clusters)) < _FEWEST_CLUSTERS:
+        return False
+    treated = sample.treatment.sum()
+    return min(treated, len(sample) - treated) >= _FEWEST_IN_ARM and np.ptp(sample.outcome) > 0
+
+
+def linear_nuisances(task: Task) -> NuisanceFit:
+    """The stack's ridge and logistic fit alone: a start that costs next to nothing."""
+    propensity = partial(cross_fit, _fit_chance, 2)
+    return fit_nuisances(replace(task, train=None), _fit_means, propensity, lambda *_: 2)[0]
+
+
+def _fit_means(sample: Sample, seed: int) -> Model:
+    scaled, covariates, outcome = _standardised(sample, seed)
+    return partial(_linear, covariates, fit_ridge(scaled), outcome.undo)
+
+
+def _fit_chance(sample: Sample, seed: int) -> Model:
+    scaled, covariates, _ = _standardised(sample, seed)
+    return partial(_linear, covariates, fit_logistic(scaled), expit)
+
+
+def _standardised(sample: Sample, seed: int) -> tuple[Sample, CovariateScaling, OutcomeScaling]:
+    sample = sample.take(subsample(len(sample), _LINEAR_ROWS, seed))
+    covariates, outcome = CovariateScaling(sample.covariates), OutcomeScaling(sample.outcome)
+    values = covariates.apply(sample.covariates), outcome.apply(sample.outcome)
+    return replace(sample, covariates=values[0], outcome=values[1]), covariates, outcome
+
+
+def _linear(scaling: CovariateScaling, line: Model, link: Model, covariates: Array) -> Array:
+    return link(line(scaling.apply(covariates)))
+
+
+def leaves_confounding(
+    sample: Sample, start: Array, all_rows: int, seed: int, jobs: int | None
+) -> bool:
+    """Whether the residuals of both the outcome and the treatment can still be predicted.
+
+    `start` is the cross-fitted μ₀, μ₁ and e. Each pattern that is learnt from either residual is
+    tried on both, since a confounder may be plain in one and faint in the other.
+    """
+    rows = subsample(len(sample), _PROBED_ROWS, seed)
+    sample, start = sample.take(rows), start[:, rows]
+    residual = sample.outcome - factual(start[:2], sample.treatment)
+    sample = replace(sample, outcome=OutcomeScaling(residual).apply(residual))
+    offsets = np.vstack([np.zeros((2, len(sample))), _log_odds(start[2])])
+    held = assign_folds(sample, 3, seed) == 0
+    tested, chance = sample.take(held), start[2, held]
+
+    def patterns(fit: Callable[..., Model], limit: int) -> list[Array]:
+        control, treated, log_odds = fit(sample, offsets, held, seed, limit)(tested.covariates)
+        return [control + chance * (treated - control), log_odds]
+
+    calls = [(fit_network, _PROBE_ROWS_VISITED), (fit_trees, _PROBE_TREES)]
+    found = np.vstack(list(parallel_map(patterns, calls, jobs)))
+    weights, bias = row_weights(tested), all_rows**0.5
+    for left in (tested.outcome, tested.treatment - chance):
+        products = [weights * _unit(each, weights) * _unit(left, weights) for each in found]
+        errors = np.abs([_errors_from_zero(tested, each) for each in products])
+        if errors.max() < _PROBE_ERRORS:
+            return False
+        bias *= abs(products[errors.argmax()].mean())
+    return bool(bias > _LEAST_BIAS)
+
+
+def _unit(values: Array, weights: Array) -> Array:
+    if np.ptp(values) == 0:
+        return np.zeros(len(values))
+    values = values - np.mean(weights * values)
+    return values / (np.sqrt(np.mean(weights * values**2)) or 1)
+
+
+def _errors_from_zero(sample: Sample, terms: Array) -> float:
+    totals = unit_totals(sample, terms)
+    return float(totals.sum() / (totals.std() * len(totals) ** 0.5 or np.inf))
+
+
+def _log_odds(chance: Array) -> Array:
+    return bounded_log_odds(logit(chance))
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """The sum of `parts` on top of constant `levels`, with the means in the outcome's unit."""
+
+    scaling: OutcomeScaling
+    levels: Array
+    parts: list[Model]
+
+    def __call__(self, covariates: Array) -> Array:
+        values = self.levels + sum(part(covariates) for part in self.parts)
+        return np.vstack([self.scaling.undo(values[:2]), bounded_log_odds(values[2])])
+
+
+def _fit_member(sample: Sample, with_network: bool, seed: int) -> _Member:
+    """Trees on top of a network, or alone: a smooth start hides the steps that they would find."""
+    scaling = OutcomeScaling(sample.outcome)
+    sample = replace(sample, outcome=scaling.apply(sample.outcome))
+    share = (row_weights(sample) @ sample.treatment + 0.5) / (len(sample) + 1)
+    levels, held = np.c_[[0, 0, logit(share)]], assign_folds(sample, 10, seed) == 0
+    start, parts = np.repeat(levels, len(sample), axis=1), list[Model]()
+    if not held.all():
+        if with_network:
+            parts.append(fit_network(sample, start, held, seed))
+            start += parts[0](sample.covariates)
+        parts.append(fit_trees(sample, start, held, seed))
+    return _Member(scaling, levels, parts or [_no_change])
+
+
+def _no_change(covariates: Array) -> Array:
+    return np.zeros((3, len(covariates)))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A blend of the start and of members that were fitted on `rows` rows, cut in two halves.
+
+    `members` has each one's model for either half. `shares` weigh the means of the start and then
+    of each member, and `slopes` their log-odds after an intercept.
+    """
+
+    rows: int
+    members: list[Sequence[Model]]
+    shares: Array
+    slopes: Array
+    limits: tuple[float, float]
+
+    def __call__(self, covariates: Array, halves: Array, start: Array) -> Array:
+        """μ₀, μ₁ and e, each row's from the models that did not see its half."""
+        used = (self.shares[1:] > 0) | (self.slopes[2:] > 0)
+        return self.blend(_values(self.members, used, covariates, halves, start))
+
+    def blend(self, values: Array) -> Array:
+        means = np.clip(np.tensordot(self.shares, values[:, :2], axes=1), *self.limits)
+        return np.vstack([means, expit(self.slopes[0] + self.slopes[1:] @ values[:, 2])])
+
+
+def _values(
+    members: list[Sequence[Model]], used: Array, covariates: Array, halves: Array, start: Array
+) -> Array:
+    values = np.zeros((1 + len(members), 3, len(covariates)))
+    values[0] = start[0], start[1], _log_odds(start[2])
+    for half in np.unique(halves):
+        rows = np.flatnonzero(halves == half)
+        own = covariates[rows]
+        for number in np.flatnonzero(used):
+            values[1 + number][:, rows] = members[number][half](own)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """The stage that scores the rows, and the one that shows its bias. None stands for the start.
+
+    `is_cut_short` says that more rows would have helped, but did not fit in memory.
+    """
+
+    used: Stage | None = None
+    reference: Stage | None = None
+    is_cut_short: bool = False
+
+    def __call__(self, covariates: Array, halves: Array, start: Array) -> list[Array]:
+        stages = self.used, self.reference
+        return [start if each is None else each(covariates, halves, start) for each in stages]
+
+
+def stage_sizes(most_rows: int) -> list[int]:
+    """At least two, each `STAGE_FACTOR` times the one before."""
+    sizes = [most_rows // STAGE_FACTOR, most_rows]
+    while sizes[0] > MOST_FIRST_STAGE_ROWS:
+        sizes.insert(0, sizes[0] // STAGE_FACTOR)
+    return sizes
+
+
+def grow(
+    sample: Sample,
+    start: Array,
+    load: Callable[[int], Sample],
+    sizes: Sequence[int],
+    seed: int,
+    jobs: int | None,
+) -> list[Stage]:
+    """The stages that were fitted, on the first of the `sizes`.
+
+    `load` gives so many rows of the table. Their `fold_keys`, like those of `sample`, say which
+    half they are in. `sample`, on which `start` is μ₀, μ₁ and e, weighs and judges every stage.
+    """
+    rows = subsample(len(sample), _JUDGED_ROWS, seed)
+    judged, start = sample.take(rows), start[:, rows]
+    assert judged.fold_keys is not None
+    outcomes = np.unique(sample.outcome)
+    limits = (outcomes[0], outcomes[-1]) if len(outcomes) == 2 else (-np.inf, np.inf)
+    stages, kinds, before = list[Stage](), [True, False], None
+    for size in sizes:
+        members = _fit_members(load(size), kinds, derive_seed(seed, size), jobs)
+        values = _values(members, np.ones(len(kinds)), judged.covariates, judged.fold_keys, start)
+        slopes = calibration(values[:, 2], judged)
+        stages.append(stage := Stage(size, members, _shares(judged, values), slopes, limits))
+        losses = _losses(judged, stage.blend(values))
+        if before is not None:
+            gains = [_errors_from_zero(judged, gain) for gain in before - losses]
+            if max(gains) < _GAIN_ERRORS:
+                break
+        # Trees alone are dear, and the network has trees of its own.
+        if max(stage.shares[-1], slopes[-1]) < _LEAST_SHARE_TO_GROW:
+            kinds = [True]
+        before = losses
+    return stages
+
+
+def _fit_members(
+    sample: Sample, kinds: list[bool], seed: int, jobs: int | None
+) -> list[Sequence[Model]]:
+    others = [sample.take(np.flatnonzero(sample.fold_keys != half)) for half in (0, 1)]
+    del sample
+    calls = [(others[half], kind, derive_seed(seed, half)) for kind in kinds for half in (0, 1)]
+    label = f"Learning from {sum(map(len, others)):,} rows"
+    fits = list(parallel_map(_fit_member, calls, jobs, label=label))
+    return [fits[first : first + 2] for first in range(0, len(fits), 2)]
+
+
+def _shares(sample: Sample, values: Array) -> Array:
+    errors = factual(values[:, :2], sample.treatment) - sample.outcome
+    weights = row_weights(sample)
+    shares = mixture_weights(errors, weights, errors**2 @ weights / len(sample), linear_share=0)
+    shares[shares < _LEAST_SHARE] = 0  # not worth the time that it takes to score
+    return shares / shares.sum()
+
+
+def _losses(sample: Sample, values: Array) -> Array:
+    """Each row's weighted squared errors, for the outcome and for the treatment."""
+    errors = [sample.outcome - factual(values[:2], sample.treatment), sample.treatment - values[2]]
+    return row_weights(sample) * np.square(errors)

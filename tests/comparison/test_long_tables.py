@@ -1,0 +1,109 @@
+"""Growing nuisances and their bias, with the thresholds lowered."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import approx_fprime
+from scipy.special import expit
+
+import relerr
+from relerr.cli.main import main
+from relerr.comparison import footprint, scoring
+from relerr.comparison.bias import with_bias
+from relerr.core.sample import Sample
+from relerr.inference.scores import sample_scores
+from relerr.nuisance import flexible, growth
+from relerr.nuisance.protocol import Nuisances
+
+
+@pytest.fixture(autouse=True)
+def low_thresholds(monkeypatch):
+    monkeypatch.setattr(growth, "FEWEST_ROWS", 2_000)
+    monkeypatch.setattr(growth, "_PROBE_ROWS_VISITED", 30_000)
+    monkeypatch.setattr(flexible, "_MOST_EPOCHS", 10)
+    monkeypatch.setattr(scoring, "_LINEAR_START_ROWS", 2_000)
+    monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 4_000)
+    monkeypatch.setattr(scoring, "_CHUNK_ROWS", 1_500)
+
+
+def draw(rows, confounding=1.0, arms=2):
+    """The effect is 0.2 + 0.1·x₂. Linear nuisances put its mean near 1."""
+    rng = np.random.default_rng(1000)
+    X = rng.normal(size=(rows, 3))
+    confounder = 1.3 * np.cos(1.5 * (X[:, 0] - X[:, 1]))
+    treated = rng.random(rows) < expit(confounding * confounder)
+    effect = 0.2 + 0.1 * X[:, 2]
+    outcome = confounder + treated * effect + rng.normal(size=rows)
+    arm = treated * rng.integers(1, arms, size=rows)
+    return X, arm, outcome, {"truth": effect, "high": effect + 0.3}
+
+
+def test_a_streamed_file_is_learnt_from_beyond_the_first_sample(tmp_path, monkeypatch):
+    X, treated, outcome, candidates = draw(8_000)
+    table = pd.DataFrame(X, columns=list("abc")).assign(w=treated, y=outcome, **candidates)
+    table.to_parquet(tmp_path / "rows.parquet")
+    sizes, fit = [], growth._fit_member
+    monkeypatch.setattr(growth, "_fit_member", lambda s, *a: sizes.append(len(s)) or fit(s, *a))
+    words = ["treatment=w", "outcome=y", "candidates=[truth,high]", f"out={tmp_path / 'out'}"]
+    assert main(["compare", f"data={tmp_path / 'rows.parquet'}", *words, "jobs=2"]) == 0
+    result = relerr.Comparison.load(tmp_path / "out")
+    estimate, low, high = result.average_effect
+    assert abs(estimate - 0.2) < 0.08 and low < 0.2 < high and max(sizes) == 4_000
+    in_memory = relerr.compare(table[list("abc")], treated, outcome, candidates, jobs=1)
+    assert in_memory.average_effect == pytest.approx(result.average_effect)
+
+
+def test_a_fixed_model_is_kept_warned_of_and_widened():
+    X, arm, outcome, _ = draw(4_000, arms=3)
+    result = relerr.compare(X, arm, outcome, {"flat": 0.2}, control=0, nuisance="linear", jobs=1)
+    for estimate, low, high in result.average_effect.values():
+        assert estimate > 0.7 and low < 0.2 < high
+    assert sum("leave confounding" in each for each in result.warnings) == 2
+    with pytest.warns(relerr.RelerrWarning, match="nuisance=stacked"):
+        relerr.Scorer(X[:2_500], arm[:2_500] > 0, outcome[:2_500], nuisance="linear")
+
+
+def test_a_trial_grows_nothing_however_poor_its_outcome_model(monkeypatch):
+    monkeypatch.delattr(scoring, "grow")
+    result = relerr.compare(*draw(4_000, confounding=0), nuisance="linear", jobs=1)
+    assert not result.warnings
+
+
+def test_no_outcome_reaches_the_models_of_its_own_half():
+    X, treated, outcome, _ = draw(600)
+    sample = Sample(X, treated, outcome, fold_keys=np.arange(600) % 2)
+    changed = replace(sample, outcome=outcome + 9 * (sample.fold_keys == 0) * X[:, 0])
+    before, after = (growth._fit_members(each, [True], 0, 1)[0] for each in (sample, changed))
+    np.testing.assert_array_equal(before[0](X), after[0](X))
+    assert np.abs(before[1](X) - after[1](X)).mean() > 1
+
+
+@pytest.mark.parametrize("population", ["all", "overlap"])
+def test_the_bias_of_the_average_effect_is_its_change(population):
+    X, treated, outcome, _ = draw(2_000)
+    sample = Sample(X, treated, outcome, weights=np.arange(2_000) % 3)
+    wave = 1.3 * np.cos(1.5 * (X[:, 0] - X[:, 1]))
+    good, poor = (
+        sample_scores(sample, Nuisances(each, each, expit(each)), None, population)
+        for each in (wave, wave / 2)
+    )
+    change = poor.means - good.means
+    assert change > 0.1 and with_bias(good, poor).bias @ good.weights == pytest.approx(change)
+
+
+def test_the_stages_stay_within_the_free_memory(monkeypatch):
+    monkeypatch.setattr(footprint, "available_memory", lambda: 10**9)
+    assert footprint.rows_that_fit(100_000, 30, 1) == 100_000
+    assert 10**9 / 4 < footprint.rows_that_fit(10**7, 30, 1) * 30 * 8 * 3 < 10**9
+    assert growth.stage_sizes(1_000_000) == [62_500, 250_000, 1_000_000]
+
+
+def test_the_shared_networks_gradient_matches_finite_differences():
+    rng, network = np.random.default_rng(1000), flexible.SharedNetwork(None, [2, 4, 4, 3])
+    batch = np.c_[rng.normal(size=(9, 2)), np.arange(9) % 2, rng.normal(size=(9, 2)), rng.random(9)]
+    weights, gradient = rng.normal(size=(2, len(network.weights))) / 2
+    flexible.network_loss(network.layers(weights), batch, network.layers(gradient))
+    numeric = approx_fprime(weights, lambda at: flexible.network_loss(network.layers(at), batch))
+    np.testing.assert_allclose(gradient, numeric, atol=1e-5)
