@@ -230,6 +230,8 @@ def _labelled(cells: pd.DataFrame, labels: Mapping[str, Mapping[Any, Any]]) -> R
     for name, every_label in labels.items():
         codes = cells[name].dropna().unique().tolist() if every_label else []
         used = {code: every_label.get(code) for code in codes}
+        if {"yes", "no"} <= set(map(label_key, used.values())):  # then 9, unlabelled, is no amount
+            used = {code: label or label_key(code) for code, label in used.items()}
         if not used or not all(isinstance(label, str) for label in used.values()):
             continue
         if truth_values(words := cells[name].map(used)) is not None:

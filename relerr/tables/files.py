@@ -52,10 +52,10 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _LOGS = {
     "a Delta Lake table": ("_delta_log",),
     "a Hudi table": (".hoodie", ".hoodie_partition_metadata*"),
-    "an Iceberg table": ("metadata/*.metadata.json*",),
-    "a Paimon table": ("snapshot/snapshot-[0-9]*",),
+    "an Iceberg table": ("metadata/v[0-9]*.metadata.json*", "metadata/[0-9]*-*.metadata.json*"),
+    "a Paimon table": ("snapshot/LATEST",),
     "the output of a Spark stream": ("_spark_metadata",),
-    "a transactional Hive table": ("delta_[0-9]*_[0-9]*", "delete_delta_*", "_orc_acid_version"),
+    "a transactional Hive table": (f"*delta_{'[0-9]' * 7}_{'[0-9]' * 7}*",),
 }
 _UNFINISHED = re.compile(
     r"_temporary|__magic.*|\.(spark|hive)-staging.*|[^._].*\.(_COPYING_|inprogress.*|tmp|crdownload)"
@@ -239,7 +239,7 @@ def _data_files(files: Mapping[str, Content], name: str) -> dict[str, Content]:
             raise _logged(f"{name} is", kind)
     for path in sorted(paths):
         # Databricks marks each job's start, and lists what it replaced in the mark of its end.
-        end = path.parent / path.name.replace("_started_", "_committed_")
+        end = path.parent / re.sub("^_started_", "_committed_", path.name)
         if _UNFINISHED.fullmatch(path.name) or end not in paths:
             raise _unfinished(name, str(path))
         if path.name.startswith("_committed_") and str(path) in files:

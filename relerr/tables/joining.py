@@ -16,9 +16,9 @@ def identifiers(table: FileTable, name: str) -> pd.Series:
     """The IDs as they went into the file: 1001, though Stata, SPSS or SAS hold it as 1001.0."""
     column = table.labels(name)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        whole = column.cat.categories.dtype.kind in "iu"
-        column = column.astype(object).astype("Int64") if whole else column.astype(object)
-        column = column.infer_objects()
+        levels = pd.Series(column.cat.categories).convert_dtypes().array  # exact beside gaps
+        stored = levels.take(column.cat.codes.to_numpy(), allow_fill=True)
+        column = pd.Series(stored, column.index, name=column.name)
     if column.dtype.kind == "f":
         longest = _LONGEST_EXACT_NUMBER if column.dtype.itemsize == 8 else 2**24
         if (long := (column.abs() >= longest).to_numpy(bool, na_value=False)).any():
