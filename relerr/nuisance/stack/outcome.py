@@ -29,6 +29,7 @@ from relerr.nuisance.stack.family import (
 from relerr.nuisance.stack.gaussian_process import gaussian_process
 from relerr.nuisance.stack.linear import ridge
 from relerr.nuisance.stack.network import network
+from relerr.nuisance.stack.screening import narrowed, on_columns, screened_columns
 from relerr.nuisance.stack.single_index import single_index
 from relerr.nuisance.stack.splines import splines
 
@@ -75,10 +76,11 @@ class OutcomeStack:
 
         held_folds = np.unique(folds)[:rounds]
         self.held_rows = [np.flatnonzero(folds == fold) for fold in held_folds]
-        splits = {
-            fold: (self._scaled(sample.take(folds != fold)), self._scaled(sample.take(rows)))
-            for fold, rows in zip(held_folds, self.held_rows, strict=True)
-        }
+        splits, screens = {}, []
+        for fold, rows in zip(held_folds, self.held_rows, strict=True):
+            split = [self._scaled(sample.take(each)) for each in (folds != fold, rows)]
+            screens.append(screened_columns(split[0]))
+            splits[fold] = [narrowed(each, screens[-1]) for each in split]
         capacity = capacity_for(len(sample), thorough)
         calls = [
             (FAMILIES[name], *split, derive_seed(seed, name, fold), capacity)
@@ -99,9 +101,9 @@ class OutcomeStack:
         )
         self.held_out = self._outcome.undo(np.tensordot(weights, held_out, axes=1))
         self._models = [
-            (weight / len(fits), one.predict)
+            (weight / len(fits), on_columns(columns, one.predict))
             for weight, fits in zip(weights, members, strict=True)
-            for one in fits
+            for one, columns in zip(fits, screens, strict=True)
             if weight > 0
         ]
 

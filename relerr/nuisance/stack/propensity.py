@@ -16,6 +16,7 @@ from relerr.core.seeds import derive_seed
 from relerr.nuisance.crossfit import CrossFit, Model, in_row_order, outer_folds_of
 from relerr.nuisance.stack.family import is_large, is_small, row_weights
 from relerr.nuisance.stack.linear import fit_logistic
+from relerr.nuisance.stack.screening import columns_to_keep, narrowed, on_columns, screened_columns
 
 _MAX_LOG_ODDS = 8.0
 _MOST_FITTED_ROWS = 50_000
@@ -66,9 +67,12 @@ def _fit_fold(sample: Sample, scored: Array, seed: int) -> tuple[list[Model], Ar
     stopping = assign_folds(fitting, 5, seed) == 0
     if stopping.all():
         return [], np.zeros((2, scored.sum()))
+    columns = None
+    if fitting.covariates.shape[1] > columns_to_keep(fitting):
+        columns = screened_columns(fitting.take(~stopping), for_outcome=False)
     members: list[Model] = [
         fit_logistic(fitting),
-        _boosted_log_odds(fitting, stopping, seed),
+        on_columns(columns, _boosted_log_odds(narrowed(fitting, columns), stopping, seed)),
     ]
     covariates = sample.covariates[scored]
     return members, bounded_log_odds(np.array([member(covariates) for member in members]))

@@ -4,10 +4,12 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 from relerr.core.sample import Sample
+from relerr.nuisance.stack import outcome as outcome_stack
 from relerr.nuisance.stack.family import capacity_for, strongest_columns
 from relerr.nuisance.stack.network import Network
 from relerr.nuisance.stack.outcome import FAMILIES, LINEAR_SHARE, mixture_weights
 from relerr.nuisance.stack.propensity import calibrate, cross_fitted_propensity
+from relerr.nuisance.stack.screening import screened_columns
 
 SURFACES = {
     "linear": lambda x: (x[0], x[0] + 0.7 * x[1]),
@@ -96,3 +98,26 @@ def test_propensity_finds_an_interaction():
     truth = np.where((covariates[:, 0] > 0) & (covariates[:, 1] > 0), 0.8, 0.2)
     sample = Sample(covariates, rng.binomial(1, truth), np.zeros(3000))
     assert np.abs(cross_fitted_propensity(sample, 0) - truth).mean() < 0.06
+
+
+def test_a_wide_table_keeps_confounders_and_every_kind_of_predictor():
+    rng = np.random.default_rng(1000)
+    x = rng.normal(size=(600, 3000))
+    treatment = rng.binomial(1, expit(x[:, 1] + np.abs(x[:, 2]) - 0.8))
+    outcome = 9 * x[:, 3] + x[:, 4] ** 2 + (2 * treatment - 1) * x[:, 5] + 0.6 * x[:, 6]
+    sample = Sample(x, treatment, outcome)
+    kept = screened_columns(sample)
+    assert len(kept) == 200 and set(range(1, 7)) <= set(kept)
+    blind = Sample(x, treatment, np.zeros(600))
+    assert list(screened_columns(sample, False)) == list(screened_columns(blind, False))
+
+
+def test_held_out_rows_have_no_say_in_the_screen(monkeypatch):
+    monkeypatch.setattr(outcome_stack, "_families_for", lambda *_: ["ridge"])
+    rng = np.random.default_rng(1000)
+    sample = Sample(rng.normal(size=(150, 2000)), rng.integers(2, size=150), rng.normal(size=150))
+    stack = outcome_stack.OutcomeStack(sample, 5, 0)
+    held = sample.outcome[np.concatenate(stack.held_rows)]
+    assert np.corrcoef(stack.held_out[0], held)[0, 1] < 0.2
+    some = sample.covariates[:9]
+    np.testing.assert_allclose(stack.formula()(some).T, stack.predict(some), atol=1e-5)
