@@ -5,6 +5,7 @@ defaults:
   - _self_
 
 experiment: moment_conditions
+moments: true
 hydra:
   sweeper:
     params:

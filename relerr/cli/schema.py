@@ -10,7 +10,7 @@ from relerr.nuisance.protocol import DEFAULT_CLIP
 
 LEARNERS = ("pair_average", "pair_average_on_test", "ensemble")
 # Left out of a config unless they are set, so that the runs of releases without them still resume.
-OPTIONAL_KEYS = ("first_repeat", "validate")
+OPTIONAL_KEYS = ("first_repeat", "validate", "moments")
 
 
 @dataclass
@@ -27,6 +27,7 @@ class RunConfig:
     nuisances: list[str] = field(default_factory=list)
     learners: list[str] = field(default_factory=list)
     validate: bool = False
+    moments: bool = False
     max_pairs: int | None = None
     clip: float = DEFAULT_CLIP
     network: NetworkSettings = field(default_factory=NetworkSettings)

@@ -101,17 +101,25 @@ Usage: relerr reproduce [key=value ...]
   out=FOLDER       default: outputs/reproduction
   seed=, jobs=, cache=, device=   as in `relerr run`
 
-  table1             errors of the effect estimates     ihdp, twins
-  figure1, figure2, table5
-                     coverage and selection accuracy    ihdp, twins
-  table2             sensitivity to lambda2             ihdp, twins
-  table3             ablation                           ihdp, twins
-  table6             errors of the effect estimates     jobs
-  table7             the three sensitivities            jobs
-  table8             ablation                           jobs
-  table9             sensitivity to lambda1             ihdp, twins
-  table10            sensitivity to rho                 ihdp, twins
-  propensity_noise running_time candidate_count moment_conditions recipes stock_baselines ranking
+  Name                      Content                                  Data sets          Minutes
+  table1                    errors of the effect estimates           ihdp, twins             25
+  figure1, figure2, table5  coverage and selection accuracy          ihdp, twins             10
+  table2                    sensitivity to lambda2                   ihdp, twins             10
+  table3                    ablation                                 ihdp, twins              8
+  table6                    errors of the effect estimates           jobs                     4
+  table7                    the three sensitivities                  jobs                     3
+  table8                    ablation                                 jobs                     1
+  table9                    sensitivity to lambda1                   ihdp, twins             15
+  table10                   sensitivity to rho                       ihdp, twins              8
+  propensity_noise          intervals with a noisy propensity        synthetic                2
+  running_time              the learner's time beside TARNet's       synthetic                1
+  candidate_count           the learner's error by candidates        ihdp                     4
+  moment_conditions         how well the conditions are met          ihdp                     5
+  recipes                   the paper to the letter                  ihdp                     9
+  stock_baselines           untuned candidates, and the true gap     ihdp                    13
+  ranking                   all estimators, pairs and fitting times  all but synthetic       55
+
+Minutes are those of one fast core, for a name alone. Names share many fits: all take about 100.
 
 Examples:
   relerr reproduce only=table1 datasets=ihdp

@@ -184,7 +184,8 @@ class _Repeat:
                     *sides[name != "pair_average"], task.pairs, task.seed, task.clip, self.cache
                 )
             self._score(name, *(networks(rows.covariates, effects) for rows, effects in sides))
-        if hasattr(networks, "moments"):  # a user's nuisance may bring a learner of its own
+        # A user's nuisance may bring a learner of its own, which has none.
+        if self.config.get("moments") and hasattr(networks, "moments"):
             for side, (rows, effects) in zip(("in", "out"), sides, strict=True):
                 moments = networks.moments(rows, effects, task.clip)
                 self.details[name] |= {f"{key}_{side}": value for key, value in moments.items()}

@@ -82,7 +82,9 @@ def run_stages(
                 if stopped.issuperset(job.settings):
                     finish(job)
                 else:
-                    running[submit(run_repeat, settings[job.settings[0]], job.repeat)] = job
+                    equal = (settings[index] for index in job.settings)
+                    fullest = max(equal, key=lambda setting: "moments" in setting.config)
+                    running[submit(run_repeat, fullest, job.repeat)] = job
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job, result = running.pop(future), future.result()
                 for index in job.settings:

@@ -10,8 +10,8 @@ from relerr.core.errors import RelerrError, unknown_name
 from relerr.experiments.results import without_nan
 from relerr.experiments.user_code import UserCode
 
-# These keys say how much of a run to do, and where. They change no repeat's result.
-OPERATIONAL_KEYS = ("repeats", "shard", "shards", "jobs", "out", "cache", "device")
+# These keys say how much of a run to do, and where. They change no repeat's estimates.
+OPERATIONAL_KEYS = ("repeats", "shard", "shards", "jobs", "out", "cache", "device", "moments")
 
 
 class Builder(Protocol):

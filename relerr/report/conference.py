@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from relerr.experiments.reproduction import DATASETS
 from relerr.experiments.results import Run
 from relerr.render.table import Column, DisplayTable
 from relerr.report import paper
@@ -49,7 +50,8 @@ def conference_tables(runs: list[Run]) -> list[DisplayTable]:
         return []
     table = make(begun)
     unfinished = dict.fromkeys(run.shortfall for run in runs if run.shortfall)
-    title = f"{table.title}, on {dataset_title(begun[0])}"
+    data = dataset_title(begun[0])
+    title = f"{table.title}, on {DATASETS.get(data, data)}"
     return [replace(table, name=name, title=title, notes=[SECOND_HAND, *table.notes, *unfinished])]
 
 
@@ -60,7 +62,7 @@ def _noise_table(runs: list[Run]) -> DisplayTable:
     for name, spec in run.config["nuisance"].items():
         own = scores[scores["nuisance"] == name]
         noise = (
-            f"true + N({spec['mean']:g}, {spec['sd']:g}²)" if "sd" in spec else f"that of {name}"
+            f"true + N({spec['mean']:g}, {spec['sd']:g}²)" if "sd" in spec else f"fitted by {name}"
         )
         rows.append(
             {"nuisance": name, "propensity": "true" if name == "no_noise" else noise}

@@ -50,6 +50,12 @@ def test_offline_it_makes_what_it_can_in_order_and_names_the_rest(small, call, f
     assert fits() == before
 
 
+def test_the_moments_are_measured_on_a_fit_that_an_earlier_table_shares(small, call):
+    call("reproduce", "only=[table1,moment_conditions]", "datasets=ihdp", "jobs=1", "out=paper")
+    moments = pd.read_csv("paper/tables/moment_conditions.csv").set_index("recipe")
+    assert moments["balance_t_in"]["default"] < moments["balance_t_in"]["no_constraint"]
+
+
 def test_one_table_runs_a_cut_of_the_main_run_unless_that_is_run_too(tmp_path):
     alone = parts_to_run(
         {name: TARGETS[name] for name in ("table6", "figure1", "figure2")}, tmp_path

@@ -61,9 +61,9 @@ def _learner(effects: dict[str, Run]) -> list[str]:
         ours = pd.Series({name: _mean(run, "pehe_out", name) for name in names}).dropna()
         theirs = pd.Series({name: _printed("ihdp", "pehe_out", name) for name in names})
         sentences.append(
-            f"On IHDP the paper's learner has a √PEHE of {own:.3f} out of sample, where the paper "
-            f"has {_printed('ihdp', 'pehe_out'):.3f}. That mean is below "
-            f"{(own < theirs).sum()} of its {len(theirs)} baselines as printed, and "
+            f"On IHDP (repeats: {len(run.seconds)}) the paper's learner has a √PEHE of {own:.3f} "
+            f"out of sample, where the paper has {_printed('ihdp', 'pehe_out'):.3f}. That mean is "
+            f"below {(own < theirs).sum()} of its {len(theirs)} baselines as printed, and "
             f"{(own < ours).sum()} of them as run here."
         )
         if len(ours):
