@@ -18,12 +18,15 @@ if TYPE_CHECKING:
     from relerr.comparison.selection.result import Selection
     from relerr.estimators.rules import Rule
     from relerr.learners.ensemble import Ensemble
+    from relerr.learners.model import Model
+    from relerr.learners.model_files import load_model
     from relerr.learners.pair_average import PairAverage
 
 __version__ = "0.2.0"
 __all__ = [
     "Comparison",
     "Ensemble",
+    "Model",
     "PairAverage",
     "RelerrError",
     "RelerrWarning",
@@ -32,6 +35,7 @@ __all__ = [
     "Selection",
     "__version__",
     "compare",
+    "load_model",
     "select",
 ]
 
@@ -44,6 +48,8 @@ _MODULE_OF = {
     "Scorer": "relerr.comparison.scorer",
     "Selection": "relerr.comparison.selection.result",
     "Ensemble": "relerr.learners.ensemble",
+    "Model": "relerr.learners.model",
+    "load_model": "relerr.learners.model_files",
     "PairAverage": "relerr.learners.pair_average",
 }
 keep_old_paths()

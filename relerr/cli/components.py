@@ -8,10 +8,11 @@ from relerr.core import building
 
 
 def build(spec: dict[str, Any], **offered: object) -> Any:
-    """`building.build`, for a user's module too that lies in the working folder."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    find_modules_in_working_folder()
     return building.build(spec, **offered)
 
 
-target_modules = building.target_modules
+def find_modules_in_working_folder() -> None:
+    """A user's module may lie there."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))

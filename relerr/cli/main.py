@@ -11,7 +11,17 @@ from relerr.cli.usage import COMMAND_USAGE, OVERVIEW
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.threads import start_libraries_on_one_thread
 
-_COMMANDS = ("compare", "select", "run", "search", "report", "reproduce", "fetch", "cache")
+_COMMANDS = (
+    "compare",
+    "select",
+    "predict",
+    "run",
+    "search",
+    "report",
+    "reproduce",
+    "fetch",
+    "cache",
+)
 _HELP = ("-h", "--help")
 _INTERRUPTED = 130
 

@@ -1,5 +1,6 @@
 """``relerr select``: from a user's file to a chosen model and its effects."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from relerr.core.paths import new_output_dir
 
 USAGE = f"""\
 Fit several learners of the treatment effect fold by fold, and compare them on all the rows.
-Prints the verdict, and writes the report and effects.csv: the leader's out-of-fold effects.
+Prints the verdict. Writes the report, the chosen model for `relerr predict`, and effects.csv:
+each row's out-of-fold effect, and whether to treat it.
 
 Usage: relerr select data=FILE treatment=COLUMN outcome=COLUMN [key=value]
 
@@ -27,7 +29,8 @@ Usage: relerr select data=FILE treatment=COLUMN outcome=COLUMN [key=value]
                        tarnet, dragonnet, drcfr, escfr, descn, scigan,
                        stock_forest, stock_x_learner, stock_tarnet
   folds=5              how many folds
-  predict=FILE         new rows; the leader, refitted on all rows, writes predictions.csv
+  use=leader           or blend: a weighted mean of the learners that cannot be told apart
+  predict=FILE         new rows; the model, refitted on all rows, writes predictions.csv
                        (predict_sheet=NAME picks its sheet)
   id=COLUMN            names each row in those two files; default: its row number
 
@@ -38,7 +41,7 @@ Examples:
   relerr select data=trial.csv treatment=arm control=none outcome=sales 'ignore=[clicked]' \\
       'learners=[constant,x_learner,mine.yaml]' id=user predict=customers.csv"""
 
-_OWN = {"learners": None, "folds": 5, "predict": None, "predict_sheet": None}
+_OWN = {"learners": None, "folds": 5, "use": "leader", "predict": None, "predict_sheet": None}
 
 
 def main(arguments: list[str]) -> int:
@@ -52,23 +55,34 @@ def main(arguments: list[str]) -> int:
     predict = source_of(settings, "predict")
 
     from relerr.comparison.selection.api import learner_seed
-    from relerr.comparison.selection.from_files import PREDICTIONS, check_folder, select_files
+    from relerr.comparison.selection.from_files import EFFECTS, check_folder, select_files
+    from relerr.comparison.selection.predictions import PREDICTIONS
     from relerr.comparison.storage import REPORT
+    from relerr.learners.model_files import MODEL
+    from relerr.render.escaping import plain_text
 
     folder = Path(settings["out"] or new_output_dir("select"))
     inputs = [settings[key] for key in ("data", "train", "predict") if settings[key]]
     check_folder(folder, predict is not None, inputs)
     learners = _learners(settings["learners"], learner_seed(options))
-    found = select_files(files, predict, learners, settings["folds"], options, settings["cluster"])
+    found = select_files(
+        files, predict, learners, settings["folds"], options, settings["use"], settings["cluster"]
+    )
     try:
         print(found.selection.summary(), flush=True)
     finally:  # a closed pipe must not cost the files
         found.save(folder)
-    print(f"\nWrote {folder / REPORT}, with {' and '.join(found.tables)} beside it.")
+    tables = [name for name in (EFFECTS, PREDICTIONS) if name in found.files]
+    print(f"\nWrote {folder / REPORT}, with {' and '.join(tables)} beside it.")
+    if MODEL in found.files:
+        print(f"To score new rows: relerr predict {shlex.quote(f'model={folder}')} data=FILE")
+    if found.model_note:
+        print(plain_text(found.model_note))
+    for name in (PREDICTIONS, MODEL):
+        if name not in found.files and (folder / name).exists():
+            print(f"The {name} there is not from this run.")
     if found.failure:
         raise RelerrError(f"{PREDICTIONS} was not written. {found.failure}")
-    if predict is None and (folder / PREDICTIONS).exists():
-        print(f"The {PREDICTIONS} there is not from this run.")
     return 0
 
 

@@ -65,7 +65,7 @@ _DEFAULTS: Settings = {
 }
 # How a key's text is read, whichever command has the key.
 _LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
-_PATHS = ("data", "train", "predictions", "predict", "out")
+_PATHS = ("data", "train", "predictions", "predict", "model", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),
     "propensity": ("{ARM:CHANCE,...}", 1),
@@ -86,22 +86,30 @@ def read_settings(
 
     A key whose default is a whole number takes one. None if the settings were only to be printed.
     """
-    words = _without_show_flag(arguments)
     defaults = dict.fromkeys(_REQUIRED) | dict(own) | _DEFAULTS
+    settings = read_words(arguments, command, defaults, (*_REQUIRED, *required))
+    if settings and settings["cluster"] and ":" not in settings["cluster"]:
+        raise RelerrError(
+            f"cluster={settings['cluster']} is not a Dask scheduler's address, such as "
+            "tcp://HOST:8786. Did you mean 'clusters', the groups of related rows?"
+        )
+    return settings
+
+
+def read_words(
+    arguments: list[str], command: str, defaults: Settings, required: Sequence[str]
+) -> Settings | None:
+    """Each key of `defaults`, with its value. None if the settings were only to be printed."""
+    words = _without_show_flag(arguments)
     given = split_words(words, defaults, command)
     settings = defaults | {key: _value(key, text, defaults[key]) for key, text in given.items()}
     if words != arguments:
         for key, value in settings.items():  # JSON values are YAML too
             print(f"{key}: {json.dumps(value, ensure_ascii=False)}")
         return None
-    absent = [f"{key}=" for key in (*_REQUIRED, *required) if settings[key] is None]
+    absent = [f"{key}=" for key in required if settings[key] is None]
     if absent:
         raise RelerrError(f"{command} needs {', '.join(absent)}. See `relerr {command} -h`.")
-    if settings["cluster"] and ":" not in settings["cluster"]:
-        raise RelerrError(
-            f"cluster={settings['cluster']} is not a Dask scheduler's address, such as "
-            "tcp://HOST:8786. Did you mean 'clusters', the groups of related rows?"
-        )
     return settings
 
 

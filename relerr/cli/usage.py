@@ -8,6 +8,7 @@ Usage: relerr COMMAND key=value ...
 Commands:
   compare     compare your own models' predictions on your own data
   select      fit several learners on your data, and choose one by cross-validation
+  predict     score new rows with the model that select saved, and say whom to treat
   run         run a benchmark or a sweep, or check the intervals on your own outcomes
   search      tune the paper's network or an estimator over stated ranges, on a benchmark
   report      rebuild the tables and figures of a results folder

@@ -6,11 +6,13 @@ from relerr.comparison.verdict import join, with_interval
 from relerr.render.numbers import number, percent
 
 _MOST_DRIVERS = 4
+_NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
 
 
 def opening(estimates: Estimates) -> tuple[list[str], list[str]]:
     """The answer to the question that was asked, and then the other: which model, whom to treat."""
     model = [_which_model(estimates), verdict.headline(estimates), *verdict.explanation(estimates)]
+    model += _blend_advice(estimates)
     action = [*_whom_to_treat(estimates), *who_benefits(estimates)]
     is_priced = estimates.criterion == "policy" or estimates.cost != 0 or estimates.budget
     first, second = (action, model) if is_priced and estimates.advice else (model, action)
@@ -61,10 +63,30 @@ def _which_model(estimates: Estimates) -> str:
     leader, effect = estimates.leader, effect_of(estimates)
     aims = {"error": f"predict {effect}", "policy": "choose whom to treat"}
     aim = aims.get(estimates.criterion, f"rank the rows by {effect}")
+    if estimates.use == "blend" and estimates.blend[leader] < 1:
+        return f"To {aim}, use {_blend(estimates)}."
     is_useful = estimates.beat_constant is None or leader in estimates.beat_constant
     if is_useful or (estimates.winner and estimates.pairs and estimates.beat_constant):
         return f"Use {leader} to {aim}."
     return f"If you need a model to {aim}, {leader} is the best guess."
+
+
+def _blend(estimates: Estimates) -> str:
+    ranked = sorted(estimates.blend.items(), key=lambda each: -each[1])
+    parts = [f"{name} ({weight:.0%})" for name, weight in ranked if weight]
+    return f"a blend of {join(parts, 'and')}" if parts[1:] else ranked[0][0]
+
+
+def _blend_advice(estimates: Estimates) -> list[str]:
+    leader = estimates.leader
+    if estimates.blend.get(leader, 1) > _NEARLY_ALL or len(estimates.best_set) == 1:
+        return []
+    if estimates.use == "blend":
+        return [f"The effects come from that blend; the figures here are for {leader} alone."]
+    return [
+        f"While the lead is unclear, {_blend(estimates)} is likely to predict better than "
+        f"{leader} alone: add use=blend."
+    ]
 
 
 def _whom_to_treat(estimates: Estimates) -> list[str]:

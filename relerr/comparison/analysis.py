@@ -49,6 +49,7 @@ def analyse(
     options: Options,
     notes: Sequence[str] = (),
     variance_factors: Array | None = None,
+    scored: ScoredRows | None = None,
 ) -> Estimates:
     """`variance_factors` multiply each pair's variance; the constant's come last.
 
@@ -58,7 +59,7 @@ def analyse(
     if variance_factors is None:
         factor = 1.0 if rows.folds is None else OUT_OF_FOLD_VARIANCE
         variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
-    scored = score_rows(rows, train, options)
+    scored = scored or score_rows(rows, train, options)
     return _Analysis(names, rows, scored, options, variance_factors).estimates(notes)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from relerr.comparison.analysis import analyse
+from relerr.comparison.folds import fold_labels
 from relerr.comparison.inputs import checked_inputs
 from relerr.comparison.options import Options
 from relerr.comparison.result import Comparison
@@ -72,7 +73,8 @@ def compare(
             arm. Used as given.
         weights: Sampling weights.
         clusters: Labels of groups of related rows. Errors become cluster-robust.
-        folds: Each row's fold, if the predictions were made out of fold on these very rows.
+        folds: Each row's fold, if the predictions were made out of fold on these very rows;
+            or the scikit-learn splitter, or list of splits, that was used.
         nuisance: How outcomes and propensity are modelled: "stacked", "constrained" (the paper's
             network), "linear", "boosting", or {"outcome": regressor, "propensity": classifier}.
         population: "all", or "overlap" to weight each row by e(1 − e).
@@ -90,7 +92,8 @@ def compare(
     options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
     named = named_candidates(candidates, fewest=1)
     columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
-    columns |= {"weights": weights, "clusters": clusters, "cost": cost, "folds": folds}
+    columns |= {"weights": weights, "clusters": clusters, "cost": cost}
+    columns["folds"] = fold_labels(folds, columns, fits=False)
     rows, train_rows = checked_inputs(
         X,
         columns,

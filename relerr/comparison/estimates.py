@@ -117,7 +117,8 @@ class Estimates:
     `arms` has each treated arm's own estimates if there are several, and `overlap` those for the
     overlap population if overlap fails. `cost` is None where it varies. `fitted_here` is true if
     relerr fitted the candidates, on `folds` folds. `drivers` maps each covariate to its p-value,
-    the strongest first. `rules` names the candidates that are rules.
+    the strongest first. `rules` names the candidates that are rules. A selection has each
+    learner's weight in the `blend`, and its `use` says whether that or the leader predicts.
     """
 
     candidates: list[str]
@@ -165,6 +166,8 @@ class Estimates:
     subgroups: list[Subgroup] = field(default_factory=list)
     rule: TreeRule | None = None
     advice: Advice | None = None
+    blend: dict[str, float] = field(default_factory=dict)
+    use: str = "leader"
 
     @property
     def winner(self) -> str | None:
@@ -173,6 +176,11 @@ class Estimates:
     @property
     def leader(self) -> str:
         return self.best_set[0]
+
+    @property
+    def weights_in_use(self) -> dict[str, float]:
+        leader = {name: float(name == self.leader) for name in self.candidates}
+        return dict(self.blend) if self.use == "blend" else leader
 
     def pairs_of(self, name: str) -> list[PairResult]:
         return [pair for pair in self.pairs if name in (pair.first, pair.second)]

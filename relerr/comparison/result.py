@@ -20,10 +20,17 @@ from relerr.comparison.estimates import (
 from relerr.comparison.rule import TreeRule
 from relerr.comparison.storage import read_estimates, write_estimates
 from relerr.comparison.summary import summary_text
+from relerr.core.errors import RelerrError
 from relerr.core.threads import public_call
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_NO_MODEL = (
+    "A comparison holds no model, so it cannot score new rows. Keep the model that relerr.select "
+    "chose with chosen.save_model(folder), which the command `relerr select` does by itself, and "
+    "open it with relerr.load_model(folder)."
+)
 
 
 class _Text(str):
@@ -160,6 +167,14 @@ class Comparison:
     def load(cls, folder: str | os.PathLike[str]) -> "Comparison":
         """The comparison that `save` or `relerr compare` wrote into `folder`."""
         return cls(read_estimates(Path(folder).expanduser()))
+
+    def effect(self, X: Any) -> Any:
+        """Refused: only the result of `relerr.select`, or of `relerr.load_model`, has a model."""
+        raise RelerrError(_NO_MODEL)
+
+    def treat(self, X: Any, *, cost: Any = None, budget: float | None = None) -> Any:
+        """Refused, as `effect` is."""
+        raise RelerrError(_NO_MODEL)
 
     def __repr__(self) -> str:
         return summary_text(self._estimates)

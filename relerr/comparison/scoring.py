@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from relerr.comparison.bias import bias_messages, with_bias
+from relerr.comparison.folds import check_whole_clusters
 from relerr.comparison.footprint import check_footprint, rows_that_fit
 from relerr.comparison.options import Options
 from relerr.core.arrays import Array
@@ -84,13 +85,8 @@ class ScoredRows:
 
 
 def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -> ScoredRows:
-    if options.population == "overlap" and len(rows.arms.treated) > 1:
-        raise RelerrError(
-            "population=overlap has no meaning with several arms, as each overlaps with the "
-            "control on other rows. Add treated= to compare one of them."
-        )
     count, arms = len(rows.outcome), len(rows.arms.treated)
-    check_room(rows, train, len(rows.predictions), options)
+    check_setup(rows, train, len(rows.predictions), options)
     fitted = rows.draw(MOST_FITTED_ROWS, int(options.seed))
     drawn = rows.take(fitted)
     further = None if train is None else train.take(train.draw(MOST_FITTED_ROWS, int(options.seed)))
@@ -123,10 +119,18 @@ def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -
     )
 
 
-def check_room(
+def check_setup(
     rows: CheckedRows, train: CheckedRows | None, candidates: int, options: Options
 ) -> None:
-    """Refuse a comparison of so many `candidates` if the memory will not do. Nothing is fitted."""
+    """Refuse what needs no fit to be refused, for a comparison of so many `candidates`."""
+    if options.population == "overlap" and len(rows.arms.treated) > 1:
+        raise RelerrError(
+            "population=overlap has no meaning with several arms, as each overlaps with the "
+            "control on other rows. Add treated= to compare one of them."
+        )
+    check_whole_clusters(rows)
+    if check := getattr(nuisance_model(options.nuisance), "check", None):
+        check(rows.outcome, rows.weights)
     arms, count = len(rows.arms.treated), len(rows.outcome)
     fitted = sum(min(len(each.outcome), MOST_FITTED_ROWS) for each in (rows, train) if each)
     values = fitted * len((train or rows).schema.names)

@@ -20,7 +20,7 @@ from relerr.comparison.estimates import (
 from relerr.comparison.rule import TreeRule
 from relerr.comparison.summary import summary_text
 from relerr.core.errors import RelerrError
-from relerr.core.files import WriteError, write_together
+from relerr.core.files import WriteError, check_writable, write_together
 
 FORMAT = "relerr comparison"
 FORMAT_VERSION = 3
@@ -30,9 +30,7 @@ _DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner", "files"
 
 def check_destination(folder: Path) -> None:
     """An earlier comparison may be replaced, but no other file."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise WriteError(f"Cannot write to {folder}: {existing} is not a writable folder.")
+    check_writable(folder)
     taken = [name for name in (RESULT, PAIRS, REPORT) if os.path.lexists(folder / name)]
     if taken:
         try:
@@ -45,19 +43,21 @@ def check_destination(folder: Path) -> None:
 
 
 def write_estimates(
-    estimates: Estimates, folder: Path, further: Mapping[str, str] | None = None
+    estimates: Estimates, folder: Path, further: Mapping[str, bytes] | None = None
 ) -> None:
-    """`further` maps the names of other files to their text; all appear together."""
+    """`further` maps the names of other files to their contents; all appear together."""
     from relerr.comparison.page import report_page
     from relerr.render.escaping import csv_text
 
     check_destination(folder)
     files = (recorded_files(folder) or {}) | {
-        name: digest(text.encode()) for name, text in (further or {}).items()
+        name: digest(content) for name, content in (further or {}).items()
     }
     derived = (FORMAT, FORMAT_VERSION, __version__, estimates.winner, files)
     document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | vars(estimates)
-    contents = {  # result.json goes first, as it marks the folder as a comparison's
+    contents: dict[
+        str, str | bytes
+    ] = {  # result.json goes first, as it marks the folder as a comparison's
         RESULT: json.dumps(document, indent=1, allow_nan=False, default=vars) + "\n",
         PAIRS: csv_text(pairs_frame(estimates)),
         REPORT: report_page(estimates),

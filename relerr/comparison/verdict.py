@@ -178,7 +178,7 @@ def _margin_sentences(estimates: Estimates) -> list[str]:
         sentences.append(
             f"If the gaps are as estimated, roughly {rows:,} evaluation rows would decide it; "
             f"there are {estimates.rows:,}. Until then, {leader} is the best guess"
-            f"{average if estimates.criterion == 'error' else ''}."
+            f"{average if estimates.criterion == 'error' and not estimates.blend else ''}."
         )
     return sentences
 

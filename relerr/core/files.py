@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,15 +17,22 @@ class WriteError(RelerrError):
     """A file could not be written."""
 
 
+def check_writable(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise WriteError(f"Cannot write to {folder}: {existing} is not a writable folder.")
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write `content` (text as UTF-8) beside `path`, then rename it into place."""
     write_together(path.parent, {path.name: content})
 
 
-def write_together(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+def write_together(folder: Path, contents: Mapping[str, str | bytes | Iterable[bytes]]) -> None:
     """Write every file under a hidden name, then rename them all into place, in order.
 
-    A full disk or Ctrl-C leaves the folder's files all old or all new.
+    A full disk or Ctrl-C leaves the folder's files all old or all new. A long file may come in
+    pieces.
     """
     partials = {name: folder / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}" for name in contents}
     name = next(iter(contents), "")
@@ -33,7 +40,8 @@ def write_together(folder: Path, contents: Mapping[str, str | bytes]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             with partials[name].open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                content = content.encode() if isinstance(content, str) else content
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
         with _interrupt_deferred():

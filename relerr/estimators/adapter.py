@@ -24,6 +24,7 @@ from typing import Any, Protocol
 import numpy as np
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
+from sklearn.pipeline import Pipeline
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
@@ -82,12 +83,14 @@ def fit_effect(
     outcome, treatment = sample.outcome.copy(), sample.treatment.astype(int)
     last = routing.innermost(model)
     accepted = routing.parameters(last.fit)
-    outcome_name = next((name for name in _OUTCOME_NAMES if name in accepted), None)
-    treatment_name = next((name for name in _TREATMENT_NAMES if name in accepted), None)
+    outcome_name = next((name for name in _OUTCOME_NAMES if name in accepted), "")
+    treatment_name = next((name for name in _TREATMENT_NAMES if name in accepted), "")
     is_named = outcome_name and treatment_name and "X" in accepted
     if not (is_named or hasattr(last, "effect")):
         return _fit_each_arm(model, sample, X)
 
+    if isinstance(model, Pipeline):
+        return _fit_pipeline(model, sample, X)
     if hasattr(model, "categories") and hasattr(model, "effect"):
         model.categories = "auto"  # EconML's list of labels; it is given 0 and 1
     if _is_econml_metalearner(model) and not (sample.weights is sample.clusters is None):
@@ -96,8 +99,8 @@ def fit_effect(
     labels = np.array(arms)[treatment]
     keywords, lacks = routing.design_keywords(model, sample, treatment)
     with config_context(enable_metadata_routing=False):
-        if last is not model:
-            keywords[str(routing.keyword(model, str(treatment_name)))] = labels
+        if last is not model:  # a search
+            keywords[str(routing.keyword(model, treatment_name))] = labels
             model.fit(X, outcome, **keywords)
         elif is_named:  # in any order
             model.fit(X=X, **{outcome_name: outcome, treatment_name: labels}, **keywords)
@@ -221,6 +224,24 @@ def _mean_outcome(model: Any, X: Any) -> Array:
     if hasattr(model, "predict_proba"):
         return model.predict_proba(X) @ np.asarray(model.classes_, dtype=np.float64)
     return np.ravel(model.predict(X))
+
+
+@dataclass(frozen=True, eq=False)
+class _AfterSteps:
+    steps: Pipeline
+    last: FittedEffect
+
+    def effect(self, X: Any) -> Array:
+        return self.last.effect(self.steps.transform(X))
+
+
+def _fit_pipeline(model: Pipeline, sample: Sample, X: Any) -> FittedEffect:
+    """The last step apart: a pipeline takes scikit-uplift's fitted models for unfitted ones."""
+    if len(model) == 1:
+        return fit_effect(model[-1], sample, X, copy=False)
+    steps = model[:-1]
+    last = fit_effect(model[-1], sample, steps.fit_transform(X, sample.outcome.copy()), copy=False)
+    return FittedEffect(_AfterSteps(steps, last), lacks=last.lacks)
 
 
 def _is_econml_metalearner(model: Any) -> bool:

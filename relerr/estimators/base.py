@@ -40,8 +40,8 @@ class ScaledEstimator(ABC):
                 f"One arm has {smaller_arm} rows: give at least {_FEWEST_ROWS_PER_ARM} in each."
             )
         self._covariate_scaling = Scaling(sample.covariates)
-        weights = self._row_weights(sample)
-        weights = weights / weights.mean() if np.ptp(weights) > 1e-12 * weights.max() else None
+        raw = self._row_weights(sample)
+        weights = raw / raw.mean() if np.ptp(raw) > 1e-12 * raw.max() else None
         centred = sample.outcome - np.average(sample.outcome, weights=weights)
         variance = np.average(centred**2, weights=weights)
         self._outcome_sd = float(np.sqrt(variance)) if np.ptp(sample.outcome) > 0 else 0.0

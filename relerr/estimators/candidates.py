@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,9 @@ def _effect_columns(
         constants = _contrasts(name, model, method, None, arms, wanted)
         return [np.repeat(constant, len(as_frame(X)), axis=0) for constant in constants]
     X = own_columns(name, model, X)
-    if _takes_arms(method):
+    if _takes(method, "is_oos"):
+        method = partial(_metalearner_effects, method)
+    if _takes(method, "T0", "T1"):
         return [_unnumbered(each) for each in _contrasts(name, model, method, X, arms, wanted)]
     if arms is None:
         return _labelled_columns(name, method(X), wanted)
@@ -109,6 +112,14 @@ def _effect_columns(
             "not match. Pass its predicted effects."
         )
     return [by_arm[:, place] - by_arm[:, control] for place in treated]
+
+
+def _metalearner_effects(predict: Callable[..., Any], X: Any) -> Any:
+    """QuantCo's metalearners give the axes row, treated arm and class, of which the last is 1."""
+    effects = np.asarray(predict(X, is_oos=True))
+    if effects.shape[2:] > (2,):
+        raise ValueError(f"its outcome has {effects.shape[2]} classes, where 2 are expected")
+    return effects[..., -1] if effects.ndim == 3 else effects
 
 
 def _contrasts(
@@ -210,10 +221,8 @@ def _effect_method(candidate: Any) -> Any:
     return next((method for method in methods if callable(method)), None)
 
 
-def _takes_arms(method: Callable[..., Any]) -> bool:
+def _takes(method: Callable[..., Any], *names: str) -> bool:
     try:
-        return inspect.ismethod(method) and {"T0", "T1"} <= set(
-            inspect.signature(method).parameters
-        )
+        return inspect.ismethod(method) and set(names) <= set(inspect.signature(method).parameters)
     except ValueError:  # compiled methods may have no signature
         return False

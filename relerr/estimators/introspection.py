@@ -34,6 +34,8 @@ def known_arms(model: Any) -> ModelArms | None:
         return ModelArms(list(categories[0]), False)
     if getattr(model, "arms_", None) is not None:
         return ModelArms(list(model.arms_), False)
+    if hasattr(model, "n_variants"):  # metalearners numbers its arms
+        return ModelArms(list(range(model.n_variants)), True)
     if hasattr(model, "control_name"):
         for holder in (model, *getattr(model, "estimators_", [])[:1]):
             for attribute in ("t_groups", "unique_treatments", "classes_"):

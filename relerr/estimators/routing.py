@@ -90,13 +90,22 @@ def parts(model: Any) -> Iterator[Any]:
 
 
 def picks_columns(model: Any) -> bool:
-    """Whether a part of `model` may address its input's columns, by name or by position."""
+    """Whether a part of `model` may address its input's columns, as any custom step may."""
     for part in parts(model):
-        is_own_step = hasattr(part, "transform") and not hasattr(part, "predict")
-        is_own_step &= not type(part).__module__.startswith("sklearn.")
-        if is_own_step or isinstance(part, ColumnTransformer | FunctionTransformer):
+        is_step = hasattr(part, "transform") and not hasattr(part, "predict")
+        is_custom = is_step and not type(part).__module__.startswith("sklearn.")
+        if is_custom or isinstance(part, ColumnTransformer | FunctionTransformer):
             return True
-        if any(_names_columns(vars(part).get(name)) for name in _BY_COLUMN):
+    return counts_columns(model)
+
+
+def counts_columns(model: Any) -> bool:
+    """Whether a part of `model` is known to pick columns by their positions."""
+    for part in parts(model):
+        settings = [vars(part).get(name) for name in _BY_COLUMN]
+        if isinstance(part, ColumnTransformer):
+            settings += [np.ravel(columns) for *_, columns in part.transformers]
+        if any(map(_has_positions, settings)):
             return True
     return False
 
@@ -121,10 +130,13 @@ class WeightedPipeline(Pipeline):
         return self
 
 
-def _names_columns(setting: Any) -> bool:
+def _has_positions(setting: Any) -> bool:
     if isinstance(setting, dict):
-        return any(each is not None for each in setting.values())
-    return isinstance(setting, list | tuple | np.ndarray)
+        return any(map(_has_positions, setting.values()))
+    is_list = isinstance(setting, list | tuple | np.ndarray)
+    return is_list and any(
+        isinstance(each, int | np.integer | np.bool_ | slice) for each in setting
+    )
 
 
 def _next_inside(model: Any) -> tuple[Any, str]:

@@ -1,7 +1,6 @@
 """One repeat: split, fit the candidates, compare every pair, score."""
 
 import io
-import random
 import sys
 import time
 import traceback
@@ -23,7 +22,7 @@ from relerr.core.paths import cache_dir
 from relerr.core.provenance import code_version
 from relerr.core.seeds import derive_seed
 from relerr.datasets.benchmark import Split
-from relerr.estimators.protocol import fit_estimator, predict_effect
+from relerr.estimators.adapter import fit_effect, predict_effect, seeded_globals
 from relerr.experiments.metrics import reference_effects, score_effects, validation_loss
 from relerr.experiments.pair_rows import pair_rows
 from relerr.experiments.results import RepeatResult
@@ -118,7 +117,7 @@ class _Repeat:
             estimator = self.setting.build(
                 spec, seed=seed, random_state=seed, device=device, jobs=1
             )
-            fit_estimator(estimator, self.split.train)
+            fit_effect(estimator, self.split.train, copy=False)
             return {part: predict_effect(estimator, self.covariates[part]) for part in parts}
 
         key = [spec, user_code, self.data_digest, parts, seed, device]
@@ -216,10 +215,7 @@ def _check_once(key: str, code: UserCode) -> None:
 def _seeded(compute: Callable[[], Entry], seed: int) -> Entry:
     """A user's estimator may draw from the global generators, and must not depend on its worker."""
     torch = sys.modules.get("torch")
-    random.seed(seed)
-    np.random.seed(seed)
-    if torch is not None:
-        torch.manual_seed(seed)
-    entry = compute()
+    with seeded_globals(seed):
+        entry = compute()
     # Importing torch only to seed it takes seconds, so the fit that first loads it is repeated.
     return _seeded(compute, seed) if torch is None and "torch" in sys.modules else entry

@@ -1,10 +1,12 @@
 """The conventions of scikit-learn and EconML, shared by the public learners."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,15 +15,16 @@ from sklearn.base import BaseEstimator
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
-from relerr.core.formulas import Columns, Formula, constant
+from relerr.core.formulas import Columns, Formula, Join, NoFormulaError, constant, formula_of
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
+from relerr.learners.model import Member, Model, Terms
 from relerr.nuisance.stack.family import capped, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.tables.cells import label_codes, listing
 from relerr.tables.containers import as_column, as_frame, shared_index
-from relerr.tables.labels import arm_key
+from relerr.tables.labels import Arms, arm_key
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.rows import CheckedRows, check_rows
 from relerr.tables.schema import Schema
@@ -122,6 +125,37 @@ class Learner(BaseEstimator):
             econml.BaseCateEstimator.register(Learner)
         return self._by_arm(X)[:, 1:]
 
+    def save_model(self, folder: str | os.PathLike[str]) -> Path:
+        """Keep the fitted model as plain data, for `relerr.load_model` and `relerr predict`.
+
+        Parameters
+        ----------
+        folder : path
+            Gets saved_model.json and saved_model.npz.
+
+        Returns
+        -------
+        Path
+            The folder. The model in it gives each arm's effect against the first of `arms_`.
+        """
+        self._require_fitted()
+        control, *treated = self.arms_
+        if not self._control_is_known:
+            warn(f"No control= was given, so the saved effects are those against {control!r}.")
+        try:
+            predictor: Any = Join([formula_of(effect) for effect in self._effects])
+        except NoFormulaError:
+            predictor = _EachArm(self._effects)
+        members, arms = [Member(type(self).__name__, 1.0, predictor)], tuple(treated)
+        terms = Terms(cost=[0.0] * len(arms))
+        return Model(self._encoder, Arms(control, arms, arms), members, terms).save_model(folder)
+
+    def formula(self) -> Formula:
+        """The effect as plain data, for a learner that was fitted to two arms and a matrix."""
+        if self._encoder.names != self._encoder.covariates or len(self._effects) > 1:
+            raise NoFormulaError(type(self).__name__)
+        return formula_of(self._effects[0])
+
     def __sklearn_clone__(self) -> Self:
         # scikit-learn's own would unfit a fitted candidate.
         return type(self)(**deepcopy(self.get_params(deep=False)))
@@ -188,6 +222,14 @@ def _further_covariates(W: Any, parts: dict[str, Any], rows: int) -> pd.DataFram
         )
     shared_index(parts, rows)
     return frame
+
+
+@dataclass(frozen=True, eq=False)
+class _EachArm:
+    effects: list[Effect]
+
+    def __call__(self, covariates: Array, _: object) -> Array:
+        return np.array([effect(covariates) for effect in self.effects])
 
 
 @dataclass(frozen=True, eq=False)

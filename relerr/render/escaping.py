@@ -58,12 +58,15 @@ _LATEX_ACCENTS = dict(
 )
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
     """`frame` as CSV without its index. Text that would start a formula gets a leading `'`."""
-    cells = frame.astype(object).map(_spreadsheet_cell)
+    cells = frame.copy(deep=False)
+    for place, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "biuf":
+            cells.isetitem(place, column.astype(object).map(_spreadsheet_cell))
     cells.columns = [_spreadsheet_cell(name) for name in frame.columns]
     # With this ending, a lone carriage return inside a cell is quoted as well.
-    return str(cells.to_csv(index=False, lineterminator="\r\n"))
+    return str(cells.to_csv(index=False, header=header, lineterminator="\r\n"))
 
 
 def starts_formula(cell: object) -> bool:

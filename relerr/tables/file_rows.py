@@ -135,15 +135,19 @@ class FileFrame:
     def chunks(self, size: int, schema: Schema) -> Iterator[pd.DataFrame]:
         self._taken.clear()
         names = schema.covariates or self.names[:1]  # the rows show only in a column
+        return (covariate_frame(table, names, schema) for table in self.tables(size, names))
+
+    def tables(self, size: int, names: list[str]) -> Iterator[FileTable]:
+        """The columns `names`, `size` rows at a time."""
         waiting: list[pd.DataFrame] = []
         for block in self._blocks(names, self.index):
             waiting.append(block)
             while sum(map(len, waiting)) >= size:
                 cells = joined_blocks(waiting)
-                yield self._frame(cells.iloc[:size], names, schema)
+                yield FileTable(self.file, cells.iloc[:size])
                 waiting = [cells.iloc[size:]] if len(cells) > size else []
         if waiting:
-            yield self._frame(joined_blocks(waiting), names, schema)
+            yield FileTable(self.file, joined_blocks(waiting))
 
     def _frame(self, cells: pd.DataFrame, names: list[str], schema: Schema | None) -> pd.DataFrame:
         return covariate_frame(FileTable(self.file, cells), names, schema)

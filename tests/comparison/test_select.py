@@ -9,8 +9,16 @@ from pandas.testing import assert_frame_equal
 from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    LeaveOneOut,
+    RepeatedKFold,
+    StratifiedKFold,
+    TimeSeriesSplit,
+)
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 from sklearn.tree import ExtraTreeRegressor
 
 import relerr
@@ -140,7 +148,7 @@ def test_the_quick_learners_heed_weights(study):
     learners = ["constant", "r_lasso", "r_boosting", Linear()]
     chosen = select(data, learners, outcome=outcome, weights=weights, folds=2)
     assert chosen.out_of_fold.mean().to_numpy() == pytest.approx([1, 1, 1, 6], abs=0.9)
-    assert any("without the weights" in note and "'Linear'" in note for note in chosen.notes)
+    assert "'Linear' was fitted without the weights" in chosen.warnings[0]
 
 
 def test_every_built_in_name_builds():
@@ -248,3 +256,115 @@ def test_a_selection_pickles_and_its_folder_opens_as_a_comparison(study, tmp_pat
 def test_bad_input_is_named(study, changes, message):
     with pytest.raises(RelerrError, match=message):
         select(study(), **changes)
+
+
+def test_a_splitter_or_its_splits_give_the_folds(study):
+    data, clusters = study(), np.arange(400) % 40
+    splitter = KFold(3, shuffle=True, random_state=0)
+    expected = np.empty(400)
+    for number, (_, test) in enumerate(splitter.split(data.X), 1):
+        expected[test] = number
+    for folds in (splitter, splitter.split(data.X)):
+        assert (select(data, folds=folds).folds.groupby(expected).nunique() == 1).all()
+    by_label = data.compare(folds=expected).pairs
+    assert_frame_equal(data.compare(folds=splitter).pairs, by_label)
+    assert_frame_equal(data.compare(folds=list(splitter.split(data.X))).pairs, by_label)
+    grouped = select(data, folds=GroupKFold(2), clusters=clusters).folds
+    assert grouped.groupby(clusters).nunique().max() == 1
+    with pytest.raises(RelerrError, match="cluster lies in several"):
+        data.compare(folds=expected, clusters=clusters)
+    for unknown in (KFold(shuffle=True), StratifiedKFold()):
+        with pytest.raises(RelerrError, match="depend on y or on chance"):
+            data.compare(folds=unknown)
+
+
+class Unwanted(Linear):
+    def fit(self, Y, T, *, X):
+        pytest.fail("a refusal should have come first")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"folds": TimeSeriesSplit(3)}, "would put 100 in no test set"),
+        ({"folds": list(TimeSeriesSplit(3).split(range(400)))}, "100 in no test set"),
+        ({"folds": RepeatedKFold(n_splits=2, n_repeats=2)}, "400 in several"),
+        ({"folds": list(KFold(2).split(range(500)))}, "among the 400 rows"),
+        ({"folds": [(a[9:], b) for a, b in KFold(2).split(range(400))]}, "leave out further"),
+        ({"folds": GroupKFold()}, "as clusters="),
+        ({"folds": LeaveOneOut()}, "over 100 folds"),
+        ({"folds": KFold(), "clusters": np.arange(400) % 40}, "cluster lies in several"),
+        ({"use": "blended"}, "Did you mean 'blend'"),
+        ({"nuisance": "linaer"}, "Did you mean 'linear'"),
+        ({"nuisance": {"outcome": LogisticRegression()}}, "more than two values"),
+        ({"treatment": np.arange(400) % 3, "control": 0, "population": "overlap"}, "no meaning"),
+    ],
+)
+def test_refusals_come_before_the_fits(study, changes, message):
+    with pytest.raises(RelerrError, match=message):
+        select(study(), [Unwanted()], **changes)
+
+
+def _second_and_third(X):
+    return X[:, 1:].astype(float)
+
+
+def test_a_pipeline_that_counts_columns_gets_the_users_own(study):
+    from econml.metalearners import TLearner
+
+    data = study()
+    X = data.X[["a", "b"]].assign(town=list("wxyz") * 100)[["town", "a", "b"]]
+
+    def pipeline(columns):
+        return make_pipeline(make_column_transformer(("passthrough", columns)), LinearRegression())
+
+    learners = {
+        "names": pipeline(["a", "b"]),
+        "positions": pipeline([1, 2]),
+        "function": make_pipeline(FunctionTransformer(_second_and_third), LinearRegression()),
+        "inside": TLearner(models=pipeline([1, 2])),  # EconML takes no text
+    }
+    chosen = select(data, learners, X=X, folds=2)
+    assert np.ptp(chosen.out_of_fold.iloc[:, :3].to_numpy(), axis=1).max() < 1e-9
+    assert "Learner 'inside' was fitted on the encoded covariates" in chosen.warnings[0]
+    unnamed = select(data, [pipeline([1, 2])], X=X.to_numpy(), folds=2)
+    assert unnamed.effect(X.to_numpy()) == pytest.approx(chosen.effect(X))
+
+
+def test_a_learner_that_lacks_an_input_is_warned_of_only_where_that_matters(study):
+    class Tuned(Linear):
+        def __init__(self):
+            self.columns, self.n_folds = None, 3
+
+    def told(**changes):
+        warnings = select(data, [Tuned()], folds=2, **changes).warnings
+        return [each.split()[6].strip(",") for each in warnings if "was fitted without" in each]
+
+    data, rng = study(), np.random.default_rng(3)
+    clusters, stratum = np.arange(400) // 5, rng.choice([0.2, 0.8], 400)
+    harmless = {"weights": np.exp(data.X.a / 2), "propensity": data.propensity}
+    assert told(clusters=clusters, **harmless) == []
+    assert told(weights=np.where(data.outcome > 1, 1, 5)) == ["weights"]
+    assert told(clusters=clusters, outcome=data.outcome + rng.normal(size=80)[clusters]) == [
+        "clusters"
+    ]
+    design = {"propensity": stratum, "treatment": rng.random(400) < stratum}
+    assert told(outcome=data.outcome + 4 * stratum, **design) == ["known"]
+
+
+def test_a_blend_averages_close_learners_and_leaves_a_clear_winner_alone(study):
+    data = study()
+    learners = {"two": Linear(2), "three": Linear(), "flat": Linear(0)}
+    leading, blended = (select(data, learners, use=use) for use in ("leader", "blend"))
+    weights = blended.weights
+    assert leading.weights == {name: float(name == leading.leader) for name in learners}
+    assert min(weights["two"], weights["three"]) > 0.1 and weights["flat"] == 0
+    X, T, Y = data.X.to_numpy(), data.treatment.to_numpy(), data.outcome.to_numpy()
+    each = [weights[name] * one.fit(Y, T, X=X).effect(X) for name, one in learners.items()]
+    assert blended.effect(data.X) == pytest.approx(np.sum(each, axis=0))
+    assert "use=blend" in leading.summary() and "use a blend of" in " ".join(
+        blended.summary().split()
+    )
+    assert_frame_equal(blended.pairs, leading.pairs)
+    clear = select(data, use="blend")
+    assert clear.weights == {"full": 1, "flat": 0} and "blend" not in clear.summary()

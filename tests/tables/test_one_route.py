@@ -1,5 +1,7 @@
 """A file and a frame go one way: the same columns are left out, adjusted for and refused."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,7 +65,8 @@ def test_a_file_and_a_frame_agree(tmp_path_factory, names, gappy, formats, seed)
     framed = relerr.select(X, data["w"], data["y"], learners, folds=2, **options)
     assert (filed.selection.notes, filed.selection.warnings) == (framed.notes, framed.warnings)
     assert_frame_equal(filed.selection.models, framed.models)
-    assert filed.tables[PREDICTIONS]["effect"].to_numpy() == pytest.approx(framed.effect(new))
+    written = pd.read_csv(io.BytesIO(filed.files[PREDICTIONS]))
+    assert written["effect"].to_numpy() == pytest.approx(framed.effect(new))
 
 
 def checked(X, treatment=None, **options):

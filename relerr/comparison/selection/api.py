@@ -2,38 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Number
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from relerr.comparison.analysis import analyse
+from relerr.comparison.folds import check_fold_count, fold_labels, folds_of
 from relerr.comparison.inputs import checked_inputs
 from relerr.comparison.options import Options
-from relerr.comparison.selection.crossfit import (
-    CrossFit,
-    FittedLearner,
-    cross_fit,
-    learner_inputs,
-    refit,
-    variance_factors,
-)
-from relerr.comparison.selection.learners import NamedLearner, named_learners
+from relerr.comparison.scoring import check_setup, score_rows
+from relerr.comparison.selection.crossfit import LearnerRows, cross_fit, refit, variance_factors
+from relerr.comparison.selection.learners import NamedLearner, named_learners, shortcomings
 from relerr.comparison.selection.result import OutOfFold, Selection
-from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, require
-from relerr.core.folds import deal_folds, unit_codes
+from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.folds import unit_codes
 from relerr.core.parallel import on_cluster
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
-from relerr.estimators.routing import takes_weights
-from relerr.nuisance.registry import nuisance_model
-from relerr.tables.cells import listing
+from relerr.inference.scores import Scores
+from relerr.learners.aggregation import blend_weights
+from relerr.learners.model import Member, Model, Terms
 from relerr.tables.rows import CheckedRows
 
 DEFAULT_FOLDS = 5
-_MOST_FOLDS = 100
+USES = ("leader", "blend")
 
 
 @public_call()
@@ -44,6 +38,7 @@ def select(
     learners: Mapping[str, Any] | Sequence[Any] | None = None,
     *,
     folds: Any = DEFAULT_FOLDS,
+    use: str = USES[0],
     covariates: Sequence[str] | None = None,
     by: Any = None,
     criterion: str = Options.criterion,
@@ -66,31 +61,57 @@ def select(
 ) -> Selection:
     """Fit each learner fold by fold, compare them on all the rows, and refit the one that leads.
 
-    The result has all that `compare` gives, with intervals widened for the folds' dependence, and
-    `leader`, `effect(X_new)`, `out_of_fold` and `folds`. Arguments not listed are `compare`'s.
+    Arguments that are not listed are those of `relerr.compare`.
 
-    Args:
-        learners: A dict by name, or a list, of built-in names such as "x_learner" and of unfitted
-            EconML, CausalML or scikit-learn-style estimators, which are copied. A plain regressor
-            or classifier is fitted to each arm. The default is "constant", "r_lasso", "r_boosting"
-            and "ensemble". One that fails is named in `warnings`, and the rest go on.
-        folds: How many, stratified by arm and with whole clusters; or each row's fold.
-        train: Further rows for the nuisances. No learner sees them.
-        jobs: How many fits run at once. Left out, the default learners use all cores, and others
-            take turns in this process. No result depends on it.
-        cluster: The address of a Dask scheduler, which then runs the fits.
+    Parameters
+    ----------
+    learners : dict or list, optional
+        Built-in names such as "x_learner", and unfitted EconML, CausalML, scikit-uplift or
+        metalearners estimators, which are copied. A plain regressor or classifier is fitted to each
+        arm. The default is "constant", "r_lasso", "r_boosting" and "ensemble". One that fails is
+        named in `warnings`, and the rest go on.
+    folds : int, array-like, splitter or list of splits, default 5
+        How many, stratified by arm and with whole clusters; each row's fold; or a scikit-learn
+        splitter or its splits, whose test sets must cover each row once.
+    use : {"leader", "blend"}, default "leader"
+        What predicts for new rows: the leader, or a weighted mean of the learners that cannot be
+        told from it.
+    train : tuple, optional
+        Further rows for the nuisances. No learner sees them.
+    jobs : int, optional
+        How many fits run at once. Left out, the default learners use all cores, and others take
+        turns in this process. No result depends on it.
+    cluster : str, optional
+        The address of a Dask scheduler, which then runs the fits.
 
-    Raises:
-        RelerrError: For input that cannot be used, or if every learner fails.
+    Returns
+    -------
+    Selection
+        All that `compare` gives, with intervals widened for the folds' dependence; and `leader`,
+        `weights`, `effect(X)`, `treat(X)`, `save_model(folder)`, `out_of_fold` and `folds`.
+
+    Raises
+    ------
+    RelerrError
+        For input that cannot be used, or if every learner fails.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    >>> treated = np.arange(400) % 2
+    >>> chosen = select(x[:, None], treated, 3 * x * treated + noise, ["constant", "r_lasso"])
+    >>> chosen.winner, chosen.effect([[-1], [1]]).round()
+    ('r_lasso', array([-3.,  3.]))
     """
     options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
+    check_use(use)
     is_count = folds is None or isinstance(folds, Number)
     if is_count:
         check_fold_count(folds)
     named = named_learners(learners, learner_seed(options))
     columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
     columns |= {"weights": weights, "clusters": clusters, "cost": cost}
-    columns["folds"] = None if is_count else folds
+    columns["folds"] = None if is_count else fold_labels(folds, columns, fits=True)
     rows, train_rows = checked_inputs(
         X,
         columns,
@@ -107,12 +128,17 @@ def select(
     )
     index = next((each.index for each in indexed), pd.RangeIndex(len(rows.kept)))
     with on_cluster(cluster):
-        return choose(named, rows, index, train_rows, folds if is_count else 0, options)
+        return choose(named, rows, index, train_rows, folds if is_count else 0, options, use)
 
 
 def learner_seed(options: Options) -> int:
     """One for every learner and fold, so that no result depends on names or their order."""
     return derive_seed(options.seed, "learners")
+
+
+def check_use(use: object) -> None:
+    if use not in USES:
+        raise unknown_name("value of use", use, USES)
 
 
 def choose(
@@ -122,75 +148,71 @@ def choose(
     train: CheckedRows | None,
     fold_count: int,
     options: Options,
+    use: str,
     notes: Sequence[str] = (),
-    *,
-    refits: bool = True,
 ) -> Selection:
     """`index` labels all the rows given, kept or not."""
-    nuisance_model(options.nuisance)  # a mistyped name should not cost the fits
     folds, seed = folds_of(rows, fold_count, options.seed), learner_seed(options)
-    matrix, table = learner_inputs(rows.schema, rows.covariates)
-    sample = rows.sample(matrix)
-    fits = cross_fit(learners, sample, table, folds, seed, options.jobs)
+    rows = replace(rows, folds=folds)
+    check_setup(rows, train, len(learners), options)
+    given = LearnerRows.of(rows)
+    fits = cross_fit(learners, given, folds, seed, options.jobs)
     failures = [f"Learner {name!r} failed. {cause}" for name, cause in fits.failures.items()]
     if not fits.learners:
         raise RelerrError(" ".join(["No learner could be fitted.", *failures]))
-    warnings = [f"{failure} It takes no part in the verdict." for failure in failures]
+    warnings, lacking = shortcomings(fits.lacks, given.sample, rows.schema)
+    warnings = [f"{failure} It takes no part in the verdict." for failure in failures] + warnings
 
     names, factors = [each.name for each in fits.learners], None
     if options.criterion == "error":  # ranks and policies are as unstable as analyse assumes
         weights = None if rows.weights is None else rows.weights[fits.probe]
         factors = variance_factors(fits.probed, weights)
-    predicted = replace(rows, predictions=fits.out_of_fold, folds=folds)
-    notes = [*notes, *_weight_notes(fits, rows)]
-    estimates = analyse(names, predicted, train, options, notes, factors)
+    rows = replace(rows, predictions=fits.out_of_fold)
+    scored = score_rows(rows, train, options)
+    estimates = analyse(names, rows, train, options, [*notes, *lacking], factors, scored)
+    blend = _blend(names, estimates.best_set, rows, scored.scores)
+    estimates = replace(estimates, fitted_here=True, use=use, blend=blend)
 
-    model: FittedLearner | str = "The leader was not refitted."
-    if refits:
-        leader = estimates.leader
-        model = refit(fits.learners[names.index(leader)], sample, table, seed)
-        if isinstance(model, str):
-            model = f"Learner {leader!r} failed on all the rows, so it cannot predict. {model}"
-            warnings.append(model)
-    estimates = replace(estimates, fitted_here=True, warnings=[*warnings, *estimates.warnings])
+    model = _refitted(fits.learners, estimates.weights_in_use, given, rows, options)
+    warnings += [model] if isinstance(model, str) else []
+    estimates = replace(estimates, warnings=[*warnings, *estimates.warnings])
     held_out = OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated)
-    return Selection(estimates, held_out, rows.schema, model)
+    return Selection(estimates, held_out, model)
 
 
-def _weight_notes(fits: CrossFit, rows: CheckedRows) -> list[str]:
-    unweighted = [each.name for each in fits.learners if not takes_weights(each.template)]
-    if rows.weights is None or not np.ptp(rows.weights) or not unweighted:
-        return []
-    return [
-        f"Fitted without the weights, for lack of a sample_weight: {listing(unweighted, 10)}. "
-        "All learners are judged with them."
-    ]
+def terms_of(rows: CheckedRows, options: Options) -> Terms:
+    cost = np.zeros((len(rows.arms.treated), 1)) if rows.cost is None else rows.cost
+    by_arm = None if np.ptp(cost, axis=1).any() else cost[:, 0].tolist()
+    return Terms(options.better, by_arm, options.budget and float(options.budget))
 
 
-def check_fold_count(count: object) -> None:
-    valid = isinstance(count, Integral) and 2 <= int(count) <= _MOST_FOLDS
-    require(valid, "folds", count, f"a whole number from 2 to {_MOST_FOLDS}")
+def _blend(
+    names: list[str], best_set: list[str], rows: CheckedRows, scores: Scores
+) -> dict[str, float]:
+    """Weights for the learners of the best set, by their squared errors over all the arms."""
+    arms, count = scores.effects.shape
+    effects = rows.predictions[[names.index(name) for name in best_set]].reshape(len(best_set), -1)
+    units = unit_codes(None if rows.clusters is None else rows.clusters.codes, count)
+    weights = blend_weights(
+        effects, scores.effects.ravel(), np.tile(scores.weights, arms), np.tile(units, arms)
+    )
+    return dict.fromkeys(names, 0.0) | dict(zip(best_set, weights.tolist(), strict=True))
 
 
-def folds_of(rows: CheckedRows, count: int, seed: int) -> Array:
-    """Each row's fold, from 0: the rows' own, or else `count` that keep clusters whole."""
-    units = unit_codes(None if rows.clusters is None else rows.clusters.codes, len(rows.outcome))
-    if rows.folds is None:
-        kind = "rows" if rows.clusters is None else "clusters"
-        require(count <= units.max() + 1, "folds", count, f"at most the {units.max() + 1} {kind}")
-        folds = deal_folds(rows.treatment, units, count, derive_seed(seed, "select"))
-    else:
-        folds = np.unique(rows.folds, return_inverse=True)[1]
-        check_fold_count(folds.max() + 1)
-        if np.unique(np.column_stack([units, folds]), axis=0).shape[0] > units.max() + 1:
-            raise RelerrError(
-                "A cluster lies in several of the folds given. Keep each cluster whole, or give "
-                "the number of folds."
+def _refitted(
+    learners: list[NamedLearner],
+    weights: Mapping[str, float],
+    given: LearnerRows,
+    rows: CheckedRows,
+    options: Options,
+) -> Model | str:
+    """The learners that have weight, fitted on all the rows; or why that failed."""
+    members = []
+    for learner in (each for each in learners if weights[each.name]):
+        fitted = refit(learner, given, learner_seed(options))
+        if isinstance(fitted, str):
+            return (
+                f"Learner {learner.name!r} failed on all the rows, so it cannot predict. {fitted}"
             )
-    for number, label in enumerate([rows.arms.control, *rows.arms.treated]):
-        if np.ptp(folds[rows.treatment == number]) == 0:
-            raise RelerrError(
-                f"The arm {label!r} lies in a single fold, so no learner can be fitted without "
-                "that fold. Add rows or clusters from that arm."
-            )
-    return folds
+        members.append(Member(learner.name, weights[learner.name], fitted))
+    return Model(rows.schema, rows.arms, members, terms_of(rows, options))

@@ -1,9 +1,9 @@
-"""Every learner fitted without each fold in turn, and the leader on all the rows."""
+"""Every learner fitted without each fold in turn, and the chosen ones on all the rows."""
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -13,43 +13,66 @@ from joblib import parallel_config
 
 from relerr.comparison.selection.learners import NamedLearner
 from relerr.core.arrays import Array
+from relerr.core.folds import subsample
+from relerr.core.formulas import Formula, Join, NoFormulaError, constant
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
 from relerr.estimators.adapter import FittedEffect, fit_effect, seeded_globals
-from relerr.tables.schema import Schema
+from relerr.estimators.routing import counts_columns, picks_columns
+from relerr.learners.model import cause_of, formula_effects, own_columns
+from relerr.tables.rows import CheckedRows
 
 _MOST_PROBE_ROWS = 2000
-_LONGEST_CAUSE = 300
-
-
-def learner_inputs(schema: Schema, X: Any) -> tuple[Array, pd.DataFrame | None]:
-    """Covariates as learners read them: a finite matrix, and the table itself if it has names."""
-    if not schema.names:  # the libraries need at least one column
-        return np.zeros((len(X), 1)), None
-    return schema.encode(X), None if schema.labels is None else schema.table(X)
+_CHECKED_ROWS = 200
+_FORMULA_TOLERANCE = 1e-4  # in sds of the outcome; the networks compute in single precision
 
 
 @dataclass(frozen=True, eq=False)
 class FittedLearner:
+    """A model for each treated arm. They read the covariates in one `form`; see `_forms`."""
+
     learner: NamedLearner
     arms: list[FittedEffect]
-    reads_table: bool
+    form: str
     seed: int
 
-    def effects(self, matrix: Array, table: pd.DataFrame | None) -> Array:
-        """One row for each treated arm."""
+    def __call__(self, matrix: Array, table: pd.DataFrame | None) -> Array:
+        """One row of effects for each treated arm."""
         with _isolated(self.learner, self.seed):
-            return np.array(
-                [arm.effect(table if self.reads_table else matrix) for arm in self.arms]
-            )
+            X = _in_form(self.form, matrix, table)
+            return np.array([arm.effect(X) for arm in self.arms])
+
+    @property
+    def lacks(self) -> set[str]:
+        """What it could not be given: parts of the design, and the user's own "columns"."""
+        lacks = {name for arm in self.arms for name in arm.lacks}
+        is_misled = self.form == "matrix" and counts_columns(self.learner.template)
+        return lacks | {"columns"} if is_misled else lacks
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerRows:
+    """`table` is the covariates as given. `is_plain` if the sample's are the same numbers."""
+
+    sample: Sample
+    table: pd.DataFrame | None
+    is_plain: bool
+
+    @classmethod
+    def of(cls, rows: CheckedRows) -> "LearnerRows":
+        columns = rows.schema.columns
+        table = own_columns(rows.schema, rows.covariates)
+        is_plain = all(each.kind in ("number", "yes/no") and not each.has_gaps for each in columns)
+        return cls(rows.sample(), table if columns else None, is_plain)
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
     """The learners that never failed, in the order given, and the others' causes by name.
 
-    `out_of_fold` has the axes learner, treated arm and row. `probed` has the axes learner, fold
-    model, treated arm and row, for the rows at `probe`, where every fold's model predicted.
+    `lacks` has what each learner could not be given. `out_of_fold` has the axes learner, treated
+    arm and row. `probed` has the axes learner, fold model, treated arm and row, for the rows at
+    `probe`, where every fold's model predicted.
     """
 
     learners: list[NamedLearner]
@@ -57,29 +80,25 @@ class CrossFit:
     probe: Array
     probed: Array
     failures: dict[str, str]
+    lacks: dict[str, set[str]]
 
 
 def cross_fit(
-    learners: list[NamedLearner],
-    rows: Sample,
-    table: pd.DataFrame | None,
-    folds: Array,
-    seed: int,
-    jobs: int | None,
+    learners: list[NamedLearner], given: LearnerRows, folds: Array, seed: int, jobs: int | None
 ) -> CrossFit:
+    rows = given.sample
     count, labels = len(folds), np.unique(folds)
     probe = np.sort(np.random.default_rng(seed).permutation(count)[:_MOST_PROBE_ROWS])
     out_of_fold = np.empty((len(learners), rows.arms - 1, count))
     probed = np.empty((len(learners), len(labels), rows.arms - 1, len(probe)))
     failures: dict[str, str] = {}
+    lacks: dict[str, set[str]] = {each.name: set() for each in learners}
     # Apart, so that no thread of ours runs while a learner has the global random state.
     for ours in (False, True):
         places = [place for place, each in enumerate(learners) if each.shares_a_process == ours]
         fits = [(place, fold) for place in places for fold in range(len(labels))]
-        given = None if ours else table
-        calls = [
-            (learners[at], rows, given, folds == labels[fold], probe, seed) for at, fold in fits
-        ]
+        own = replace(given, table=None) if ours else given
+        calls = [(learners[at], own, folds == labels[fold], probe, seed) for at, fold in fits]
         prefer = "threads" if ours or jobs is None else "processes"
         # Our learners mute their libraries' warnings, which threads cannot do each for itself.
         with warnings.catch_warnings(action="ignore" if ours else None):
@@ -90,75 +109,98 @@ def cross_fit(
             if isinstance(result, str):
                 failures.setdefault(learners[place].name, result)
             else:
-                out_of_fold[place][:, folds == labels[fold]], probed[place, fold] = result
+                out_of_fold[place][:, folds == labels[fold]], probed[place, fold], lacking = result
+                lacks[learners[place].name] |= lacking
     sound = np.array([each.name not in failures for each in learners])
     kept = [each for each in learners if each.name not in failures]
-    return CrossFit(kept, out_of_fold[sound], probe, probed[sound], failures)
+    return CrossFit(
+        kept,
+        out_of_fold[sound],
+        probe,
+        probed[sound],
+        failures,
+        {each.name: lacks[each.name] for each in kept},
+    )
 
 
-def refit(
-    learner: NamedLearner, rows: Sample, table: pd.DataFrame | None, seed: int
-) -> FittedLearner | str:
-    """The learner fitted on all the rows, or the cause of its failure."""
-    everyone = np.ones(len(rows), dtype=bool)
-    result = _fit_and_predict(learner, rows, table, everyone, np.flatnonzero(everyone)[:10], seed)
-    return result if isinstance(result, str) else result[0]
+def refit(learner: NamedLearner, rows: LearnerRows, seed: int) -> Formula | FittedLearner | str:
+    """The learner fitted on all the rows, as a formula if it has one; or why it failed."""
+    everyone = np.ones(len(rows.sample), dtype=bool)
+    asked = subsample(len(everyone), _CHECKED_ROWS)
+    with warnings.catch_warnings(action="ignore" if learner.shares_a_process else None):
+        result = _fit_and_predict(learner, rows, everyone, asked, seed)
+    if isinstance(result, str):
+        return result
+    (fitted, effects), matrix = result, rows.sample.covariates[asked]
+    with suppress(NoFormulaError):
+        formula: Formula = Join([arm.formula() for arm in fitted.arms])
+        formula = formula if matrix.shape[1] else constant(0).then(formula)
+        # The formula stands in for the learner from here on, so it must say the same.
+        error = np.abs(formula_effects(formula, matrix) - effects).max()
+        if fitted.form == "matrix" and error <= _FORMULA_TOLERANCE * rows.sample.outcome.std():
+            return formula
+    return fitted
 
 
 def _fit_fold(
-    learner: NamedLearner,
-    rows: Sample,
-    table: pd.DataFrame | None,
-    held_out: Array,
-    probe: Array,
-    seed: int,
-) -> tuple[Array, Array] | str:
+    learner: NamedLearner, rows: LearnerRows, held_out: Array, probe: Array, seed: int
+) -> tuple[Array, Array, set[str]] | str:
     asked = np.union1d(np.flatnonzero(held_out), probe)
-    result = _fit_and_predict(learner, rows, table, ~held_out, asked, seed)
+    result = _fit_and_predict(learner, rows, ~held_out, asked, seed)
     if isinstance(result, str):
         return result
-    return result[1][:, held_out[asked]], result[1][:, np.searchsorted(asked, probe)]
+    fitted, effects = result
+    return effects[:, held_out[asked]], effects[:, np.searchsorted(asked, probe)], fitted.lacks
 
 
 def _fit_and_predict(
-    learner: NamedLearner,
-    rows: Sample,
-    table: pd.DataFrame | None,
-    fitting: Array,
-    asked: Array,
-    seed: int,
+    learner: NamedLearner, rows: LearnerRows, fitting: Array, asked: Array, seed: int
 ) -> tuple[FittedLearner, Array] | str:
-    """On the matrix; or, for a pipeline that picks its columns by name, on the user's table."""
-    part = None if table is None else table.iloc[asked]
-    causes = []
-    for reads_table in (False,) if table is None else (False, True):
+    """On the first form of the covariates that the learner takes."""
+    sample, table, causes = rows.sample, rows.table, {}
+    for form in _forms(learner, rows):
         try:
             with _isolated(learner, seed):
                 arms = [
-                    _fit_contrast(learner, rows, arm, fitting, table if reads_table else None)
-                    for arm in range(1, rows.arms)
+                    _fit_contrast(learner, rows, arm, fitting, form)
+                    for arm in range(1, sample.arms)
                 ]
-            fitted = FittedLearner(learner, arms, reads_table, seed)
-            return fitted, fitted.effects(rows.covariates[asked], part)
+            fitted = FittedLearner(learner, arms, form, seed)
+            part = None if table is None else table.iloc[asked]
+            return fitted, fitted(sample.covariates[asked], part)
         except Exception as error:
-            causes.append(cause_of(error))
-    if len(set(causes)) == 1:
-        return causes[0]
-    return f"{causes[0]} With the covariates as given, and not encoded: {causes[1]}"
+            causes[form] = cause_of(error)
+    if causes.get("table", causes["matrix"]) == causes["matrix"]:
+        return causes["matrix"]
+    return f"{causes['matrix']} With the covariates as given, and not encoded: {causes['table']}"
+
+
+def _forms(learner: NamedLearner, rows: LearnerRows) -> tuple[str, ...]:
+    """The encoded "matrix" suits most learners, and the user's "table" those that fail on it.
+
+    One that picks columns would pick the wrong ones from the matrix without failing. So it is first
+    given the table, and then the table's values as an "array".
+    """
+    if rows.table is None:
+        return ("matrix",)
+    if not rows.is_plain and picks_columns(learner.template):
+        return ("table", "array", "matrix")
+    return ("matrix", "table")
+
+
+def _in_form(form: str, matrix: Array, table: pd.DataFrame | None) -> Any:
+    if table is not None and form != "matrix":
+        return table if form == "table" else table.to_numpy()
+    return matrix if matrix.shape[1] else np.zeros((len(matrix), 1))  # libraries need a column
 
 
 def _fit_contrast(
-    learner: NamedLearner, rows: Sample, arm: int, fitting: Array, table: pd.DataFrame | None
+    learner: NamedLearner, rows: LearnerRows, arm: int, fitting: Array, form: str
 ) -> FittedEffect:
-    positions = rows.in_contrast(arm)
-    sample = rows.contrast(arm).take(fitting[positions])
-    X: Any = sample.covariates if table is None else table.iloc[positions[fitting[positions]]]
-    return fit_effect(learner.template, sample, X)
-
-
-def cause_of(error: Exception) -> str:
-    message = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".")
-    return f"{type(error).__name__}: {message}."
+    positions = rows.sample.in_contrast(arm)
+    sample = rows.sample.contrast(arm).take(fitting[positions])
+    table = None if rows.table is None else rows.table.iloc[positions[fitting[positions]]]
+    return fit_effect(learner.template, sample, _in_form(form, sample.covariates, table))
 
 
 @contextmanager

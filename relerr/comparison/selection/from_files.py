@@ -1,7 +1,6 @@
-"""A selection on rows that stand in a file, and its effects as files."""
+"""A selection on rows that stand in a file, and its effects and its model as files."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,53 +8,60 @@ from typing import Any
 
 import pandas as pd
 
+from relerr.comparison.folds import check_fold_count
 from relerr.comparison.from_files import Files
 from relerr.comparison.options import Options
-from relerr.comparison.selection.api import check_fold_count, choose, learner_seed
+from relerr.comparison.selection.api import check_use, choose, learner_seed, terms_of
 from relerr.comparison.selection.learners import named_learners
+from relerr.comparison.selection.predictions import (
+    PREDICTIONS,
+    NewRows,
+    effect_columns,
+    guarded_ids,
+    is_as_written,
+    note_on_guards,
+    treat_column,
+)
 from relerr.comparison.selection.result import Selection
 from relerr.comparison.storage import (
     check_destination,
-    digest,
     read_estimates,
     recorded_files,
     write_estimates,
 )
-from relerr.core.errors import RelerrError, RelerrWarning
+from relerr.core.errors import RelerrError
 from relerr.core.files import WriteError
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
-from relerr.render.escaping import csv_text, starts_formula
-from relerr.tables.cells import listing
-from relerr.tables.file_rows import columns_for, covariate_frame
-from relerr.tables.files import Source, open_table
+from relerr.learners.model import Terms
+from relerr.learners.model_files import check_model_folder, model_files, note_on_trust
+from relerr.render.escaping import csv_text
+from relerr.tables.files import Source
 from relerr.tables.joining import identifiers
-from relerr.tables.new_rows import Departures
-from relerr.tables.schema import Schema
-from relerr.tables.table import FileTable
+from relerr.tables.rows import CheckedRows
 
-EFFECTS, PREDICTIONS = "effects.csv", "predictions.csv"
-_EFFECT = "effect"
+EFFECTS = "effects.csv"
 
 
 @dataclass(frozen=True, eq=False)
 class FileSelection:
-    """`tables` are by file name. `failure` says why there are no predictions, if any were asked."""
+    """`files` are contents by name. `failure` says why the predictions asked for are absent."""
 
     selection: Selection
-    tables: dict[str, pd.DataFrame]
+    files: dict[str, bytes]
     failure: str | None = None
+    model_note: str | None = None
 
     @public_call()
     def save(self, folder: Path) -> None:
-        check_folder(folder, PREDICTIONS in self.tables, [])  # a file may have come meanwhile
-        texts = {name: csv_text(table) for name, table in self.tables.items()}
-        write_estimates(self.selection._estimates, folder, texts)
+        check_folder(folder, PREDICTIONS in self.files, [])  # a file may have come meanwhile
+        write_estimates(self.selection._estimates, folder, self.files)
 
 
 def check_folder(folder: Path, predicts: bool, inputs: Sequence[str]) -> None:
     """An earlier selection's files may be replaced, but no file of the user's."""
     check_destination(folder)
+    check_model_folder(folder)
     for path in (folder / name for name in (EFFECTS, PREDICTIONS)[: 1 + predicts]):
         is_input = any(path.resolve() == Path(each).resolve() for each in inputs)
         if os.path.lexists(path) and (is_input or not _is_from_a_selection(path)):
@@ -72,78 +78,61 @@ def select_files(
     learners: Any,
     folds: int,
     options: Options,
+    use: str = "leader",
     cluster: Any = None,
 ) -> FileSelection:
     check_fold_count(folds)
+    check_use(use)
     named, id_column = named_learners(learners, learner_seed(options)), files.roles.id
     with on_cluster(cluster):
         rows, train, notes = files.rows()
-        names = _row_names(files.data.read([id_column or files.roles.outcome]), id_column)
-        notes, new = notes + _note_on_guards(names, EFFECTS), None
+        table = files.data.read([id_column or files.roles.outcome])
+        names = identifiers(table, id_column) if id_column else table.index.to_series(name="row")
+        notes, new = notes + note_on_guards(names.name, guarded_ids(names), EFFECTS), None
+        terms = terms_of(rows, options)
+        terms = replace(terms, cost_columns=files.roles.cost) if terms.cost is None else terms
         if predict is not None:  # what is wrong with its rows shows now, before any fit
-            new, new_names, departures, file_notes = _new_rows(predict, rows.schema, id_column)
-            rows, notes = replace(rows, warnings=rows.warnings + departures), notes + file_notes
-            notes += _note_on_guards(new_names, PREDICTIONS)
-        chosen = choose(
-            named, rows, names.index, train, folds, options, notes, refits=new is not None
-        )
-    effects = _effect_columns(chosen.out_of_fold[chosen.leader])
-    tables = {EFFECTS: pd.concat([names, effects, chosen.folds], axis=1)}
+            new = NewRows(predict, rows.schema, rows.arms, terms, id_column)
+            new.check()
+            rows, notes = replace(rows, warnings=rows.warnings + new.warnings), notes + new.notes
+        chosen = choose(named, rows, names.index, train, folds, options, use, notes)
+    contents = {EFFECTS: csv_text(_effects_table(chosen, rows, terms, names)).encode()}
+    if isinstance(chosen._model, str):
+        return FileSelection(chosen, contents, chosen._model if new else None)
+    model, failure = replace(chosen._model, terms=terms, id_column=id_column), None
     if new is not None:
-        warnings.simplefilter("ignore", RelerrWarning)  # the result has them
         try:
-            effects = _effect_columns(pd.DataFrame(chosen.effect(new), new.index))
+            contents[PREDICTIONS] = b"".join(new.text(*new.scored(model, options.jobs)))
         except RelerrError as error:
-            return FileSelection(chosen, tables, str(error))
-        tables[PREDICTIONS] = pd.concat([new_names, effects], axis=1)
-    return FileSelection(chosen, tables)
-
-
-def _new_rows(
-    source: Source, schema: Schema, id_column: str | None
-) -> tuple[pd.DataFrame, pd.Series, list[str], list[str]]:
-    """The rows' covariates and names, and the warnings and notes on them."""
-    file = open_table(source, schema.covariates)
-    id_column = id_column if id_column and id_column in file else None
-    columns = columns_for(file, schema)
-    table = file.read([*columns, *filter(None, [id_column])] or None)
-    covariates = covariate_frame(table, columns, schema)
+            failure = str(error)
     try:
-        departures = Departures(schema).add(covariates).warnings(f"rows of {file.name}")
+        contents |= model_files(model)
+        note = note_on_trust(model)
     except RelerrError as error:
-        raise RelerrError(f"{file.name}: {error}") from error
-    return covariates, _row_names(table, id_column), departures, file.notes
+        note = f"No model was saved. {error}"
+    return FileSelection(chosen, contents, failure, note)
 
 
-def _row_names(table: FileTable, id_column: str | None) -> pd.Series:
-    return table.index.to_series(name="row") if id_column is None else identifiers(table, id_column)
-
-
-def _note_on_guards(ids: pd.Series, file_name: str) -> list[str]:
-    guarded = [] if ids.dtype.kind in "iu" else list(filter(starts_formula, ids.tolist()))
-    if not guarded:
-        return []
-    return [
-        f"In {file_name}, the {ids.name} {listing(guarded, 2)} starts with an added ', so that no "
-        "spreadsheet runs it as a formula. relerr passes over that mark in a join; in pandas, "
-        """remove it with .str.removeprefix("'")."""
-    ]
-
-
-def _effect_columns(effects: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    frame = pd.DataFrame(effects)
-    names = [_EFFECT] if frame.shape[1] == 1 else [f"{_EFFECT}_{_text(arm)}" for arm in frame]
-    return frame.set_axis(names, axis=1)
-
-
-def _text(label: object) -> str:
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+def _effects_table(
+    chosen: Selection, rows: CheckedRows, terms: Terms, names: pd.Series
+) -> pd.DataFrame:
+    """Each row's effect and arm, by the models that were fitted without its fold."""
+    by_learner = zip(chosen.weights.values(), chosen._held_out.effects, strict=True)
+    effects: Any = sum(weight * each for weight, each in by_learner)
+    index = names.index[rows.kept]
+    costs = terms.costs(None, rows.arms, index) if rows.cost is None else rows.cost
+    arm = terms.within_budget(*terms.offers(effects, costs), rows.weights)
+    columns = [effect_columns(effects, rows.arms, index), chosen.folds]
+    columns.append(treat_column(arm, rows.arms, index))
+    return pd.concat([names, *(each.reindex(names.index) for each in columns)], axis=1)
 
 
 def _is_from_a_selection(path: Path) -> bool:
     try:
-        if (recorded := recorded_files(path.parent)) is not None:
-            return recorded.get(path.name) == digest(path.read_bytes())
+        if is_as_written(path):
+            return True
+        if recorded_files(path.parent) is not None:
+            return False
         # Release 0.2.0 kept no record, so the columns must tell.
         own, effects = (list(pd.read_csv(each, nrows=0)) for each in (path, path.parent / EFFECTS))
         same = effects[-1] == "fold" and own[1:] in (effects[1:], effects[1:-1])

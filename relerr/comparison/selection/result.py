@@ -1,8 +1,8 @@
 """What `relerr.select` returns."""
 
 import os
-import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,9 @@ import pandas as pd
 
 from relerr.comparison.estimates import Estimates
 from relerr.comparison.result import Comparison
-from relerr.comparison.selection.crossfit import FittedLearner, cause_of, learner_inputs
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, RelerrWarning
-from relerr.core.threads import public_call
-from relerr.tables.containers import as_frame
-from relerr.tables.new_rows import warn_of_departures
-from relerr.tables.schema import Schema
+from relerr.core.errors import RelerrError
+from relerr.learners.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +27,12 @@ class OutOfFold:
 
 
 class Selection(Comparison):
-    """A `Comparison` of learners by their out-of-fold predictions, with the leader refitted."""
+    """A `Comparison` of learners by their out-of-fold predictions, and the model chosen by it."""
 
-    def __init__(
-        self, estimates: Estimates, held_out: OutOfFold, schema: Schema, model: FittedLearner | str
-    ) -> None:
-        """`model` is the refitted leader, or why there is none."""
+    def __init__(self, estimates: Estimates, held_out: OutOfFold, model: Model | str) -> None:
+        """`model` is the refitted leader or blend, or why there is none."""
         super().__init__(estimates)
-        self._held_out, self._schema, self._model = held_out, schema, model
+        self._held_out, self._model = held_out, model
 
     @property
     def leader(self) -> str:
@@ -65,28 +59,66 @@ class Selection(Comparison):
         folds[self._held_out.kept] = self._held_out.folds + 1
         return pd.Series(folds, self._held_out.index, name="fold").astype("Int64")
 
-    @public_call()
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each learner's weight in `effect`: all for the leader, unless `use="blend"`."""
+        return self._estimates.weights_in_use
+
     def effect(self, X: Any) -> Array | pd.DataFrame:
-        """The leader's effect for each new row; with several treated arms, a column for each."""
+        """The effect for each new row, by the leader or the blend, refitted on all the rows.
+
+        Parameters
+        ----------
+        X : table
+            New rows, with the covariates that were fitted on.
+
+        Returns
+        -------
+        array or DataFrame
+            Treated minus control. With several treated arms, a column for each.
+        """
+        return self._fitted().effect(X)
+
+    def treat(self, X: Any, *, cost: Any = None, budget: float | None = None) -> Array:
+        """Whom to treat: where the predicted benefit exceeds the cost, best first within a budget.
+
+        Parameters
+        ----------
+        X : table
+            New rows. A budget is a share of these rows, so give them all at once.
+        cost, budget : optional
+            By default those given to `select`. If the cost differed from row to row there, it
+            must be given for these rows too.
+
+        Returns
+        -------
+        array
+            1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
+            is the control's for a row that is not to be treated.
+        """
+        return self._fitted().treat(X, cost=cost, budget=budget)
+
+    def save_model(self, folder: str | os.PathLike[str]) -> Path:
+        """Keep what `effect` and `treat` need, for `relerr.load_model` and `relerr predict`.
+
+        Parameters
+        ----------
+        folder : path
+            Gets saved_model.json and saved_model.npz. It may be the folder given to `save`.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
+        return self._fitted().save_model(folder)
+
+    def _fitted(self) -> Model:
         if isinstance(self._model, str):
             raise RelerrError(self._model)
-        frame, treated = as_frame(X), self._held_out.treated
-        warn_of_departures(self._schema, frame)
-        warnings.simplefilter("ignore", RelerrWarning)  # an Ensemble would tell the same again
-        matrix, table = learner_inputs(self._schema, frame)
-        try:
-            effects = (
-                self._model.effects(matrix, table) if len(frame) else np.empty((len(treated), 0))
-            )
-        except Exception as error:
-            raise RelerrError(
-                f"Learner {self.leader!r} failed on these rows. {cause_of(error)}"
-            ) from error
-        if len(treated) == 1:
-            return np.asarray(effects[0])
-        return pd.DataFrame(effects.T, frame.index, list(treated))
+        return self._model
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Comparison:
-        """The saved comparison, which holds neither rows nor models."""
+        """The saved comparison, which holds no row. `relerr.load_model` opens a saved model."""
         return Comparison.load(folder)

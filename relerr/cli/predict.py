@@ -1,0 +1,80 @@
+"""``relerr predict``: from a saved model and a file of new rows to effects and decisions."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from relerr.cli.components import find_modules_in_working_folder
+from relerr.cli.settings import read_words, source_of
+from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.parallel import check_jobs
+from relerr.core.paths import new_output_dir
+
+USAGE = """\
+Score new rows with a saved model. Writes each row's effect, and whether to treat it.
+
+Usage: relerr predict model=FOLDER data=FILE [key=value]
+
+  model=FOLDER         the out= folder of `relerr select`, or one that save_model wrote
+  data=FILE            the new rows, in any format that `relerr compare` reads
+  id=COLUMN            names each row; default: the id= of `relerr select`, or the row's number
+  cost=X               a number, a column, or '{ARM:X,...}'; default: that of `relerr select`
+  budget=SHARE         the largest share of these rows to treat; default: likewise
+  trust=false          true opens a learner of your own, kept as a pickle, which can run any code
+  jobs=N               cores to use (default: up to 4); the result is the same
+  out=PATH             a .csv file, or a folder for predictions.csv; default: a new one in outputs/
+  sheet=NAME, decimal=point|comma, encoding=NAME     only where the file leaves them open
+
+Example:
+  relerr predict model=coupons data=customers.parquet id=user out=december.csv"""
+
+_REQUIRED = ("model", "data")
+_DEFAULTS = dict.fromkeys([*_REQUIRED, "id", "cost", "budget", "jobs", "out"]) | {
+    "trust": "false",
+    **dict.fromkeys(("sheet", "decimal", "encoding")),
+}
+_OTHER_TABLES = (".parquet", ".feather", ".xlsx", ".tsv", ".json", ".jsonl", ".dta", ".gz", ".zip")
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments or {"-h", "--help"} & set(arguments):
+        print(USAGE)
+        return 0
+    settings = read_words(arguments, "predict", _DEFAULTS, _REQUIRED)
+    if settings is None:
+        return 0
+    if (trust := settings["trust"].lower()) not in ("true", "false"):
+        raise unknown_name("value of trust", trust, ("true", "false"))
+    check_jobs(settings["jobs"])
+    source = source_of(settings, "data")
+    assert source is not None
+
+    from relerr.comparison.selection.predictions import PREDICTIONS, NewRows, predict_file
+    from relerr.learners.model_files import load_model
+    from relerr.render.escaping import plain_text
+
+    path = Path(settings["out"] or new_output_dir("predict"))
+    if path.suffix.lower() in _OTHER_TABLES and not path.is_dir():
+        raise RelerrError(
+            f"The predictions are written as CSV. Give out={path.with_suffix('.csv')}."
+        )
+    path = path if path.suffix.lower() == ".csv" else path / PREDICTIONS
+    if trust == "true":
+        find_modules_in_working_folder()
+    model = load_model(settings["model"], trust == "true")
+    terms = model.terms.with_budget(settings["budget"])
+    if settings["cost"] is not None:
+        terms = replace(terms, cost=None, cost_columns=settings["cost"])
+    rows = NewRows(source, model.schema, model.arms, terms, settings["id"] or model.id_column)
+    if settings["id"]:
+        rows.file.position(settings["id"])  # one that was asked for must be there
+    if settings["cost"] is not None and rows.why_undecided:
+        raise RelerrError(rows.why_undecided)
+    arm = predict_file(model, rows, path, [source.path], settings["jobs"])
+    for warning in rows.warnings:
+        print(f"Warning: {plain_text(warning)}", file=sys.stderr)
+    for note in rows.notes:
+        print(f"Note: {plain_text(note)}")
+    decided = "" if arm is None else f" Treat {(arm > 0).sum():,} of its {len(arm):,} rows."
+    print(f"Wrote {path}.{decided}")
+    return 0

@@ -1,0 +1,251 @@
+"""A saved model's two files: saved_model.json, and the arrays that it names in saved_model.npz.
+
+Opening them runs no code, and names no module. The one exception is a learner that has no formula:
+its pickle is among the arrays, and is opened only on trust.
+"""
+
+import hashlib
+import io
+import json
+import os
+import pickle
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relerr import __version__
+from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError, warn
+from relerr.core.files import WriteError, write_together
+from relerr.core.formulas import KINDS, Formula
+from relerr.core.threads import public_call
+from relerr.learners.model import Member, Model, Terms, cause_of
+from relerr.tables.cells import listing
+from relerr.tables.labels import Arms
+from relerr.tables.schema import Schema
+
+FORMAT, FORMAT_VERSION = "relerr model", 1
+MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
+_NAME_OF_KIND = {kind: name for name, kind in KINDS.items()}
+_LONGEST_INLINE_TEXT = 80
+
+
+@public_call()
+def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
+    """Open a model that `save_model` or the command `relerr select` wrote.
+
+    Parameters
+    ----------
+    folder : path
+        Where it was saved.
+    trust : bool, default False
+        Whether to open a learner of your own, which is kept as a pickle. Opening a pickle can run
+        any code, so trust only a folder whose origin you know. Other models run no code.
+
+    Returns
+    -------
+    Model
+        With `effect(X)` and `treat(X)`.
+
+    Examples
+    --------
+    >>> import relerr, tempfile
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    >>> treated = np.arange(400) % 2
+    >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", cost=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = relerr.load_model(chosen.save_model(folder))
+    >>> model.treat([[-1], [0], [1]])
+    array([0, 0, 1])
+    """
+    if not isinstance(trust, bool | np.bool_):
+        raise RelerrError(f"trust={trust!r} is not valid: give True or False.")
+    path = Path(folder).expanduser()
+    path = path if path.is_file() and path.suffix == ".json" else path / MODEL
+    document, arrays = _read(path)
+    try:
+        pickled = [each["name"] for each in document["members"] if "pickle" in each]
+        if pickled and not trust:
+            raise RelerrError(
+                f"The model in {path.parent} holds the learner {listing(pickled)} as a pickle, "
+                "and opening a pickle can run any code. If you trust where it came from, add "
+                "trust=true (in Python, trust=True)."
+            )
+        arms = document["arms"]
+        model = Model(
+            Schema.from_dict(document["schema"]),
+            Arms(arms["control"], tuple(arms["treated"]), tuple(arms["others"])),
+            [_member(each, arrays) for each in document["members"]],
+            Terms(**document["terms"]),
+            document["id_column"],
+        )
+    except RelerrError:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, RecursionError) as error:
+        raise _damaged(path, cause_of(error).rstrip(".")) from error
+    return model
+
+
+def write_model(model: Model, folder: Path) -> Path:
+    check_model_folder(folder)
+    write_together(folder, model_files(model))
+    if note := note_on_trust(model):
+        warn(note)
+    return folder
+
+
+def model_files(model: Model) -> dict[str, bytes]:
+    arrays: dict[str, Any] = {}
+    arms = model.arms
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "relerr_version": __version__,
+        "arms": {
+            "control": _label(arms.control),
+            "treated": list(map(_label, arms.treated)),
+            "others": list(map(_label, arms.others)),
+        },
+        "terms": asdict(model.terms),
+        "id_column": model.id_column,
+        "schema": model.schema.to_dict(),
+        "members": [_stored_member(member, arrays) for member in model.members],
+    }
+    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    document = json.loads(json.dumps(document, default=_label))  # as it will be read
+    document["checksum"] = _checksum(document, buffer.getvalue())
+    return {MODEL: json.dumps(document, indent=1).encode() + b"\n", ARRAYS: buffer.getvalue()}
+
+
+def note_on_trust(model: Model) -> str | None:
+    pickled = [each.name for each in model.members if not isinstance(each.predictor, Formula)]
+    if not pickled:
+        return None
+    return (
+        f"The learner {listing(pickled)} is saved as a pickle, so the model opens only with "
+        "trust=true, and only where the same libraries are installed."
+    )
+
+
+def check_model_folder(folder: Path) -> None:
+    """An earlier model may be replaced, but no other file."""
+    taken = [name for name in (MODEL, ARRAYS) if os.path.lexists(folder / name)]
+    try:
+        if taken:
+            _document(folder / MODEL)
+    except RelerrError as error:
+        raise WriteError(
+            f"{folder / taken[0]} exists and is not a model that relerr saved. Choose another "
+            "folder, or move that file."
+        ) from error
+
+
+def _label(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    return label if isinstance(label, str | int | float) else str(label)
+
+
+def _stored_member(member: Member, arrays: dict[str, Array]) -> dict[str, Any]:
+    stored = {"name": member.name, "weight": member.weight}
+    if isinstance(member.predictor, Formula):
+        return stored | {"formula": _stored(member.predictor, arrays)}
+    import cloudpickle  # unlike pickle, it keeps a class that was written in a notebook
+
+    try:
+        content = cloudpickle.dumps(member.predictor)
+    except Exception as error:
+        raise RelerrError(
+            f"Learner {member.name!r} cannot be saved, as it cannot be pickled. {cause_of(error)}"
+        ) from error
+    return stored | {"pickle": _stored(np.frombuffer(content, np.uint8), arrays)}
+
+
+def _member(stored: Mapping[str, Any], arrays: Mapping[str, Array]) -> Member:
+    name, weight = stored["name"], float(stored["weight"])
+    if "pickle" not in stored:
+        return Member(name, weight, _restored(stored["formula"], arrays))
+    try:
+        return Member(name, weight, pickle.loads(_restored(stored["pickle"], arrays).tobytes()))
+    except Exception as error:
+        raise RelerrError(
+            f"The pickle of learner {name!r} does not open. {cause_of(error)} It needs the "
+            "modules, and the versions of Python and the libraries, that it was saved with."
+        ) from error
+
+
+def _stored(value: Any, arrays: dict[str, Array]) -> Any:
+    """A formula or one of its fields as JSON. Arrays and long texts go into `arrays`."""
+    if isinstance(value, Formula):
+        names = [field.name for field in fields(value)]  # type: ignore[arg-type]
+        stored = {name: _stored(getattr(value, name), arrays) for name in names}
+        return {"kind": _NAME_OF_KIND[type(value)], **stored}
+    if isinstance(value, list | tuple):
+        return [_stored(each, arrays) for each in value]
+    if isinstance(value, str) and len(value) <= _LONGEST_INLINE_TEXT:
+        return value
+    key, is_text = f"a{len(arrays)}", isinstance(value, str)
+    arrays[key] = np.frombuffer(value.encode(), np.uint8) if is_text else np.asarray(value)
+    return {"text" if is_text else "array": key}
+
+
+def _restored(stored: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(stored, list):
+        return [_restored(each, arrays) for each in stored]
+    if isinstance(stored, str):
+        return stored
+    if "kind" in stored:
+        values = {name: _restored(each, arrays) for name, each in stored.items() if name != "kind"}
+        return KINDS[stored["kind"]](**values)
+    if "text" in stored:
+        return arrays[stored["text"]].tobytes().decode()
+    return arrays[stored["array"]]
+
+
+def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
+    document = _document(path)
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise RelerrError(
+            f"{path} has format version {version}, and this relerr reads up to version "
+            f"{FORMAT_VERSION}. Upgrade relerr."
+        )
+    try:
+        content = path.with_name(ARRAYS).read_bytes()
+    except OSError as error:
+        raise _damaged(path, f"{ARRAYS} beside it cannot be read: {error.strerror}") from error
+    # Before anything is parsed: LightGBM ends the whole process on some damaged texts.
+    if document.pop("checksum", None) != _checksum(document, content):
+        raise _damaged(path, f"it or {ARRAYS} has changed since they were saved")
+    try:
+        return document, dict(np.load(io.BytesIO(content), allow_pickle=False))
+    except Exception as error:  # zipfile, zlib and NumPy each have their own
+        raise _damaged(path, cause_of(error).rstrip(".")) from error
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise RelerrError(
+            f"There is no saved model in {path.parent}. Give the folder that `relerr select` or "
+            f"save_model wrote, which has {MODEL}."
+        ) from error
+    except OSError as error:
+        raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, "it is not valid JSON") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise RelerrError(f"{path} is not a model that relerr saved. Give the model's folder.")
+    return document
+
+
+def _checksum(document: Mapping[str, Any], arrays: bytes) -> str:
+    """Of the document's values, so that other line endings or indents do no harm."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode() + arrays).hexdigest()
+
+
+def _damaged(path: Path, cause: str) -> RelerrError:
+    return RelerrError(f"{path} is damaged ({cause}). Copy or save the model again.")
