@@ -216,6 +216,9 @@ def _checked(
         file.notes.append(
             f"In {file.name}, the treated arm is code 1, {labelled[1]!r}; treated= overrides that."
         )
+    if coded := file.value_labels.get(file.title(roles.outcome)):
+        pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
+        file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
     is_held = set(map(file.title, names)) <= set(table.names)
     predicted = {name: values_at(place, values) for name, place in candidates.items()}
     predicted |= {name: Decisions(predicted[name]) for name in roles.rules or () if predicted}

@@ -286,6 +286,14 @@ def test_a_repeated_stata_label_costs_no_label(tmp_path):
     assert table.value_labels == {"why": labels["why"]}
 
 
+def test_an_outcome_that_is_read_by_its_codes_is_told(tmp_path):
+    coded = FRAME.assign(coût=[1, 2, 9, 1])
+    coded.to_stata(tmp_path / "t.dta", version=118, value_labels={"coût": {1: "yes", 2: "no"}})
+    file = open_table(Source(tmp_path / "t.dta"), [])
+    assert evaluation_rows(file, ROLES).outcome.tolist() == [1, 2, 9, 1]
+    assert "read as amounts: '1 = yes', '2 = no', '9 = 9'" in file.notes[0]
+
+
 def written(frame, path):
     if path.suffix in (".sav", ".xpt"):
         (pyreadstat.write_sav if path.suffix == ".sav" else pyreadstat.write_xport)(frame, path)
