@@ -1,7 +1,7 @@
 """A CATE learner that blends outcome models, learners of the effect itself and a constant."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,10 @@ from relerr.core.parallel import check_jobs
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
-from relerr.learners.aggregation import blend_weights
+from relerr.learners.aggregation import blend_weights, shortfalls
 from relerr.learners.base import Effect, Learner
 from relerr.learners.forest import forest
-from relerr.learners.overlap import fit_fallback
+from relerr.learners.overlap import fit_fallback, usable_propensity
 from relerr.learners.r_learner import (
     RProblem,
     StandardUnits,
@@ -35,7 +35,7 @@ from relerr.learners.r_learner import (
     sparse_linear,
     with_mean_as_covariate,
 )
-from relerr.nuisance.stack.family import learner_rounds
+from relerr.nuisance.stack.family import is_small, learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
 from relerr.tables.rows import CheckedRows
@@ -115,8 +115,8 @@ class Ensemble(Learner):
     control : optional
         The control arm's label, where it is not 0, False or "no".
     keep_rows : bool, default True
-        The fitted Gaussian process holds some training rows' covariates, and so does a pickle.
-        False leaves that family out.
+        On up to 1,200 rows, a Gaussian process holds some training rows' covariates, and so does a
+        pickle. False leaves that family out.
     jobs : int, optional
         Threads to fit on; by default, one for each core. The result does not depend on it.
 
@@ -188,73 +188,94 @@ class Ensemble(Learner):
         seed, candidates = derive_seed(self.seed, "ensemble"), _named(self.candidates)
         propensity = sample.propensity
         if propensity is None:
-            propensity = fit_propensity(sample, seed, self.jobs).values
-        rounds = learner_rounds(len(sample))
+            propensity = usable_propensity(sample, fit_propensity(sample, seed, self.jobs).values)
+        units = StandardUnits(sample)
+        direct = _fit_direct(units.apply(sample), propensity, seed, self.jobs)
+        # Beyond a small sample, the Gaussian process takes half the time and adds no accuracy.
+        keep_rows, rounds = self.keep_rows and is_small(len(sample)), learner_rounds(len(sample))
         stack = OutcomeStack(
-            sample, rounds, seed, thorough=True, keep_rows=self.keep_rows, jobs=self.jobs
+            sample, rounds, seed, thorough=True, keep_rows=keep_rows, jobs=self.jobs
         )
-        rows, units = np.concatenate(stack.held_rows), StandardUnits(sample)
         # The average and the fallback can hardly overfit, so they also use the rows never held out.
-        means = stack.predict(sample.covariates)
+        rows, means = np.concatenate(stack.held_rows), stack.predict(sample.covariates)
         means[:, rows] = stack.held_out
         means = units.outcome.apply(means)
-        problem = RProblem.of(
-            units.sample, means[0] + propensity * (means[1] - means[0]), propensity
-        )
+        mean = means[0] + propensity * (means[1] - means[0])
+        problem = RProblem.of(units.apply(sample), mean, propensity)
 
-        mean = outcome_mean(units.sample, seed, self.jobs)
-        own, widen = with_mean_as_covariate(
-            RProblem.of(units.sample, mean.held_out, propensity), mean
-        )
-        direct = [sparse_linear(own, seed), forest(own, seed)]
-        shift = problem.average - own.average  # the stack's residuals give the sharper average
+        # The stack's residuals give the sharpest average, so the direct members are centred on it.
         effects = np.vstack([
             means[1, rows] - means[0, rows],
             np.full(len(rows), problem.average),
-            *(fit.held_out[rows] + shift for fit in direct),
+            problem.average + direct.held_out[:, rows],
             *(
                 _held_out_effects(name, candidate, sample, stack.held_rows, seed) / units.unit
                 for name, candidate in candidates.items()
             ),
         ])  # fmt: skip
-        handicaps = _handicaps(effects, shift, problem, own, rows)
+        handicaps = _handicaps(effects, direct, problem, rows)
         weights = blend_weights(effects, *problem.at(rows), handicaps)
         fallback = fit_fallback(problem, propensity, means, rows, weights @ effects, seed)
 
         # A candidate keeps a name that it shares with one of the newer members.
         *members, last = (f"own {name}" if name in candidates else name for name in _OWN_PARTS)
         named = dict(zip([*members, *candidates], weights.tolist(), strict=True))
-        shifted = [Sum([fit.formula, constant(shift)]) for fit in direct]
-        of_direct, away = weights[_DIRECT], fallback.share if fallback else 0.0
-        fitted = _Fitted(
-            stack,
-            float(problem.average * units.unit),
-            {
-                name: fit_effect(candidate, sample, seed=seed)
-                for name, candidate in candidates.items()
-                if named[name]
-            },
-            named,
-            units.undo(widen.then(weighted_sum(of_direct, shifted))) if of_direct.any() else None,
-            _in_given_units(fallback.formula, units, sample.covariates.shape[1])
-            if fallback
-            else None,
-            np.ptp(sample.outcome) if len(np.unique(sample.outcome)) <= 2 else np.inf,
-        )
+        used = {
+            name: fit_effect(candidate, sample, seed=seed)
+            for name, candidate in candidates.items()
+            if named[name]
+        }
+        fitted, away = _Fitted(stack, float(problem.average * units.unit), used, named), 0.0
+        if weights[_DIRECT].any():
+            effect = direct.formula(weights[_DIRECT], problem.average)
+            fitted = replace(fitted, direct=units.undo(effect))
+        if fallback is not None:
+            formula = _in_given_units(fallback.formula, units, sample.covariates.shape[1])
+            fitted, away = replace(fitted, fallback=formula), fallback.share
+        if len(np.unique(sample.outcome)) <= 2:
+            fitted = replace(fitted, bound=float(np.ptp(sample.outcome)))
         return fitted, {name: weight * (1 - away) for name, weight in named.items()} | {last: away}
 
 
-def _handicaps(
-    effects: Array, shift: float, problem: RProblem, own: RProblem, rows: Array
-) -> Array:
-    """A member that rests on a poorer model of the outcome has had more noise to learn from.
+@dataclass(frozen=True, eq=False)
+class _Direct:
+    """The members that aim at the effect, as departures from its average.
 
-    `own` is the problem that the direct members were fitted to, before their `shift`.
+    `held_out` and `losses` have a row for each member. `widen` gives the `models` their covariates.
     """
-    errors = (effects - problem.target[rows]) ** 2 @ problem.weights[rows]
-    errors[_DIRECT] = (effects[_DIRECT] - shift - own.target[rows]) ** 2 @ own.weights[rows]
-    handicaps = _OUTCOME_HANDICAP * (errors - errors.min()) / (errors.min() + 1e-12)
+
+    widen: Formula
+    models: list[Formula]
+    held_out: Array
+    losses: Array
+
+    def formula(self, weights: Array, average: float) -> Formula:
+        departure = self.widen.then(weighted_sum(weights, self.models))
+        return Sum([departure, constant(weights.sum() * average)])
+
+
+def _fit_direct(sample: Sample, propensity: Array, seed: int, jobs: int | None) -> _Direct:
+    """They get a model of the outcome of their own, as the stack holds out only some rows."""
+    mean = outcome_mean(sample, seed, jobs)
+    problem, widen = with_mean_as_covariate(RProblem.of(sample, mean.held_out, propensity), mean)
+    problem = replace(problem, target=problem.target - problem.average)
+    fits = [sparse_linear(problem, seed), forest(problem, seed)]
+    held_out = np.array([fit.held_out for fit in fits])
+    losses = problem.weights * (held_out - problem.target) ** 2
+    return _Direct(widen, [fit.formula for fit in fits], held_out, losses)
+
+
+def _handicaps(effects: Array, direct: _Direct, problem: RProblem, rows: Array) -> Array:
+    """What is known against each member, beyond its error on the stack's held-out `rows`."""
+    # One that rests on a poorer model of the outcome has had more noise to learn from.
+    losses = (effects - problem.target[rows]) ** 2 @ problem.weights[rows]
+    losses[_DIRECT] = direct.losses[:, rows].sum(axis=1)
+    handicaps = _OUTCOME_HANDICAP * (losses - losses.min()) / (losses.min() + 1e-12)
     handicaps[0] += _STACK_HANDICAP
+    # The direct members are held out on the other rows too, which may refute the constant.
+    others = np.delete(np.arange(len(problem.target)), rows)
+    rivals = problem.average + np.vstack([np.zeros(len(others)), direct.held_out[:, others]])
+    handicaps[1] += shortfalls(rivals, *problem.at(others))[0] ** 2
     return np.asarray(handicaps)
 
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.boosters import boosted_trees
+from relerr.core.errors import warn
 from relerr.core.folds import subsample
 from relerr.core.formulas import Clip, Columns, Formula, Join, Product, Sum, linear
+from relerr.core.sample import Sample
 from relerr.learners.aggregation import shortfalls
 from relerr.learners.r_learner import PATH_PRIOR, RProblem, lasso_path, mixed
 from relerr.nuisance.stack.family import row_weights
@@ -22,6 +24,9 @@ from relerr.nuisance.stack.family import row_weights
 _OVERLAP = (0.2, 0.05)
 # Standard errors behind the blend: where the smooth model starts to lose its say, and has none.
 _MISFIT = (2.5, 3.5)
+# The arms hardly meet if Σ(A − e)² is below that of 20 evenly randomised rows, and a small share of
+# what it would be without the covariates.
+_LEAST_SURPRISE, _SEPARATED = 5.0, 0.2
 _LEAST_SHARE = 0.005
 _MOST_ROWS = 20_000
 _TREES = 20
@@ -37,6 +42,25 @@ class Fallback:
 
     formula: Formula
     share: float
+
+
+def usable_propensity(sample: Sample, fitted: Array) -> Array:
+    """`fitted`, unless the arms hardly meet anywhere.
+
+    The R-loss then rests on a handful of rows. With the treated share for a propensity, members
+    are judged by how they fit the outcomes, which is all that is left.
+    """
+    weights = row_weights(sample)
+    share = np.average(sample.treatment, weights=weights)
+    left, whole = (weights @ (sample.treatment - chance) ** 2 for chance in (fitted, share))
+    if left >= min(_LEAST_SURPRISE, _SEPARATED * whole):
+        return fitted
+    warn(
+        "The covariates all but decide the treatment, so the effects are extrapolated from one arm "
+        "to the other. If a covariate was recorded after the treatment, leave it out. If the same "
+        "people or sites fill several rows, name them with groups=."
+    )
+    return np.full(len(sample), share)
 
 
 def fit_fallback(

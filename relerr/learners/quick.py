@@ -11,7 +11,7 @@ from relerr.core.boosters import boosted_trees
 from relerr.core.folds import assign_folds
 from relerr.core.formulas import Formula, constant
 from relerr.core.sample import Sample
-from relerr.inference.scores import divisor_propensity
+from relerr.inference.scores import divisor_propensity, least_chances
 from relerr.learners.r_learner import RProblem, StandardUnits, outcome_mean, predict, sparse_linear
 from relerr.nuisance.plugin import Linear
 from relerr.nuisance.protocol import Task
@@ -50,7 +50,7 @@ class QuickLearner(ABC):
         weights = np.ones(len(Y)) if sample_weight is None else sample_weight
         sample = Sample(X, T, Y, propensity, weights / weights.mean(), groups).take(weights > 0)
         units = StandardUnits(sample)
-        effect = self._fit(units.sample) if np.ptp(sample.outcome) > 0 else constant(0)
+        effect = self._fit(units.apply(sample)) if np.ptp(sample.outcome) > 0 else constant(0)
         self._formula = units.undo(effect)
         return self
 
@@ -105,5 +105,6 @@ class RBoosting(QuickLearner):
 def _r_problem(sample: Sample, seed: int) -> RProblem:
     chance = sample.propensity
     if chance is None:
-        chance = cross_fitted_propensity(sample, seed)
+        control, treated = least_chances(sample.treatment, sample.weights)
+        chance = cross_fitted_propensity(sample, seed).clip(treated, 1 - control)
     return RProblem.of(sample, outcome_mean(sample, seed).held_out, chance)

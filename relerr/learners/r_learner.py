@@ -27,10 +27,10 @@ from relerr.core.sample import Sample
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.estimators.adapter import fit_target
 from relerr.estimators.base_learners import BoostedRidge
-from relerr.nuisance.stack.family import blocks, row_weights, strongest_columns
+from relerr.nuisance.stack.family import blocks, is_large, row_weights, strongest_columns
 
-_MOST_SDS = 5.0
-_MEAN_FOLDS = 3
+_MOST_SDS = 5.0  # a slope is not followed to the far outliers
+_FEWEST_MEAN_UNITS = 4  # rows or clusters
 _MOST_MEAN_ROWS = 50_000
 _MOST_COLUMNS = 200
 _LEAST_CHANCE = 1e-6
@@ -42,18 +42,21 @@ _TINY = 1e-12
 
 
 class StandardUnits:
-    """`sample` with standardised covariates and outcome, so that no fit depends on their units.
+    """Standardised covariates and outcomes, so that no fit depends on their units.
 
-    `covariates` does the same to new rows, and `unit` turns an effect back.
+    `covariates` is the formula for new rows, and `unit` turns an effect back.
     """
 
     def __init__(self, sample: Sample) -> None:
-        scaling, self.outcome = CovariateScaling(sample.covariates), OutcomeScaling(sample.outcome)
-        # A slope is not followed to the far outliers.
-        bound, scaled = np.array([_MOST_SDS]), scaling.apply(sample.covariates)
-        self.covariates, self.unit = scaling.formula().then(Clip(-bound, bound)), self.outcome.scale
-        scaled.clip(-bound, bound, out=scaled)
-        self.sample = replace(sample, covariates=scaled, outcome=self.outcome.apply(sample.outcome))
+        self._scaling = CovariateScaling(sample.covariates)
+        self.outcome = OutcomeScaling(sample.outcome)
+        self.unit, bound = self.outcome.scale, np.array(_MOST_SDS)
+        self.covariates = self._scaling.formula().then(Clip(-bound, bound))
+
+    def apply(self, sample: Sample) -> Sample:
+        scaled = self._scaling.apply(sample.covariates)
+        scaled.clip(-_MOST_SDS, _MOST_SDS, out=scaled)
+        return replace(sample, covariates=scaled, outcome=self.outcome.apply(sample.outcome))
 
     def undo(self, effect: Formula) -> Formula:
         return self.covariates.then(effect).times(self.unit)
@@ -107,7 +110,7 @@ class RProblem:
 
 def outcome_mean(sample: Sample, seed: int, jobs: int | None = 1) -> Fit:
     """m(x), whatever the arm: a ridge regression and trees, fitted without each fold in turn."""
-    folds = assign_folds(sample, _MEAN_FOLDS, seed)
+    folds = assign_folds(sample, 2 if is_large(len(sample)) else 3, seed)
     calls = [(sample, folds == fold, seed) for fold in np.unique(folds)]
     models, held_out = list(parallel_map(_fit_mean, calls, jobs)), np.empty(len(sample))
     for fold, model in zip(np.unique(folds), models, strict=True):
@@ -118,7 +121,7 @@ def outcome_mean(sample: Sample, seed: int, jobs: int | None = 1) -> Fit:
 def _fit_mean(sample: Sample, held: Array, seed: int) -> Formula:
     others = np.flatnonzero(~held & (row_weights(sample) > 0))
     fitting = sample.take(others[subsample(len(others), _MOST_MEAN_ROWS, seed)])
-    if len(np.unique(unit_codes(fitting.clusters, len(fitting)))) < _MEAN_FOLDS + 1:
+    if len(np.unique(unit_codes(fitting.clusters, len(fitting)))) < _FEWEST_MEAN_UNITS:
         return constant(0)
     columns = prognostic_columns(fitting, _MOST_COLUMNS)
     covariates = fitting.covariates[:, columns]

@@ -15,13 +15,15 @@ from contextlib import redirect_stdout
 import numpy as np
 
 
-def ensemble(X, treatment, outcome, new, seed):
+def ensemble(X, treatment, outcome, new, seed, propensity=None):
     import relerr
 
     model = relerr.Ensemble(seed=seed)
     if hasattr(model, "jobs"):
         model.jobs = 1
-    return model.fit(outcome, treatment, X=X).effect(new)
+    takes_it = "propensity" in inspect.signature(model.fit).parameters
+    known = {"propensity": propensity} if takes_it else {}
+    return model.fit(outcome, treatment, X=X, **known).effect(new)
 
 
 def intervals(test, train, candidates, seed):

@@ -52,6 +52,29 @@ def causal_forest(X, treatment, outcome, new, seed):
     return model.fit(outcome, treatment, X=X).effect(new)
 
 
+def trial_forest(X, treatment, outcome, new, seed, propensity):
+    """EconML's forest on residuals from the known propensity, its leaf size tuned out of bag.
+
+    `CausalForestDML.tune` never tries the large leaves that faint effects need.
+    """
+    from econml.grf import CausalForest
+    from sklearn.model_selection import cross_val_predict
+
+    surprise = treatment - propensity
+    residual = outcome - cross_val_predict(_boosters(seed)[0], X, outcome, cv=3)
+    settings = {"max_features": 0.5, "max_samples": 0.5, "inference": False, "n_jobs": 1}
+    forests = [
+        CausalForest(100, min_samples_leaf=len(X) // parts, random_state=seed, **settings)
+        for parts in (300, 80, 20)
+    ]
+
+    def loss(forest):
+        held_out = forest.fit(X, surprise, residual).oob_predict(X).ravel()
+        return np.mean((residual - surprise * held_out) ** 2)
+
+    return min(forests, key=loss).predict(new).ravel()
+
+
 def x_learner(X, treatment, outcome, new, seed):
     from econml.metalearners import XLearner
 

@@ -84,7 +84,7 @@ class OutcomeStack:
         capacity = capacity_for(len(sample), thorough)
         calls = [
             (FAMILIES[name], *split, derive_seed(seed, name, fold), capacity)
-            for name in _families_for(sample, thorough, keep_rows)
+            for name in _families_for(sample, keep_rows)
             for fold, split in splits.items()
         ]
         label = "Fitting outcome models" if thorough else None
@@ -132,13 +132,13 @@ class OutcomeStack:
         return replace(sample, covariates=covariates, outcome=self._outcome.apply(sample.outcome))
 
 
-def _families_for(sample: Sample, thorough: bool, keep_rows: bool) -> list[str]:
+def _families_for(sample: Sample, keep_rows: bool) -> list[str]:
     counts = np.unique(sample.outcome, return_counts=True)[1]
     # On a handful of events, a flexible family wins the held-out rows by luck.
     if len(counts) == 2 and counts.min() < _FEWEST_EVENTS:
         return ["boosting", "ridge"]
     if is_large(len(sample)):
-        return ["splines", "boosting", "ridge"] if thorough else ["splines", "ridge"]
+        return ["splines", "ridge"]
     return [name for name in FAMILIES if keep_rows or name != "gaussian_process"]
 
 
