@@ -52,7 +52,8 @@ def forest(problem: RProblem, seed: int) -> Fit:
     depth = int(np.clip(np.rint(np.log2(len(sample)) / 2 - 0.7), 1, _MOST_DEPTH))
     units = unit_codes(sample.clusters, len(sample))
 
-    trees, sums = [], np.zeros((len(sample), len(_SHRINKAGES)), dtype=np.float32)
+    trees: list[_Tree] = []
+    sums = np.zeros((len(sample), len(_SHRINKAGES)), dtype=np.float32)
     for _ in range(_TREES // 2):
         first = (rng.random(units.max() + 1) < 0.5)[units]
         halves = np.flatnonzero(first), np.flatnonzero(~first)
