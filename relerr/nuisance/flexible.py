@@ -23,6 +23,7 @@ _LEARNING_RATE, _RATE_CUT = 0.015, 0.6
 _WEIGHT_DECAY, _GROUP_PENALTY, _GROUP_SCALE = 0.02, 1.0, 0.2  # the first two times 1/√rows
 _LEAST_EPOCHS, _MOST_EPOCHS, _EPOCH_PATIENCE = 10, 40, 2
 _ROWS_VISITED = 1_000_000  # in all epochs, within those bounds
+_BRIEF_TREES, _BRIEF_EPOCHS, _BRIEF_ROWS_VISITED = 10, 3, 120_000
 _LEAST_GAIN = 1e-4  # of the held-out loss in an epoch, for the rate to stay
 _SCALED_ROWS = 20_000
 _MOST_SDS, _MOST_SKEWNESS = 5.0, 2.0
@@ -47,15 +48,16 @@ class BoostedValues:
 
 
 def fit_trees(
-    sample: Sample, start: Array, held: Array, seed: int, most_trees: int = _MOST_TREES
+    sample: Sample, start: Array, held: Array, seed: int, brief: bool = False
 ) -> BoostedValues:
-    """`held` marks the rows that decide when to stop."""
+    """`held` marks the rows that decide when to stop. A `brief` fit only finds a direction."""
     settings = {
         "num_leaves": int(np.clip(len(sample) ** 0.5 / 6, 15, 255)),
         "learning_rate": 0.15,
         "min_data_in_leaf": 30,
         "lambda_l2": 10.0,
         "bin_construct_sample_cnt": int(np.clip(len(sample) / 10, 5_000, 100_000)),
+        "max_bin": 15 if brief else 255,
         "seed": seed,
     }
 
@@ -64,7 +66,7 @@ def fit_trees(
             settings | {"objective": objective},
             inputs,
             target,
-            most_trees,
+            _BRIEF_TREES if brief else _MOST_TREES,
             weights=None if sample.weights is None else row_weights(sample),
             start=scores,
             splits=[(np.flatnonzero(~held), np.flatnonzero(held))],
@@ -165,7 +167,7 @@ def network_loss(layers: list[Array], batch: Array, gradients: list[Array] | Non
 
 
 def fit_network(
-    sample: Sample, start: Array, held: Array, seed: int, rows_visited: int | None = None
+    sample: Sample, start: Array, held: Array, seed: int, brief: bool = False
 ) -> SharedNetwork:
     """Adam on small batches. The result is a running mean of the weights, at its best epoch."""
     rng, (count, columns) = np.random.default_rng(seed), sample.covariates.shape
@@ -178,8 +180,9 @@ def fit_network(
     table[:, -4:] = np.column_stack([sample.treatment, residual, start[2], row_weights(sample)])
     training, validation = np.flatnonzero(~held), table[held]
     batches = max(len(training) // int(np.clip(len(training) / 100, 128, 1024)), 1)
-    epochs = (rows_visited or _ROWS_VISITED) // len(training)
-    epochs = int(np.clip(epochs, 1 if rows_visited else _LEAST_EPOCHS, _MOST_EPOCHS))
+    least = _BRIEF_EPOCHS if brief else _LEAST_EPOCHS
+    visited = _BRIEF_ROWS_VISITED if brief else _ROWS_VISITED
+    epochs = np.clip(visited // len(training), least, _MOST_EPOCHS)
 
     weights, gradient, mean, square, average = np.zeros((5, len(network.weights)), np.float32)
     layers, gradients, averaged = map(network.layers, (weights, gradient, average))

@@ -39,12 +39,12 @@ STAGE_FACTOR = 4
 _FEWEST_IN_ARM = 200
 _FEWEST_CLUSTERS = 20
 _LINEAR_ROWS = 40_000
-_PROBED_ROWS, _PROBE_TREES, _PROBE_ROWS_VISITED = 90_000, 12, 250_000
+_PROBED_ROWS = (50_000, 90_000)  # a longer table has narrower intervals, so a fainter bias matters
 _PROBE_ERRORS = 3.5
 _LEAST_BIAS = 0.15  # in standard errors; the probe sees only a part of it
 _JUDGED_ROWS = 50_000
 _GAIN_ERRORS = 2.0
-_LEAST_SHARE, _LEAST_SHARE_TO_GROW = 0.05, 0.25
+_LEAST_SHARE, _LEAST_SHARE_TO_GROW = 0.05, 0.35
 
 
 def can_grow(sample: Sample) -> bool:
@@ -92,7 +92,7 @@ def leaves_confounding(
     `start` is the cross-fitted μ₀, μ₁ and e. Each pattern that is learnt from either residual is
     tried on both, since a confounder may be plain in one and faint in the other.
     """
-    rows = subsample(len(sample), _PROBED_ROWS, seed)
+    rows = subsample(len(sample), int(np.clip(all_rows / 3, *_PROBED_ROWS)), seed)
     sample, start = sample.take(rows), start[:, rows]
     residual = sample.outcome - factual(start[:2], sample.treatment)
     sample = replace(sample, outcome=OutcomeScaling(residual).apply(residual))
@@ -100,12 +100,11 @@ def leaves_confounding(
     held = assign_folds(sample, 3, seed) == 0
     tested, chance = sample.take(held), start[2, held]
 
-    def patterns(fit: Callable[..., Model], limit: int) -> list[Array]:
-        control, treated, log_odds = fit(sample, offsets, held, seed, limit)(tested.covariates)
+    def patterns(fit: Callable[..., Model]) -> list[Array]:
+        control, treated, log_odds = fit(sample, offsets, held, seed, True)(tested.covariates)
         return [control + chance * (treated - control), log_odds]
 
-    calls = [(fit_network, _PROBE_ROWS_VISITED), (fit_trees, _PROBE_TREES)]
-    found = np.vstack(list(parallel_map(patterns, calls, jobs)))
+    found = np.vstack(list(parallel_map(patterns, [(fit_network,), (fit_trees,)], jobs)))
     weights, bias = row_weights(tested), all_rows**0.5
     for left in (tested.outcome, tested.treatment - chance):
         products = [weights * _unit(each, weights) * _unit(left, weights) for each in found]

@@ -21,7 +21,6 @@ from relerr.nuisance.protocol import Nuisances
 @pytest.fixture(autouse=True)
 def low_thresholds(monkeypatch):
     monkeypatch.setattr(growth, "FEWEST_ROWS", 2_000)
-    monkeypatch.setattr(growth, "_PROBE_ROWS_VISITED", 30_000)
     monkeypatch.setattr(flexible, "_MOST_EPOCHS", 10)
     monkeypatch.setattr(scoring, "_LINEAR_START_ROWS", 2_000)
     monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 4_000)

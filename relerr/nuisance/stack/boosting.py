@@ -6,6 +6,7 @@ own number of trees, so a rough baseline does not make the effect rough.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -66,12 +67,10 @@ def boost(
     )
     weights, held_weights = row_weights(training), row_weights(validation)
     size, pace = (4, 1.7) if is_large(len(training)) else (1, 1.0)
-    baseline = _GrowingTrees(
-        training, validation, seed, num_leaves=6 * size, learning_rate=0.12 * pace
-    )
+    binned = _binned(training, validation, seed)
+    baseline = _GrowingTrees(*binned, seed, num_leaves=6 * size, learning_rate=0.12 * pace)
     effect = _GrowingTrees(
-        training,
-        validation,
+        *binned,
         seed + 1,
         num_leaves=4 * size,
         learning_rate=0.08 * pace,
@@ -141,31 +140,39 @@ class _Boosted:
         return Sum([formula_of(self.start), self.baseline.formula(), effect_part])
 
 
+def _binned(training: Sample, validation: Sample, seed: int) -> tuple[Any, Any]:
+    """LightGBM's view of both sets of rows. It is dear, so the two boosters share it."""
+    settings = {
+        "min_data_in_leaf": 10,
+        "max_bin": 63 if is_small(len(training)) else 255,
+        "bin_construct_sample_cnt": 20_000,
+        "feature_pre_filter": False,
+        "seed": seed,
+        **REPRODUCIBLE,
+    }
+    rows = lightgbm().Dataset(training.covariates, np.zeros(len(training)), params=settings)
+    held = rows.create_valid(validation.covariates, np.zeros(len(validation)), params=settings)
+    return rows.construct(), held.construct()
+
+
 class _GrowingTrees:
     """`fitted` is the sum on the training rows; `path[k]`, that of k steps on validation rows."""
 
-    def __init__(self, training: Sample, validation: Sample, seed: int, **shape: float) -> None:
+    def __init__(self, rows: Any, held: Any, seed: int, **shape: float) -> None:
         settings = {
+            **rows.params,
             "objective": "none",
             "metric": "none",
-            "min_data_in_leaf": 10,
-            "feature_fraction": 0.5 if training.covariates.shape[1] > 8 else 1.0,
+            "feature_fraction": 0.5 if rows.num_feature() > 8 else 1.0,
             "lambda_l2": 3.0,
-            "max_bin": 63 if is_small(len(training)) else 255,
-            "bin_construct_sample_cnt": 20_000,
-            "feature_pre_filter": False,
             "seed": seed,
-            **REPRODUCIBLE,
             **shape,
         }
-        rows = lightgbm().Dataset(training.covariates, np.zeros(len(training)), params=settings)
-        self._booster = lightgbm().Booster(settings, rows)
-        held = rows.create_valid(validation.covariates, np.zeros(len(validation)), params=settings)
-        self._booster.add_valid(held, "validation")
+        self._booster = lightgbm().Booster(settings, rows).add_valid(held, "validation")
         self._can_split = any(map(rows.feature_num_bin, range(rows.num_feature())))
         self._sizes = [0]
-        self.fitted = np.zeros(len(training))
-        self.path = [np.zeros(len(validation))]
+        self.fitted = np.zeros(rows.num_data())
+        self.path = [np.zeros(held.num_data())]
 
     def grow(self, gradient: Array, curvature: Array) -> None:
         """One Newton step on a loss with these derivatives. It adds no tree if none can split."""
