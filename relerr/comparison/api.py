@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from relerr.comparison.analysis import analyse
 from relerr.comparison.folds import fold_labels
@@ -17,21 +18,21 @@ from relerr.estimators.candidates import named_candidates
 
 @public_call()
 def compare(
-    X: Any,
-    treatment: Any,
-    outcome: Any,
+    X: ArrayLike | None,
+    treatment: ArrayLike,
+    outcome: ArrayLike,
     candidates: Mapping[str, Any] | pd.DataFrame,
     *,
     covariates: Sequence[str] | None = None,
     by: Any = None,
     criterion: str = Options.criterion,
-    cost: Any = None,
+    cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     budget: float | None = Options.budget,
     better: str = Options.better,
     train: tuple[Any, ...] | None = None,
-    propensity: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
+    propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     folds: Any = None,
     nuisance: str | Mapping[str, Any] = Options.nuisance,
     population: str = Options.population,
@@ -50,44 +51,82 @@ def compare(
     Tian and Wu 2025, arXiv 2510.16419). It assumes no hidden confounding, and that no candidate was
     fitted or tuned on these rows.
 
-    Args:
-        X: Covariates measured before treatment, as a DataFrame, an array or a list of rows. They
-            may be categorical, constant or partly missing.
-        treatment: 0/1, booleans or yes/no words; any labels with `treated` or `control`.
-        outcome: Numbers, booleans or yes/no words.
-        candidates: By name: predicted effects for these rows, a number, a function of X, or a
-            fitted EconML or CausalML model. With several arms, predictions are a table with a
-            column for each arm other than the control.
-        covariates: The names of the columns of X to adjust for. The default is all but those
-            that look like IDs.
-        by: Columns to give the effect by: names of columns of X, or a Series or table of values.
-        criterion: What decides: "error", the ranking's "qini" or "autoc", or the value of the
-            "policy" that treats where the predicted benefit exceeds `cost`.
-        cost: Of treating a row, in the outcome's unit: a number, one per row, or either by arm.
-        budget: The largest share of the rows that a policy may treat.
-        better: "lower" for outcomes such as death or churn. Candidates still predict treated
-            minus control.
-        train: Further rows (X, treatment, outcome) for the nuisances, such as those the candidates
-            were fitted on. A fourth item may map "propensity", "weights" and "clusters" to theirs.
-        propensity: The design's known chance of treatment: a number, one per row, or either by
-            arm. Used as given.
-        weights: Sampling weights.
-        clusters: Labels of groups of related rows. Errors become cluster-robust.
-        folds: Each row's fold, if the predictions were made out of fold on these very rows;
-            or the scikit-learn splitter, or list of splits, that was used.
-        nuisance: How outcomes and propensity are modelled: "stacked", "constrained" (the paper's
-            network), "linear", "boosting", or {"outcome": regressor, "propensity": classifier}.
-        population: "all", or "overlap" to weight each row by e(1 − e).
-        level: The confidence level.
-        treated: The label of the treated arm. With `control`, rows of other arms are set aside.
-        control: The label of the control arm. Every other arm is then compared with it.
-        missing: "drop" removes, and reports, rows that lack anything other than a covariate.
-        seed: The same seed gives the same result.
-        jobs: How many cores to use; by default all that are allowed. No result depends on it.
-        cluster: The address of a Dask scheduler, which then scores the rows of a long table.
+    Parameters
+    ----------
+    X : DataFrame or array-like
+        Covariates measured before treatment. They may be categorical, constant or partly missing.
+    treatment : array-like
+        0 and 1, booleans or yes/no words; or any labels, with `treated` or `control`.
+    outcome : array-like
+        Numbers, booleans or yes/no words.
+    candidates : dict or DataFrame
+        By name: predicted effects for these rows, a number, a function of X, a fitted EconML or
+        CausalML model, or a `Rule`. With several arms, predictions are a table with a column for
+        each arm other than the control.
+    covariates : list of str, optional
+        The columns of X to adjust for. The default is all but those that look like IDs.
+    by : list of str, Series or DataFrame, optional
+        The columns to give `subgroups` for: names of columns of X, or other values.
+    criterion : {"error", "qini", "autoc", "policy"}, default "error"
+        What decides: the squared error, the quality of the ranking, or the value of treating
+        where the predicted benefit exceeds `cost`.
+    cost : float, array-like or dict, optional
+        The expected cost of treating a row, in the outcome's unit. A dict gives it by arm.
+    budget : float, optional
+        The largest share of the rows that a policy may treat.
+    better : {"higher", "lower"}, default "higher"
+        "lower" is for outcomes such as death or churn. Candidates still predict treated minus
+        control.
+    train : tuple, optional
+        Further rows (X, treatment, outcome) for the nuisances, such as those the candidates were
+        fitted on. A fourth item may map "propensity", "weights" and "clusters" to theirs.
+    propensity : float, array-like or dict, optional
+        The design's known chance of treatment, used as given. A dict gives it by arm.
+    weights : array-like, optional
+        Sampling weights.
+    clusters : array-like, optional
+        Labels of groups of related rows. Errors become cluster-robust.
+    folds : array-like, splitter or list of splits, optional
+        Each row's fold, if the predictions were made out of fold on these very rows.
+    nuisance : str or dict, default "stacked"
+        How outcomes and propensity are modelled: "stacked", "constrained" (the paper's network),
+        "linear", "boosting", or ``{"outcome": regressor, "propensity": classifier}``.
+    population : {"all", "overlap"}, default "all"
+        "overlap" weights each row by e(1 − e), where e is its propensity.
+    level : float, default 0.9
+        The confidence level.
+    treated : optional
+        The label of the treated arm. With `control`, rows of other arms are set aside.
+    control : optional
+        The label of the control arm. Every other arm is then compared with it.
+    missing : {"error", "drop"}, default "error"
+        "drop" removes, and reports, rows that lack anything other than a covariate.
+    seed : int, default 0
+        The same seed gives the same result.
+    jobs : int, optional
+        How many cores to use; by default all that are allowed. No result depends on it.
+    cluster : str, optional
+        The address of a Dask scheduler, which then scores the rows of a long table.
 
-    Raises:
-        RelerrError: For input that cannot be used. The message names the cause and the fix.
+    Returns
+    -------
+    Comparison
+        The verdict, each pair's interval, what each candidate is worth, and who benefits.
+
+    Raises
+    ------
+    RelerrError
+        For input that cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import numpy as np, relerr
+    >>> rng = np.random.default_rng(0)
+    >>> X, treated = rng.normal(size=(500, 2)), rng.integers(2, size=500)
+    >>> outcome = treated * 2 * X[:, 0] + rng.normal(size=500)
+    >>> models = {"good": 1.8 * X[:, 0], "poor": X[:, 1]}
+    >>> relerr.compare(X, treated, outcome, models, propensity=0.5).winner
+    'good'
     """
     options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
     named = named_candidates(candidates, fewest=1)

@@ -41,7 +41,10 @@ class _Text(str):
 
 
 class Comparison:
-    """The result of `relerr.compare`, or of `Comparison.load`."""
+    """The result of `relerr.compare`, or of `Comparison.load`.
+
+    It holds no row of the data. Printing it gives the `summary`, and a notebook shows its tables.
+    """
 
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
@@ -158,14 +161,35 @@ class Comparison:
 
     @public_call()
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write pairs.csv, result.json and report.html into `folder`, which is returned."""
+        """Write pairs.csv, result.json and report.html.
+
+        Parameters
+        ----------
+        folder : path
+            An earlier comparison there is replaced, but no other file.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
         path = Path(folder).expanduser()
         write_estimates(self._estimates, path)
         return path
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Comparison":
-        """The comparison that `save` or `relerr compare` wrote into `folder`."""
+        """Open what `save`, `relerr compare` or `relerr select` wrote, in any release.
+
+        Parameters
+        ----------
+        folder : path
+            Where it was saved.
+
+        Returns
+        -------
+        Comparison
+        """
         return cls(read_estimates(Path(folder).expanduser()))
 
     def effect(self, X: Any) -> Any:

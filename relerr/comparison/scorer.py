@@ -4,6 +4,8 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from relerr.comparison.analysis import data_warnings, decision_of
 from relerr.comparison.inputs import checked_inputs, effects_of
 from relerr.comparison.options import MEASURE_OF, Options
@@ -21,28 +23,50 @@ log = logging.getLogger(__name__)
 class Scorer:
     """The objective of a tuning loop: the nuisances are fitted once, and each score is then cheap.
 
-    The arguments are those of `compare`. Fit the candidates on other rows than these. The best of
-    many scores is too high by luck, so confirm a search's winner with `compare` on rows that
-    neither the search nor the fits have seen. `notes` tell how the rows were read. The data's
-    `warnings`, those that `compare` would give for any candidate, are issued as `RelerrWarning`.
+    Fit the candidates on other rows than these. The best of many scores is too high by luck, so
+    confirm a search's winner with `compare` on rows that neither the search nor the fits have seen.
+    Arguments that are not listed are those of `relerr.compare`.
+
+    Parameters
+    ----------
+    X, treatment, outcome
+        The rows to score candidates on.
+    criterion : {"error", "qini", "autoc", "policy"}, default "error"
+        What `score` measures.
+
+    Attributes
+    ----------
+    warnings : list of str
+        Those that `compare` would give for any candidate. They are issued as `RelerrWarning` too.
+    notes : list of str
+        How the rows were read.
+
+    Examples
+    --------
+    >>> import numpy as np, relerr
+    >>> rng = np.random.default_rng(0)
+    >>> X, treated = rng.normal(size=(500, 2)), rng.integers(2, size=500)
+    >>> scorer = relerr.Scorer(X, treated, treated * 2 * X[:, 0] + rng.normal(size=500))
+    >>> max([0, 2, 4], key=lambda slope: scorer.score(slope * X[:, 0]))
+    2
     """
 
     @public_call()
     def __init__(
         self,
-        X: Any,
-        treatment: Any,
-        outcome: Any,
+        X: ArrayLike | None,
+        treatment: ArrayLike,
+        outcome: ArrayLike,
         *,
         covariates: Sequence[str] | None = None,
         criterion: str = Options.criterion,
-        cost: Any = None,
+        cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
         budget: float | None = Options.budget,
         better: str = Options.better,
         train: tuple[Any, ...] | None = None,
-        propensity: Any = None,
-        weights: Any = None,
-        clusters: Any = None,
+        propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+        weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
         nuisance: str | Mapping[str, Any] = Options.nuisance,
         population: str = Options.population,
         treated: object = None,
@@ -79,9 +103,19 @@ class Scorer:
 
     @public_call()
     def score(self, candidate: Any, criterion: str | None = None) -> float:
-        """Higher is better: the candidate's `gain`, `qini`, `autoc` or `policy_value`.
+        """Judge one candidate.
 
-        `candidate` is anything that `compare` takes as one. `criterion` overrides the scorer's.
+        Parameters
+        ----------
+        candidate
+            Anything that `compare` takes as one.
+        criterion : str, optional
+            Overrides the scorer's.
+
+        Returns
+        -------
+        float
+            The candidate's `gain`, `qini`, `autoc` or `policy_value`. Higher is better.
         """
         criterion = criterion or self._criterion
         if criterion not in MEASURE_OF:

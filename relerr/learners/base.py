@@ -102,7 +102,18 @@ class Learner(BaseEstimator):
     def effect(self, X: Any = None, *, T0: Any = None, T1: Any = None) -> Array:
         """The estimated effect of arm `T1` against arm `T0`, for each row of `X`.
 
-        Each is a label or one per row. `T0` defaults to the control, and `T1` to the other of two.
+        Parameters
+        ----------
+        X : table, optional
+            New rows, with the columns of the `X` that was fitted on.
+        T0, T1 : optional
+            An arm's label, or one for each row. `T0` defaults to the control, and `T1` to the
+            other of two arms.
+
+        Returns
+        -------
+        array
+            One effect for each row.
         """
         by_arm = self._by_arm(X)
         start, end = self._places("T0", T0, len(by_arm)), self._places("T1", T1, len(by_arm))

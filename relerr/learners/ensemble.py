@@ -122,9 +122,10 @@ class Ensemble(Learner):
 
     Examples
     --------
+    >>> import numpy as np, relerr
     >>> rng = np.random.default_rng(0)
     >>> X, T = rng.normal(size=(300, 2)), rng.integers(2, size=300)
-    >>> model = Ensemble().fit(3 * T * X[:, 0] + rng.normal(size=300), T, X=X)
+    >>> model = relerr.Ensemble().fit(3 * T * X[:, 0] + rng.normal(size=300), T, X=X)
     >>> model.effect([[-1, 0], [1, 0]]).round()
     array([-3.,  3.])
     >>> list(model.weights)

@@ -52,7 +52,7 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
 
     Examples
     --------
-    >>> import relerr, tempfile
+    >>> import numpy as np, relerr, tempfile
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
     >>> treated = np.arange(400) % 2
     >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", cost=1)

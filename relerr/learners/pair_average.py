@@ -20,9 +20,28 @@ from relerr.tables.rows import CheckedRows, check_rows
 class PairAverage(Learner):
     """The mean of μ₁ − μ₀ over one network per pair of `candidates` (arXiv 2510.16419, section 5).
 
-    `candidates` is a dict or a list of two or more of: predictions for the rows given to `fit`,
-    functions of X, fitted models, or unfitted estimators with `fit` and `effect`, of which a copy
-    is fitted. `max_pairs` takes a seeded subset of the pairs. `control` names the control arm.
+    This is the paper's learner. It takes two arms, and has the methods of `Ensemble`.
+
+    Parameters
+    ----------
+    candidates : dict or list
+        Two or more of: predictions for the rows given to `fit`, functions of X, fitted models, or
+        unfitted estimators with `fit` and `effect`, of which a copy is fitted.
+    max_pairs : int, optional
+        Use a seeded subset of so many pairs.
+    seed : int, default 0
+        Fixes all that is random.
+    control : optional
+        The control arm's label, where it is not 0, False or "no".
+
+    Examples
+    --------
+    >>> import numpy as np, relerr
+    >>> rng = np.random.default_rng(0)
+    >>> X, T = rng.normal(size=(300, 2)), rng.integers(2, size=300)
+    >>> model = relerr.PairAverage([2 * X[:, 0], X[:, 1]])
+    >>> model.fit(3 * T * X[:, 0] + rng.normal(size=300), T, X=X).effect([[-1, 0], [1, 0]]) > 0
+    array([False,  True])
     """
 
     def __init__(

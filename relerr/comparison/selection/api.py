@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from relerr.comparison.analysis import analyse
 from relerr.comparison.folds import check_fold_count, fold_labels, folds_of
@@ -32,9 +33,9 @@ USES = ("leader", "blend")
 
 @public_call()
 def select(
-    X: Any,
-    treatment: Any,
-    outcome: Any,
+    X: ArrayLike | None,
+    treatment: ArrayLike,
+    outcome: ArrayLike,
     learners: Mapping[str, Any] | Sequence[Any] | None = None,
     *,
     folds: Any = DEFAULT_FOLDS,
@@ -42,13 +43,13 @@ def select(
     covariates: Sequence[str] | None = None,
     by: Any = None,
     criterion: str = Options.criterion,
-    cost: Any = None,
+    cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     budget: float | None = Options.budget,
     better: str = Options.better,
     train: tuple[Any, ...] | None = None,
-    propensity: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
+    propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     nuisance: str | Mapping[str, Any] = Options.nuisance,
     population: str = Options.population,
     level: float = Options.level,
@@ -97,9 +98,11 @@ def select(
 
     Examples
     --------
+    >>> import numpy as np, relerr
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
     >>> treated = np.arange(400) % 2
-    >>> chosen = select(x[:, None], treated, 3 * x * treated + noise, ["constant", "r_lasso"])
+    >>> outcome = 3 * x * treated + noise
+    >>> chosen = relerr.select(x[:, None], treated, outcome, ["constant", "r_lasso"])
     >>> chosen.winner, chosen.effect([[-1], [1]]).round()
     ('r_lasso', array([-3.,  3.]))
     """
