@@ -46,7 +46,7 @@ _FITTED_ON = Column("fitted_on", "Fitted on")
 _RULES = (
     "Validation rows: the least R-loss on the third of each searched split that was held out, "
     "which needs no truth. True error: the least error on those rows, which only a benchmark can "
-    "tell. Untuned: relerr's default. The change is paired by repeat."
+    "tell. Untuned: the default settings. The change is paired by repeat."
 )
 
 
