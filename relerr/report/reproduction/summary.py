@@ -39,6 +39,8 @@ def summary(runs: Runs, claims: DisplayTable) -> list[str]:
 
 def tally(claims: DisplayTable) -> str:
     frame = claims.frame[claims.frame["reason"] != NOT_RUN]
+    if frame.empty:
+        return f"These runs test none of the paper's {len(claims.frame)} claims."
 
     def counts(question: str, *outcomes: str) -> str:
         verdicts = frame[question].tolist()
