@@ -136,7 +136,10 @@ class CausalForest(_Dml):
         from econml.dml import CausalForestDML
 
         covariate_count = sample.covariates.shape[1]
+        # A leaf of a few light rows would stand for a sliver of the population, and mislead.
+        heavy_row = 0 if sample.weights is None else np.mean(sample.weights**2) / len(sample)
         return CausalForestDML(
+            min_weight_fraction_leaf=min(2 * self.min_leaf_rows * heavy_row, 0.25),
             n_estimators=self.trees,
             min_samples_leaf=self.min_leaf_rows,
             max_features=min(covariate_count, int(covariate_count**0.5) + 20),  # as in R's grf

@@ -157,7 +157,8 @@ class Model:
         """
         frame, terms = self._checked(X), self.terms.with_budget(budget)
         if isinstance(X, pd.DataFrame):
-            shared_index({"X": X, "The cost": cost}, len(frame))
+            for each in cost.values() if isinstance(cost, Mapping) else [cost]:
+                shared_index({"X": X, "The cost": each}, len(frame))
         costs = terms.costs(cost, self.arms, frame.index)
         offers = terms.offers(self.effects_by_arm(frame), costs)
         return self.arms.decisions(terms.within_budget(*offers))

@@ -19,6 +19,7 @@ from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.threads import public_call
 from relerr.learners.model import BLOCK_ROWS, Model, Terms
 from relerr.render.escaping import csv_text, starts_formula
+from relerr.tables.cells import listing
 from relerr.tables.file_rows import FileFrame, columns_for, covariate_frame
 from relerr.tables.files import Source, open_table
 from relerr.tables.joining import identifiers
@@ -29,7 +30,7 @@ from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
 
 PREDICTIONS = "predictions.csv"
-CHUNK_BLOCKS = 16
+_CHUNK_BLOCKS = 16
 _CHUNK_VALUES = 2**22
 _MOST_JOBS = 4  # more would wait for the reader, each with its chunks in memory
 
@@ -37,31 +38,31 @@ _MOST_JOBS = 4  # more would wait for the reader, each with its chunks in memory
 class NewRows:
     """The rows of a file, read as a `schema`'s were. Only their numbers are held in memory.
 
-    `id_column` and the `cost` of the `terms` are used if the file has them. Without a cost that
-    varies by row, `decides` is false.
+    `id_column`, and the columns of a cost that varies by row, are used if the file has them. If
+    it lacks the latter, `why_undecided` says so.
     """
 
     def __init__(
         self, source: Source, schema: Schema, arms: Arms, terms: Terms, id_column: str | None
     ) -> None:
         self.file = file = open_table(source, schema.covariates)
+        if schema.labels is None and not all(name in file for name in schema.covariates):
+            raise RelerrError(
+                "This model was fitted on an array, so it cannot find its covariates by name. Name "
+                f"the columns of {file.name} {listing(schema.covariates)}, or fit on a DataFrame."
+            )
         self._schema, self._arms, self._terms = schema, arms, terms
         self.id_column = id_column if id_column and id_column in file else None
-        self._columns = [*columns_for(file, schema)]
+        self._columns = columns_for(file, schema)
         self._cost: Any = None
         self.why_undecided: str | None = None
         if terms.cost is None:
-            try:
-                self._cost = locate(terms.cost_columns or "cost", [file], arms, "cost=")
-            except RelerrError as error:
-                self.why_undecided = str(error)
-            if terms.cost_columns is None:
-                self._cost, self.why_undecided = None, "Give it as cost=COLUMN."
-        costs = [column.title for column in columns_in(self._cost)]
-        self._read = (
-            list(dict.fromkeys(map(file.title, [*self._columns, *costs]))) or file.names[:1]
-        )
-        self._index = file.read(self._read[:1], numbers=self._read[:1]).index
+            self._find_cost()
+        names = [*self._columns, *(column.title for column in columns_in(self._cost))]
+        self._read = list(dict.fromkeys(map(file.title, names))) or file.names[:1]
+        # Any column shows which rows there are, and one of numbers takes the least memory.
+        numbers = [each.name for each in schema.used if each.kind == "number"][:1]
+        self._index = file.read(numbers or self._read[-1:], numbers=numbers).index
         self.warnings: list[str] = []
         self.guarded: list[str] = []
 
@@ -110,10 +111,19 @@ class NewRows:
             )
         return notes
 
+    def _find_cost(self) -> None:
+        if self._terms.cost_columns is None:  # it was chosen in Python, from values
+            self.why_undecided = "Give it as cost=COLUMN."
+            return
+        try:
+            self._cost = locate(self._terms.cost_columns, [self.file], self._arms, "cost=")
+        except RelerrError as error:
+            self.why_undecided = str(error)
+
     def _tables(self, names: list[str]) -> Iterator[FileTable]:
         # Whole blocks, so that every row is computed as it would be in one table.
         width = max(len(self._schema.names), len(names))
-        blocks = int(np.clip(_CHUNK_VALUES // (BLOCK_ROWS * width), 1, CHUNK_BLOCKS))
+        blocks = int(np.clip(_CHUNK_VALUES // (BLOCK_ROWS * width), 1, _CHUNK_BLOCKS))
         return FileFrame(self.file, names, self._index, None).tables(blocks * BLOCK_ROWS, names)
 
     def _chunks(self) -> Iterator[tuple[pd.DataFrame, Array | None]]:
@@ -123,16 +133,19 @@ class NewRows:
             try:
                 departures.add(frame)
                 if not self.why_undecided:
-                    cost = values_at(self._cost, lambda column: table.values(column.title))  # noqa: B023
-                    costs = self._terms.costs(cost, self._arms, table.index)
+                    costs = self._costs(table)
             except RelerrError as error:
                 raise RelerrError(f"{self.file.name}: {error}") from error
             yield frame, costs
         self.warnings = departures.warnings(f"rows of {self.file.name}")
 
+    def _costs(self, table: FileTable) -> Array:
+        cost = values_at(self._cost, lambda column: table.values(column.title))
+        return self._terms.costs(cost, self._arms, table.index)
+
     def _names(self) -> Iterator[pd.Series]:
         if self.id_column is None:
-            size = CHUNK_BLOCKS * BLOCK_ROWS
+            size = _CHUNK_BLOCKS * BLOCK_ROWS
             for start in range(0, len(self._index), size):
                 yield self._index[start : start + size].to_series(name="row")
             return
