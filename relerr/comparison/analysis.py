@@ -1,4 +1,4 @@
-"""From checked rows to estimates: score the rows, compare the pairs, gather the warnings."""
+"""From checked rows to estimates, for each treated arm and over all of them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from relerr.comparison.diagnosis import diagnose_arm, diagnose_pairs, merged_by_arm, merged_by_code
 from relerr.comparison.estimates import Estimates, PairResult
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import Contrast, ScoredRows, score_rows
@@ -17,28 +18,17 @@ from relerr.estimators.rules import check_rules, unmarked_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
 from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
-from relerr.inference.criteria.policy import treat_everyone
-from relerr.inference.diagnostics import (
-    OVERLAP_CODES,
-    Diagnostic,
-    check_overlap,
-    diagnose,
-    diagnose_pair,
-    diagnose_policy,
-)
+from relerr.inference.diagnostics import OVERLAP_CODES, Diagnostic
 from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise, first_copies
 from relerr.inference.scores import Scores, least_chances, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
-from relerr.inference.statistics import (
-    RowIndex,
-)
+from relerr.inference.statistics import RowIndex
 from relerr.nuisance.protocol import Pair
 from relerr.tables.rows import CheckedRows
 
 OUT_OF_FOLD_VARIANCE = 2.0
 _PROPENSITY_BINS = 40
-_MOST_PAIRS_NAMED = 6
 _ALL = slice(None)
 
 
@@ -61,41 +51,6 @@ def analyse(
         variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
     scored = scored or score_rows(rows, train, options)
     return _Analysis(names, rows, scored, options, variance_factors).estimates(notes)
-
-
-def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
-    """The warnings that hold whatever the candidates."""
-    by_arm = {
-        str(label): [
-            each.message for each in _check(rows, scored, arm, options, {}) if not each.is_note
-        ]
-        for arm, label in enumerate(rows.arms.treated)
-    }
-    return [*scored.warnings, *_by_arm(by_arm)]
-
-
-def _check(
-    rows: CheckedRows, scored: ScoredRows, arm: int, options: Options, effects: Mapping[str, Array]
-) -> list[Diagnostic]:
-    """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
-    contrast = scored.contrasts[arm]
-    at = contrast.positions
-    found = diagnose(
-        contrast.sample,
-        contrast.train,
-        contrast.fit.shared,
-        scored.schema.names or ["constant"],
-        effects,
-        options.criterion,
-        None if rows.folds is None else rows.folds[at],
-        cost=None if rows.cost is None else rows.cost[arm, at],
-        rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
-    )
-    if len(rows.predictions) < 2:  # no pair will tell of the overlap
-        scores = scored.scores.of_arm(arm)
-        average = treat_everyone(scores)
-        found += check_overlap(scores, average, scores.std_errors([average])[0], "the weight")
-    return found
 
 
 def decision_of(
@@ -149,8 +104,8 @@ class _Analysis:
             strongest,
             **verdict_fields(self.names, pairwise, self.pair_diagnostics, clipped),
             **model_fields(self.names, pairwise, self.options.jobs),
-            warnings=_by_arm({arm.treated: arm.warnings for arm in arms}),
-            notes=_by_arm({arm.treated: arm.notes for arm in arms}),
+            warnings=merged_by_arm({arm.treated: arm.warnings for arm in arms}),
+            notes=merged_by_arm({arm.treated: arm.notes for arm in arms}),
             treated_rows=sum(arm.treated_rows for arm in arms),
             control_counts=[],
             treated_counts=[],
@@ -169,14 +124,16 @@ class _Analysis:
         scores = self.scored.scores.of_arm(arm)
         least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
         pairwise = self._pairwise(scores, one, adapted=contrast)
-        of_pairs = self._examine(pairwise, contrast)
+        of_pairs = diagnose_pairs(pairwise, contrast, options)
+        for pair, of_pair in of_pairs.items():
+            self.pair_diagnostics[pair] += of_pair
         effects = {
             self.names[index]: pairwise.candidates[index].effects[0, contrast.positions]
             for index in pairwise.order
             if index not in rows.rules
         }
-        diagnostics = _check(rows, self.scored, arm, options, effects)
-        diagnostics += _by_code(self.names, of_pairs)
+        diagnostics = diagnose_arm(rows, self.scored, arm, options, effects)
+        diagnostics += merged_by_code(self.names, of_pairs)
         clipped = 0 if scores.clipped is None else int(scores.clipped.sum())
         propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
@@ -274,16 +231,6 @@ class _Analysis:
             own_scores=own_scores,
         )
 
-    def _examine(self, pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
-        found = {}
-        for each in (each for each in pairwise.pairs if each.pair in pairwise.examined):
-            pair, gap, at = each.pair, pairwise.gap(each.pair), contrast.positions
-            found[pair] = diagnose_pair(pairwise.scores, gap, each.std_error, at)
-            if each.winner is not None and self.options.criterion == "policy":
-                found[pair] += diagnose_policy(contrast.sample, gap.loading(at)[0] / -2)
-            self.pair_diagnostics[pair] += found[pair]
-        return found
-
 
 def verdict_fields(
     names: Sequence[str],
@@ -335,32 +282,3 @@ def _own_scores(contrast: Contrast, population: str, pair: Pair) -> Scores:
     return sample_scores(
         contrast.sample, contrast.fit.for_pair(pair), None, population, variance_floor=False
     )
-
-
-def _by_code(names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]) -> list[Diagnostic]:
-    """One of each kind: in full for its first pair, then the other pairs by name."""
-    by_code = defaultdict(list)
-    for pair, found in diagnostics.items():
-        for diagnostic in found:
-            label = " vs ".join(names[index] for index in pair)
-            by_code[diagnostic.code, diagnostic.is_note].append((label, diagnostic))
-    merged = []
-    for (label, diagnostic), *others in by_code.values():
-        also = "; ".join(other for other, _ in others[:_MOST_PAIRS_NAMED])
-        if len(others) > _MOST_PAIRS_NAMED:
-            also += f" and {len(others) - _MOST_PAIRS_NAMED} more pairs"
-        message = f"{label}: {diagnostic.message}" + (f" Likewise for {also}." if others else "")
-        merged.append(replace(diagnostic, message=message))
-    return merged
-
-
-def _by_arm(messages: Mapping[Any, list[str]]) -> list[str]:
-    """Each message once, under its arm unless all arms have it."""
-    lists = list(messages.values())
-    shared = [each for each in lists[0] if all(each in other for other in lists)]
-    return shared + [
-        f"Arm {arm!r}: {each}"
-        for arm, own in messages.items()
-        for each in own
-        if each not in shared
-    ]

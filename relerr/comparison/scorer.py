@@ -6,7 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from relerr.comparison.analysis import data_warnings, decision_of
+from relerr.comparison.analysis import decision_of
+from relerr.comparison.diagnosis import data_warnings
 from relerr.comparison.inputs import checked_inputs, effects_of
 from relerr.comparison.options import MEASURE_OF, Options
 from relerr.comparison.scoring import score_rows

@@ -1,0 +1,102 @@
+"""A comparison's warnings and notes: run the checks for each arm and pair, and merge repeats."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from relerr.comparison.options import Options
+from relerr.comparison.scoring import Contrast, ScoredRows
+from relerr.core.arrays import Array
+from relerr.inference.criteria.policy import treat_everyone
+from relerr.inference.diagnostics import (
+    Diagnostic,
+    check_overlap,
+    diagnose,
+    diagnose_pair,
+    diagnose_policy,
+)
+from relerr.inference.pairs import Pairwise
+from relerr.nuisance.protocol import Pair
+from relerr.tables.rows import CheckedRows
+
+_MOST_PAIRS_NAMED = 6
+
+
+def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
+    """The warnings that hold whatever the candidates."""
+    by_arm = {}
+    for arm, label in enumerate(rows.arms.treated):
+        found = diagnose_arm(rows, scored, arm, options, {})
+        by_arm[str(label)] = [each.message for each in found if not each.is_note]
+    return [*scored.warnings, *merged_by_arm(by_arm)]
+
+
+def diagnose_arm(
+    rows: CheckedRows, scored: ScoredRows, arm: int, options: Options, effects: Mapping[str, Array]
+) -> list[Diagnostic]:
+    """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
+    contrast = scored.contrasts[arm]
+    at = contrast.positions
+    found = diagnose(
+        contrast.sample,
+        contrast.train,
+        contrast.fit.shared,
+        scored.schema.names or ["constant"],
+        effects,
+        options.criterion,
+        None if rows.folds is None else rows.folds[at],
+        cost=None if rows.cost is None else rows.cost[arm, at],
+        rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
+    )
+    if len(rows.predictions) < 2:  # no pair will tell of the overlap
+        scores = scored.scores.of_arm(arm)
+        average = treat_everyone(scores)
+        found += check_overlap(scores, average, scores.std_errors([average])[0], "the weight")
+    return found
+
+
+def diagnose_pairs(
+    pairwise: Pairwise, contrast: Contrast, options: Options
+) -> dict[Pair, list[Diagnostic]]:
+    """Those of the pairs that the verdict turns on."""
+    found, examined = {}, set(pairwise.examined)
+    for each in (each for each in pairwise.pairs if each.pair in examined):
+        pair, gap, at = each.pair, pairwise.gap(each.pair), contrast.positions
+        found[pair] = diagnose_pair(pairwise.scores, gap, each.std_error, at)
+        if each.winner is not None and options.criterion == "policy":
+            found[pair] += diagnose_policy(contrast.sample, gap.loading(at)[0] / -2)
+    return found
+
+
+def merged_by_code(
+    names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]
+) -> list[Diagnostic]:
+    """One of each kind: in full for its first pair, then the other pairs by name."""
+    by_code = defaultdict(list)
+    for pair, found in diagnostics.items():
+        for diagnostic in found:
+            label = " vs ".join(names[index] for index in pair)
+            by_code[diagnostic.code, diagnostic.is_note].append((label, diagnostic))
+    merged = []
+    for (label, diagnostic), *others in by_code.values():
+        also = "; ".join(other for other, _ in others[:_MOST_PAIRS_NAMED])
+        if len(others) > _MOST_PAIRS_NAMED:
+            also += f" and {len(others) - _MOST_PAIRS_NAMED} more pairs"
+        message = f"{label}: {diagnostic.message}" + (f" Likewise for {also}." if others else "")
+        merged.append(replace(diagnostic, message=message))
+    return merged
+
+
+def merged_by_arm(messages: Mapping[Any, list[str]]) -> list[str]:
+    """Each message once, under its arm unless all arms have it."""
+    lists = list(messages.values())
+    shared = [each for each in lists[0] if all(each in other for other in lists)]
+    return shared + [
+        f"Arm {arm!r}: {each}"
+        for arm, own in messages.items()
+        for each in own
+        if each not in shared
+    ]
