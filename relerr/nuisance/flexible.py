@@ -23,7 +23,9 @@ _LEARNING_RATE, _RATE_CUT = 0.015, 0.6
 _WEIGHT_DECAY, _GROUP_PENALTY, _GROUP_SCALE = 0.02, 1.0, 0.2  # the first two times 1/√rows
 _LEAST_EPOCHS, _MOST_EPOCHS, _EPOCH_PATIENCE = 10, 40, 2
 _ROWS_VISITED = 1_000_000  # in all epochs, within those bounds
-_BRIEF_TREES, _BRIEF_EPOCHS, _BRIEF_ROWS_VISITED = 10, 3, 120_000
+_FREE_EPOCHS = 3  # before inputs are switched off, or the rate is cut
+_BRIEF_TREES = 10
+_SHARP_UNITS, _SHARP_INPUTS, _SHARP_SD = 24, 4, 1.5
 _LEAST_GAIN = 1e-4  # of the held-out loss in an epoch, for the rate to stay
 _SCALED_ROWS = 20_000
 _MOST_SDS, _MOST_SKEWNESS = 5.0, 2.0
@@ -62,12 +64,17 @@ def fit_trees(
     }
 
     def fit(objective: str, inputs: Array, target: Array, scores: Array) -> TreeSum:
+        weights = row_weights(sample)
+        if brief:  # trees that are too noisy to lower the loss may still point the right way
+            own = inputs[~held], target[~held], _BRIEF_TREES
+            shape = settings | {"objective": objective}
+            return boosted_trees(shape, *own, weights=weights[~held], start=scores[~held])
         return boosted_trees(
             settings | {"objective": objective},
             inputs,
             target,
-            _BRIEF_TREES if brief else _MOST_TREES,
-            weights=None if sample.weights is None else row_weights(sample),
+            _MOST_TREES,
+            weights=None if sample.weights is None else weights,
             start=scores,
             splits=[(np.flatnonzero(~held), np.flatnonzero(held))],
             patience=_TREE_PATIENCE,
@@ -167,7 +174,7 @@ def network_loss(layers: list[Array], batch: Array, gradients: list[Array] | Non
 
 
 def fit_network(
-    sample: Sample, start: Array, held: Array, seed: int, brief: bool = False
+    sample: Sample, start: Array, held: Array, seed: int, epochs: int | None = None
 ) -> SharedNetwork:
     """Adam on small batches. The result is a running mean of the weights, at its best epoch."""
     rng, (count, columns) = np.random.default_rng(seed), sample.covariates.shape
@@ -180,23 +187,28 @@ def fit_network(
     table[:, -4:] = np.column_stack([sample.treatment, residual, start[2], row_weights(sample)])
     training, validation = np.flatnonzero(~held), table[held]
     batches = max(len(training) // int(np.clip(len(training) / 100, 128, 1024)), 1)
-    least = _BRIEF_EPOCHS if brief else _LEAST_EPOCHS
-    visited = _BRIEF_ROWS_VISITED if brief else _ROWS_VISITED
-    epochs = np.clip(visited // len(training), least, _MOST_EPOCHS)
+    epochs = epochs or int(np.clip(_ROWS_VISITED // len(training), _LEAST_EPOCHS, _MOST_EPOCHS))
 
     weights, gradient, mean, square, average = np.zeros((5, len(network.weights)), np.float32)
     layers, gradients, averaged = map(network.layers, (weights, gradient, average))
     for layer in layers:
         layer[:] = rng.uniform(-1, 1, layer.shape) / len(layer) ** 0.5
+    # Fine ripples give small weights no slope to follow, so some units start sharp, on few inputs.
+    few = rng.random((columns + 1, _SHARP_UNITS)).argsort(axis=0) < _SHARP_INPUTS
+    layers[0][:, :_SHARP_UNITS] = _SHARP_SD * rng.normal(size=few.shape) * few
+    layers[1][:_SHARP_UNITS] /= 3
     strength, rate, step = len(training) ** -0.5, _LEARNING_RATE, 0
     losses: list[float] = []
-    while len(losses) < epochs and not (losses and has_stalled(losses, _EPOCH_PATIENCE)):
+    while len(losses) < epochs and (
+        len(losses) <= _FREE_EPOCHS + 1 or not has_stalled(losses, _EPOCH_PATIENCE)
+    ):
         for batch in np.array_split(rng.permutation(training), batches):
             network_loss(layers, table[batch], gradients)
-            # The slope of Σ s·log(1 + ‖w‖/s) over the inputs, which switches useless ones off.
+            # The slope of Σ s·log(1 + ‖w‖/s) over the inputs, which switches useless ones off
+            # once all have had a chance.
             norms = np.linalg.norm(layers[0][:-1], axis=1, keepdims=True) + 1e-6
             pull = strength * _GROUP_PENALTY / (norms * (1 + norms / _GROUP_SCALE))
-            gradients[0][:-1] += pull * layers[0][:-1]
+            gradients[0][:-1] += pull * layers[0][:-1] * (len(losses) >= _FREE_EPOCHS)
             gradient += strength * _WEIGHT_DECAY * weights
             step += 1
             mean += 0.1 * (gradient - mean)
@@ -211,7 +223,7 @@ def fit_network(
         best = min(losses, default=np.inf)
         if loss < best:
             network.weights = average.copy()
-        if loss > best - _LEAST_GAIN:
+        if loss > best - _LEAST_GAIN and len(losses) > _FREE_EPOCHS:
             rate *= _RATE_CUT
         losses.append(loss)
     return network

@@ -13,6 +13,7 @@ the propensity's. On a long table that can far exceed the standard error. So:
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy.special import expit, logit
@@ -40,7 +41,8 @@ _FEWEST_IN_ARM = 200
 _FEWEST_CLUSTERS = 20
 _LINEAR_ROWS = 40_000
 _PROBED_ROWS = (50_000, 90_000)  # a longer table has narrower intervals, so a fainter bias matters
-_PROBE_ERRORS = 3.5
+_PROBE_EPOCHS, _PROBE_ROWS_VISITED = 3, 100_000  # at least; three times as many after a hint
+_HINT_ERRORS, _PROBE_ERRORS = 2.3, 3.5
 _LEAST_BIAS = 0.15  # in standard errors; the probe sees only a part of it
 _JUDGED_ROWS = 50_000
 _GAIN_ERRORS = 2.0
@@ -100,19 +102,27 @@ def leaves_confounding(
     held = assign_folds(sample, 3, seed) == 0
     tested, chance = sample.take(held), start[2, held]
 
-    def patterns(fit: Callable[..., Model]) -> list[Array]:
-        control, treated, log_odds = fit(sample, offsets, held, seed, True)(tested.covariates)
-        return [control + chance * (treated - control), log_odds]
+    weights, residuals = row_weights(tested), (tested.outcome, tested.treatment - chance)
 
-    found = np.vstack(list(parallel_map(patterns, [(fit_network,), (fit_trees,)], jobs)))
-    weights, bias = row_weights(tested), all_rows**0.5
-    for left in (tested.outcome, tested.treatment - chance):
-        products = [weights * _unit(each, weights) * _unit(left, weights) for each in found]
-        errors = np.abs([_errors_from_zero(tested, each) for each in products])
-        if errors.max() < _PROBE_ERRORS:
-            return False
-        bias *= abs(products[errors.argmax()].mean())
-    return bool(bias > _LEAST_BIAS)
+    def patterns(fit: Callable[..., Model]) -> list[Array]:
+        control, treated, log_odds = fit(sample, offsets, held, seed)(tested.covariates)
+        return [_unit(each, weights) for each in (control + chance * (treated - control), log_odds)]
+
+    def strongest(residual: Array) -> tuple[float, float]:
+        """The best pattern's correlation with `residual`: in standard errors, and as it is."""
+        products = np.array(found) * weights * _unit(residual, weights)
+        return max((abs(_errors_from_zero(tested, each)), abs(each.mean())) for each in products)
+
+    epochs, found = max(_PROBE_EPOCHS, _PROBE_ROWS_VISITED // len(sample)), list[Array]()
+    for fits in (
+        [partial(fit_network, epochs=epochs), partial(fit_trees, brief=True)],
+        [partial(fit_network, epochs=3 * epochs)],
+    ):
+        found += chain(*parallel_map(patterns, [(fit,) for fit in fits], jobs))
+        errors, correlations = np.transpose([*map(strongest, residuals)])
+        if not _HINT_ERRORS < errors.min() < _PROBE_ERRORS:
+            break
+    return bool(errors.min() >= _PROBE_ERRORS and correlations.prod() * all_rows**0.5 > _LEAST_BIAS)
 
 
 def _unit(values: Array, weights: Array) -> Array:
