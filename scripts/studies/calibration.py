@@ -18,67 +18,76 @@ from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
+import relerr
+from relerr.comparison import analysis
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map
 from relerr.core.seeds import derive_seed
-from relerr.inference.diagnostics import diagnose
-from relerr.inference.pairs import estimate_pairs
-from relerr.nuisance.protocol import Task
-from relerr.nuisance.registry import nuisance_model
+from relerr.inference.diagnostics import Diagnostic, diagnose
 from relerr.render.table import EMPTY
 from relerr.report.means import clustered_mean
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
-from scripts.studies.calibration_data import Cell, cells, fit_candidates
+from scripts.studies.calibration_data import Cell, cells
+from scripts.studies.calibration_designs import FAULTY
 from scripts.studies.calibration_faults import fault_records
 
-PAIRS = ((0, 1), (0, 2), (1, 2))
 FAULTS = "faults"
-POPULATION_ROWS = 5_000
-GROUPS = {"synthetic": "synthetic families", "trial": "trials", "foreign": "all kinds"}
+FAULTS_SHARE = 0.6
 Record = dict[str, Any]
+
+
+def compared(arguments: dict[str, Any]) -> tuple[relerr.Comparison, set[str]]:
+    """The result, and the codes of the warnings that concern every pair."""
+    found: list[Diagnostic] = []
+
+    def recorded(*given: Any, **named: Any) -> list[Diagnostic]:
+        found.extend(diagnostics := diagnose(*given, **named))
+        return diagnostics
+
+    with patch.object(analysis, "diagnose", recorded):  # a result keeps only their messages
+        result = relerr.compare(**arguments, jobs=1)
+    codes = {each.code for each in found if not each.is_note}
+    of_pairs = any(each.warning_codes for each in result._estimates.pairs)
+    return result, {"other"} if result.warnings and not codes and not of_pairs else codes
 
 
 def interval_records(cell: Cell, seed: int, repeat: int) -> list[Record]:
     """One record for each pair of candidates that differ."""
-    split = cell.split(seed, repeat)
-    test, truth, effects = split.test, split.test_truth, fit_candidates(split.train)
-    predictions = effects(test.covariates)
-    task = Task(test, predictions, PAIRS, derive_seed(seed, cell.name, repeat), split.train)
-    fit = nuisance_model("stacked").fit(task)
-    names = [str(column) for column in range(test.covariates.shape[1])]
-    candidates = dict(zip("abc", predictions, strict=True))
-    of_all = diagnose(test, split.train, fit.shared, names, candidates, "error", None)
-    estimates = estimate_pairs(test, predictions, PAIRS, fit)
-    errors = (predictions - truth.effect) ** 2
-    targets = {"covers": (estimates, errors.mean(axis=1))}
-    if split.population is not None:
-        fresh = slice(POPULATION_ROWS)
-        gaps = effects(split.population.covariates[fresh]) - split.population.effect[fresh]
-        targets["covers_population"] = estimates, np.mean(gaps**2, axis=1)
-    if truth.propensity is not None and test.propensity is None:
-        targets["covers_overlap"] = (
-            estimate_pairs(test, predictions, PAIRS, fit, population="overlap"),
-            np.average(errors, axis=1, weights=truth.propensity * (1 - truth.propensity)),
+    draw = cell.draw(seed, repeat)
+    result, codes = compared(draw.arguments | {"seed": derive_seed(seed, cell.name, repeat)})
+    estimates, names = result._estimates, list(draw.arguments["candidates"])
+    if draw.of_leader:
+        leader = result.best_set[0]
+        row, value = (
+            result.models.set_index("candidate").loc[leader],
+            -draw.losses[names.index(leader)],
         )
+        covers = bool(row.policy_value_low <= value <= row.policy_value_high)
+        return [{"codes": sorted(codes), "wrong": result.winner is not None, "covers": covers}]
+    targets = {
+        "covers": (estimates, draw.losses),
+        "covers_population": (estimates, draw.population_losses),
+        "covers_overlap": (estimates.overlap, draw.overlap_losses),
+    }
     records = []
-    for place, (first, second) in enumerate(PAIRS):
-        estimate = estimates[place]
-        if estimate.std_error == 0:
+    for place, pair in enumerate(estimates.pairs):
+        if pair.std_error == 0:
             continue
-        worse = (first, second)[np.argmax(errors[[first, second]].mean(axis=1))]
-        codes = {each.code for each in (*of_all, *estimate.warnings) if not each.is_note}
-        record = {
-            "codes": sorted(codes),
-            "wrong": estimate.winner == worse,
-            "noted": bool(fit.notes),
-        }
-        for column, (found, loss) in targets.items():
-            low, high = found[place].ci_low, found[place].ci_high
-            record[column] = bool(low <= loss[first] - loss[second] <= high)
+        first, second = names.index(pair.first), names.index(pair.second)
+        gap = draw.losses[first] - draw.losses[second]
+        wrong = (pair.winner == pair.first and gap >= 0) or (
+            pair.winner == pair.second and gap <= 0
+        )
+        record = {"codes": sorted(codes.union(pair.warning_codes)), "wrong": bool(wrong)}
+        for column, (found, losses) in targets.items():
+            if found is not None and losses is not None:
+                low, high = found.pairs[place].ci_low, found.pairs[place].ci_high
+                record[column] = bool(low <= losses[first] - losses[second] <= high)
         records.append(record)
     return records
 
@@ -111,11 +120,11 @@ def stored(path: Path) -> list[Record]:
 
 
 def run_study(path: Path, options: argparse.Namespace) -> None:
-    shares = {FAULTS: 1.0} if re.search(options.only, FAULTS) else {}
+    shares = {FAULTS: FAULTS_SHARE} if re.search(options.only, FAULTS) else {}
     for cell in (each for each in cells() if re.search(options.only, f"{each.group} {each.name}")):
         try:
-            cell.split(options.seed, 0)
-            shares[cell.name] = min(cell.share, cell.most_repeats / options.repeats)
+            cell.draw(options.seed, 0)
+            shares[cell.name] = cell.share
         except RelerrError as error:
             print(f"Left out {cell.name}: {error}")
     done = {(run["cell"], run["repeat"]) for run in stored(path)}
@@ -159,40 +168,37 @@ def coverage_row(name: str, records: pd.DataFrame) -> dict[str, object]:
         "Warned": shown(warned),
         "Unwarned misses": shown(~records.covers & ~warned),
         "Wrong picks": shown(records.wrong),
-        "Population δ: coverage": shown(population),
-        "Population δ: unwarned misses": shown((1 - population.astype(float)) * ~warned),
-        "Overlap δ: coverage": shown(overlap),
+        "Population δ": shown(population),
+        "Overlap δ": shown(overlap),
     }
 
 
-def foreign_row(name: str, records: pd.DataFrame) -> dict[str, object]:
-    row = coverage_row(name, records)
-    kept = {key: row[key] for key in ("Repeats", "Coverage", "Wrong picks")}
-    return {"How the training rows differ": name, **kept, "Noted": shown(records.noted)}
-
-
-def by_cell(records: pd.DataFrame, foreign: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each cell's records, and after each large group, all of the group's."""
-    chosen = [cell for cell in cells() if (cell.group == "foreign") == foreign]
-    for group in dict.fromkeys(cell.group for cell in chosen):
-        names = [each.name for each in chosen if each.group == group]
+def by_cell(records: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each cell's records, and after each group, all of the group's."""
+    for group in dict.fromkeys(cell.group for cell in cells()):
+        names = [each.name for each in cells() if each.group == group]
         names = [name for name in names if (records.cell == name).any()]
         yield from ((name, records[records.cell == name]) for name in names)
-        if group in GROUPS and len(names) > 1:
-            yield f"**{GROUPS[group]}, pooled**", records[records.cell.isin(names)]
+        if len(names) > 1:
+            yield f"**{group}, pooled**", records[records.cell.isin(names)]
 
 
 def forecast_table(records: pd.DataFrame) -> pd.DataFrame:
-    """The coverage of the intervals that carry each warning, and of those that carry none."""
-    rows = []
-    for code in [None, *sorted({code for codes in records.codes for code in codes})]:
-        marked = records[[code in codes if code else not codes for codes in records.codes]]
-        row = coverage_row("", marked)
-        rows.append(
-            {"Warning": f"`{code}`" if code else "none", "Intervals": f"{len(marked):,}"}
-            | {key: row[key] for key in ("Coverage", "Population δ: coverage")}
-        )
-    return pd.DataFrame(rows)
+    """The coverage of the intervals that carry no warning, any, and each."""
+    warned = records.codes.map(bool)
+    faulty = records.cell.isin(FAULTY)
+    marks = {"none": ~warned, "any": warned, "any, outside the faulty tables": warned & ~faulty}
+    for code in sorted({code for codes in records.codes for code in codes}):
+        marks[f"`{code}`"] = np.array([code in codes for codes in records.codes])
+    return pd.DataFrame(
+        {
+            "Warning": name,
+            "Intervals": f"{marked.sum():,}",
+            "Coverage": shown(records.covers[marked], with_error=True),
+        }
+        for name, marked in marks.items()
+        if marked.any()
+    )
 
 
 def detection_table(records: pd.DataFrame) -> pd.DataFrame:
@@ -206,8 +212,7 @@ def write_tables(runs: list[Record], seed: int, page: Path) -> None:
     tables = {}
     if intervals := [run for run in runs if run["cell"] != FAULTS]:
         records = as_frame(intervals)
-        tables["coverage"] = pd.DataFrame(coverage_row(*each) for each in by_cell(records, False))
-        tables["foreign"] = pd.DataFrame(foreign_row(*each) for each in by_cell(records, True))
+        tables["coverage"] = pd.DataFrame(coverage_row(*each) for each in by_cell(records))
         tables["forecasts"] = forecast_table(records)
     if faults := [run for run in runs if run["cell"] == FAULTS]:
         tables["detection"] = detection_table(as_frame(faults))

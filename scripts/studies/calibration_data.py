@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from relerr.datasets.ihdp100 import Ihdp100
 from relerr.datasets.planted import Planted
 from relerr.datasets.splitting import random_split
 from relerr.datasets.synthetic import FAMILIES, Synthetic
+from scripts.studies.calibration_designs import FAULTY, LONG, SOUND, THIN, Design, Draw
 
+POPULATION_ROWS = 5_000
 SIZES = (500, 5_000)
 # Each trial's control arm, and covariates that were measured before its treatment.
 TRIALS: dict[str, dict[str, Any]] = {
@@ -58,6 +61,14 @@ TRIALS: dict[str, dict[str, Any]] = {
         "arm": 0,
         "covariates": ["age", "wtkg", "karnof", "preanti", "gender", "symptom", "cd40", "cd80"],
     },
+    "randhie": {
+        "file": str(files("statsmodels") / "datasets/randhie/src/randhie.csv"),
+        "outcome": "meddol",
+        "treatment": "year",
+        "arm": 1,
+        "covariates": ["xage", "female", "black", "educdec", "disea", "physlm", "mhi", "linc"],
+        "rows": 3_000,
+    },
 }
 FOREIGN = ("share", "baseline", "effect", "covariate range", "all four", "by arm", "by outcome")
 _acic_draws = cache(development_draws)
@@ -65,36 +76,85 @@ _acic_draws = cache(development_draws)
 
 @dataclass(frozen=True)
 class Cell:
-    """A row of the table. `split` takes a seed and a repeat; `share` scales the repeat count."""
+    """A row of the table. `draw` takes a seed and a repeat; `share` scales the repeat count."""
 
     group: str
     name: str
-    split: Callable[[int, int], Split]
+    draw: Callable[[int, int], Draw]
     share: float = 1.0
-    most_repeats: float = np.inf
 
 
 def cells() -> list[Cell]:
-    found = [
-        Cell("synthetic", f"{family}, {rows:,} rows", Synthetic(family, rows).split, share)
+    splits: list[tuple[str, str, Callable[[int, int], Split], float]] = [
+        ("synthetic", f"{family}, {rows:,} rows", Synthetic(family, rows).split, share)
         for rows, share in zip(SIZES, (1, 0.4), strict=True)
         for family in FAMILIES
     ]
-    for trial, columns in TRIALS.items():
-        file = str(download_dir() / "trials" / f"{trial}.csv.gz")
-        for planted, effect in (("planted", 0.2), ("null", 0)):
-            for assignment in ("random", "confounded"):
-                data = Planted(
-                    file, effect=effect, assignment=assignment, missing="drop", **columns
-                )
-                found.append(Cell("trial", f"{trial}, {planted}, {assignment}", data.split))
-    return [
-        *found,
-        Cell("acic", "ACIC, full overlap", partial(_acic_split, True), 0.64),
-        Cell("acic", "ACIC, no overlap", partial(_acic_split, False), 0.9),
-        Cell("ihdp", "IHDP-100", Ihdp100().split, most_repeats=100),
-        *(Cell("foreign", kind, partial(_foreign_split, kind), 0.3) for kind in FOREIGN),
+    splits += [
+        ("trials", f"{trial}, {assignment}", partial(_trial_split, trial, assignment), 0.8)
+        for trial in TRIALS
+        for assignment in ("random", "confounded")
     ]
+    splits += [
+        ("benchmarks", "ACIC, full overlap", partial(_acic_split, True), 0.4),
+        ("benchmarks", "ACIC, no overlap", partial(_acic_split, False), 0.4),
+        ("benchmarks", "IHDP-100", lambda seed, repeat: Ihdp100().split(seed, repeat % 100), 0.6),
+        ("benchmarks", "training rows from elsewhere", _foreign_split, 1),
+    ]
+    designs = (
+        ("sound designs", SOUND, 3),
+        ("sound designs", LONG, 0.15),
+        ("thin data", THIN, 2),
+        ("faulty tables", FAULTY, 1),
+    )
+    return [
+        *(
+            Cell(group, name, partial(_of_split, split), share)
+            for group, name, split, share in splits
+        ),
+        *(
+            Cell(group, name, partial(_of_design, name, design), share)
+            for group, named, share in designs
+            for name, design in named.items()
+        ),
+    ]
+
+
+def _of_design(name: str, design: Design, seed: int, repeat: int) -> Draw:
+    return design(np.random.default_rng(derive_seed(seed, name, repeat)))
+
+
+def _of_split(make: Callable[[int, int], Split], seed: int, repeat: int) -> Draw:
+    """Three candidates from the larger part, which also serves as `train`."""
+    split = make(seed, repeat)
+    test, train, truth = split.test, split.train, split.test_truth
+    effects = fit_candidates(train)
+    predictions = effects(test.covariates)
+    errors, population, overlap = (predictions - truth.effect) ** 2, None, None
+    if split.population is not None:
+        fresh = slice(POPULATION_ROWS)
+        gaps = effects(split.population.covariates[fresh]) - split.population.effect[fresh]
+        population = np.mean(gaps**2, axis=1)
+    if truth.propensity is not None:
+        overlap = np.average(errors, axis=1, weights=truth.propensity * (1 - truth.propensity))
+    further = {"propensity": train.propensity, "clusters": train.clusters}
+    arguments = {
+        "X": test.covariates,
+        "treatment": test.treatment,
+        "outcome": test.outcome,
+        "candidates": dict(zip(("ridge", "boosted", "single"), predictions, strict=True)),
+        "train": (train.covariates, train.treatment, train.outcome, further),
+        "propensity": test.propensity,
+        "clusters": test.clusters,
+    }
+    return Draw(arguments, errors.mean(axis=1), population, overlap)
+
+
+def _trial_split(trial: str, assignment: str, seed: int, repeat: int) -> Split:
+    """Every second repeat has no effect."""
+    columns = {"file": str(download_dir() / "trials" / f"{trial}.csv.gz"), **TRIALS[trial]}
+    planted = Planted(effect=0.2 * (repeat % 2), assignment=assignment, missing="drop", **columns)
+    return planted.split(seed, repeat)
 
 
 def _acic_split(full_overlap: bool, seed: int, repeat: int) -> Split:
@@ -124,8 +184,9 @@ def campaign(
     return Sample(covariates, treatment, outcome), truth
 
 
-def _foreign_split(kind: str, seed: int, repeat: int) -> Split:
+def _foreign_split(seed: int, repeat: int) -> Split:
     """1,000 evaluation rows, and 3,000 training rows that differ by a random amount."""
+    kind = FOREIGN[repeat % len(FOREIGN)]
     rng = np.random.default_rng(derive_seed(seed, "foreign", kind, repeat))
     sizes = rng.uniform(-1, 1, 4) * [2, 2, 1, 1.5]
     changes = dict(zip(("log_odds", "baseline", "gain", "shift"), sizes, strict=True))
