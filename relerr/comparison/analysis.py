@@ -124,7 +124,7 @@ class _Analysis:
         scores = self.scored.scores.of_arm(arm)
         least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
         pairwise = self._pairwise(scores, one, adapted=contrast)
-        of_pairs = diagnose_pairs(pairwise, contrast, options)
+        of_pairs = diagnose_pairs(pairwise, contrast)
         for pair, of_pair in of_pairs.items():
             self.pair_diagnostics[pair] += of_pair
         effects = {

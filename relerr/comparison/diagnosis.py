@@ -16,7 +16,6 @@ from relerr.inference.diagnostics import (
     check_overlap,
     diagnose,
     diagnose_pair,
-    diagnose_policy,
 )
 from relerr.inference.pairs import Pairwise
 from relerr.nuisance.protocol import Pair
@@ -58,16 +57,12 @@ def diagnose_arm(
     return found
 
 
-def diagnose_pairs(
-    pairwise: Pairwise, contrast: Contrast, options: Options
-) -> dict[Pair, list[Diagnostic]]:
+def diagnose_pairs(pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
     """Those of the pairs that the verdict turns on."""
     found, examined = {}, set(pairwise.examined)
     for each in (each for each in pairwise.pairs if each.pair in examined):
         pair, gap, at = each.pair, pairwise.gap(each.pair), contrast.positions
         found[pair] = diagnose_pair(pairwise.scores, gap, each.std_error, at)
-        if each.winner is not None and options.criterion == "policy":
-            found[pair] += diagnose_policy(contrast.sample, gap.loading(at)[0] / -2)
     return found
 
 

@@ -24,7 +24,7 @@ import numpy as np
 import pandas as pd
 
 import relerr
-from relerr.comparison import analysis
+from relerr.comparison import diagnosis
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map
 from relerr.core.seeds import derive_seed
@@ -49,7 +49,7 @@ def compared(arguments: dict[str, Any]) -> tuple[relerr.Comparison, set[str]]:
         found.extend(diagnostics := diagnose(*given, **named))
         return diagnostics
 
-    with patch.object(analysis, "diagnose", recorded):  # a result keeps only their messages
+    with patch.object(diagnosis, "diagnose", recorded):  # a result keeps only their messages
         result = relerr.compare(**arguments, jobs=1)
     codes = {each.code for each in found if not each.is_note}
     of_pairs = any(each.warning_codes for each in result._estimates.pairs)

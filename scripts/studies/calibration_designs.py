@@ -116,7 +116,9 @@ def balanced(rng: Generator) -> Draw:
 def coarse(rng: Generator) -> Draw:
     X, arm = rng.integers(4, size=(2_000, 3)), rng.integers(2, size=2_000)
     effect = 0.05 * X[:, 0]
-    return _by_error(X, arm, rng.random(2_000) < 0.1 + 0.1 * X[:, 1] + arm * effect, effect)
+    models = [effect, effect + 0.03, effect + 0.02 * X[:, 2]]
+    outcome = rng.random(2_000) < 0.1 + 0.1 * X[:, 1] + arm * effect
+    return _draw(X, arm, outcome, models, [np.mean((each - effect) ** 2) for each in models])
 
 
 def rare_outcome(rng: Generator) -> Draw:
@@ -179,7 +181,6 @@ def few_events(rng: Generator) -> Draw:
     X, arm, _, _ = _trial(rng, 600, 0.8)
     effect = np.full(600, 0.005)
     outcome = rng.random(600) < 0.005 + arm * effect
-    outcome[rng.integers(600)] |= not outcome.any()  # a constant outcome is refused
     models = [effect, 3 * effect, effect + 0.01 * X[:, 2]]
     losses = [np.mean((each - effect) ** 2) for each in models]
     return _draw(X, arm, outcome, models, losses, propensity=0.8)

@@ -49,7 +49,7 @@ def test_a_few_rows_that_carry_the_disagreement_or_the_variance(world):
     assert "concentrated_variance" in codes(data, outcome=outcome, notes=True)
     data.predictions[0, :30] += 30
     assert "concentrated_disagreement" in codes(data, notes=True)
-    data.predictions[0, :8] += 300
+    data.predictions[0, :3] += 300
     assert "concentrated_disagreement" in codes(data)
 
 
@@ -68,26 +68,31 @@ def test_training_rows_reveal_extreme_outcomes(world):
 
 
 def test_training_rows_make_a_small_arm_a_note(world):
-    small = {"treatment": np.arange(400) < 20, "train": world(seed=1).sample}
+    small = {"treatment": np.arange(400) < 12, "train": world(seed=1).sample}
     assert "small_arm" in codes(world(), notes=True, **small)
     assert "small_arm" in codes(world(), **small | {"treatment": np.arange(400) < 8})
-
-
-def test_few_events_matter_most_in_the_smaller_arm(world):
-    outcome = (np.arange(400) < 2) | (np.arange(400) >= 388)
-    even, lopsided = (np.arange(400) >= first_treated for first_treated in (200, 40))
-    assert "few_events" in codes(world(), treatment=even, outcome=outcome, notes=True)
-    assert "few_events" in codes(world(), treatment=lopsided, outcome=outcome)
 
 
 @pytest.mark.parametrize(
     ("code", "columns"),
     [
         ("small_arm", {"treatment": np.arange(400) < 20}),
+        ("few_events", {"outcome": np.arange(400) < 8}),
+        ("few_clusters", {"clusters": np.arange(400) % 10}),
+    ],
+)
+def test_little_data_that_the_intervals_allow_for_is_noted(world, code, columns):
+    assert code in codes(world(), notes=True, **columns) - codes(world(), **columns)
+
+
+@pytest.mark.parametrize(
+    ("code", "columns"),
+    [
+        ("small_arm", {"treatment": np.arange(400) < 12}),
         ("small_arm", {"weights": np.where(np.arange(400) < 20, 100, 1)}),
         ("few_events", {"outcome": np.arange(400) < 2}),
         ("few_events", {"outcome": np.full(400, 5)}),
-        ("few_clusters", {"clusters": np.arange(400) % 10}),
+        ("few_clusters", {"clusters": np.arange(400) % 4}),
         ("few_clusters", {"clusters": np.arange(400).clip(200)}),
         ("few_clusters", {"clusters": np.arange(400) // 10, "treatment": np.arange(400) < 50}),
     ],

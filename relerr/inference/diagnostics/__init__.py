@@ -17,7 +17,6 @@ from relerr.inference.diagnostics.support import (
     check_overlap,
     check_sample_size,
     diagnose_pair,
-    diagnose_policy,
 )
 from relerr.inference.scores import doubly_robust_effect, unclipped_propensity
 from relerr.nuisance.protocol import Nuisances
@@ -29,7 +28,6 @@ __all__ = [
     "diagnose",
     "diagnose_data",
     "diagnose_pair",
-    "diagnose_policy",
 ]
 
 _MOST_PREDICTIONS = 1_000_000

@@ -21,12 +21,12 @@ from relerr.inference.statistics import (
 OVERLAP_CODES = ("clipped_propensity", "extreme_propensity", "no_overlap")
 POOR_OVERLAP_SHARE = 0.1  # of d²
 MOST_EXPOSURE = 2.5  # standard errors, for an error in the outcome model of one residual sd
-FEWEST_ARM_ROWS = 30
+# Counts below which there is a note, and below which intervals were seen to miss.
+FEWEST_ARM_ROWS, MISLEADING_ARM_ROWS = 30, 15
 FEWEST_SCORED_ARM_ROWS = 10  # where training rows supply the outcome model
-RARE_EVENTS = 0.1
-FEWEST_EVENTS = 3
-NOTED_EVENTS = 10
-FEWEST_CLUSTERS = 20
+FEWEST_EVENTS, MISLEADING_EVENTS = 10, 4
+FEWEST_CLUSTERS, MISLEADING_CLUSTERS = 20, 6
+MISLEADING_DIFFERENCES = 5
 HEAVY_KURTOSIS = 8  # a normal has 3, a Laplace 6
 FEWEST_TAIL_ROWS = 50
 OUTLYING = 3.0  # times the 95th percentile of the own arm's distances from its median
@@ -89,19 +89,6 @@ def check_overlap(
         )
 
 
-def diagnose_policy(sample: Sample, difference: Array) -> Iterator[Diagnostic]:
-    """For two policies with a winner. Rows that drew no event look certain, so the cost decides."""
-    event_share = np.mean(sample.outcome != np.median(sample.outcome))
-    carrying = effective_count(sampling_weights(sample) * difference**2)
-    if event_share < RARE_EVENTS and carrying * event_share < FEWEST_EVENTS:
-        yield Diagnostic(
-            "few_events",
-            f"The two differ on about {carrying:.0f} rows, too few for an outcome that leaves its "
-            f"usual value in {event_share:.1%} of the rows. The interval may be far too narrow: "
-            "treat the two as tied, or evaluate on more rows.",
-        )
-
-
 def check_sample_size(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
     """Too few rows, events or clusters. `train` can show tails that `sample` lacks."""
     yield from _small_arms(sample, train)
@@ -121,7 +108,7 @@ def _concentration(disagreement: Array, influence: Array) -> Iterator[Diagnostic
             f"The candidates' disagreement rests on about {carrying:.0f} of the {rows:,} rows, and "
             "another sample could rank them differently. Look at the rows where their predictions "
             "differ most, and evaluate on more rows.",
-            is_note=carrying >= np.clip(rows / 25, 5, 15),
+            is_note=carrying >= MISLEADING_DIFFERENCES,
         )
     carrying, units = effective_count(influence**2), len(influence)
     if carrying < np.clip(units / 200, 1.5, 10):
@@ -143,6 +130,7 @@ def _small_arms(sample: Sample, train: Sample | None) -> Iterator[Diagnostic]:
         learnt_from = size + (0 if train is None else np.sum(train.treatment == arm))
         weighted = "" if sample.weights is None else ", allowing for the weights"
         helped = size >= FEWEST_SCORED_ARM_ROWS and learnt_from >= 2 * FEWEST_ARM_ROWS
+        helped = helped or size >= MISLEADING_ARM_ROWS
         risk = "wide" if helped else "unreliable"
         yield Diagnostic(
             "small_arm",
@@ -158,17 +146,15 @@ def _few_events(sample: Sample) -> Iterator[Diagnostic]:
     events = np.array([np.sum(each != np.median(each)) if len(each) else 0 for each in outcomes])
     rows = np.array([len(each) for each in outcomes])
     for arm, name in enumerate(ARM_NAMES):
-        if events[arm] >= NOTED_EVENTS or rows[arm] < FEWEST_ARM_ROWS:
+        if events[arm] >= FEWEST_EVENTS or rows[arm] < FEWEST_ARM_ROWS:
             continue
-        # The other arm's events steady the variance too, though less if that arm is larger.
-        steadying = events[arm] + events[1 - arm] * (rows[arm] / max(rows[1 - arm], 1)) ** 2
-        enough = steadying >= (FEWEST_EVENTS if events[arm] else 2 * NOTED_EVENTS)
+        enough = events.sum() >= MISLEADING_EVENTS  # the variance floor draws on both arms
         risk = "rest on those" if enough else "may be far too narrow"
         yield Diagnostic(
             "few_events",
             f"In the {name} arm the outcome differs from its usual value in only {events[arm]} of "
             f"{rows[arm]:,} rows, and the intervals {risk}. Evaluate on enough rows for "
-            f"{NOTED_EVENTS} such events in each arm.",
+            f"{FEWEST_EVENTS} such events in each arm.",
             is_note=bool(enough),
         )
 
@@ -223,9 +209,14 @@ def _few_clusters(sample: Sample) -> Iterator[Diagnostic]:
         min(effective_count(units.totals(weights * (sample.treatment == arm))) for arm in (0, 1))
     )
     if overall < FEWEST_CLUSTERS or thinner_arm < FEWEST_CLUSTERS / 2:
+        # The degrees of freedom count all clusters, so they miss an arm that has few of many.
+        lopsided = thinner_arm < min(MISLEADING_CLUSTERS, overall / 4)
+        misleads = lopsided or overall < MISLEADING_CLUSTERS
+        risk = " but may still be too narrow" * misleads
         yield Diagnostic(
             "few_clusters",
             f"The {units.count:,} clusters count as about {overall} of equal size, and as "
-            f"{thinner_arm} in the thinner arm. The intervals are widened for that but may still "
-            "be too narrow: evaluate on more clusters.",
+            f"{thinner_arm} in the thinner arm. The intervals are widened for that{risk}. "
+            "Evaluate on more clusters.",
+            is_note=not misleads,
         )
