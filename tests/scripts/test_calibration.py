@@ -28,6 +28,7 @@ def test_a_coverage_row_on_a_worked_example(script):
         "0.25",
         "0.25",
         "0.25",
+        "0.25",
         "–",
     ]
 
