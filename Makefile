@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
 
-.PHONY: install run test lint reproduce-tables
+.PHONY: install run test lint docs examples reproduce-tables
 
 install: $(INSTALLED)
 
@@ -29,6 +29,12 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/mkdocs build --strict
+
+examples: install
+	$(BIN)/python -m scripts.pages.examples
 
 reproduce-tables: install
 	$(BIN)/relerr reproduce "out=$(OUT)" $(if $(REPEATS),repeats=$(REPEATS)) \

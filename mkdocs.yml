@@ -1,0 +1,50 @@
+site_name: relerr
+site_description: Which treatment-effect model is better, with an interval that can be trusted.
+site_dir: outputs/site
+use_directory_urls: false
+theme: {name: readthedocs, highlightjs: false}
+hooks: [scripts/pages/site.py]  # adds the README, the notebook and the reference
+validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
+exclude_docs: "*.ipynb"
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false}
+            inherited_members: true
+            filters: ["!^_", "!^(formula|of|from_dict|action|questions|effects_by_arm)$"]
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+nav:
+  - Home: index.md
+  - Learn:
+      - From a campaign to a list: tutorial.md
+      - From an estimator to the tables: new_estimator.md
+      - A real trial: hillstrom.md
+  - Do a task:
+      - Compare models: compare.md
+      - Choose and keep a model: select.md
+      - See who benefits: decisions.md
+      - Tune, or use the learners: api.md
+      - Run benchmarks: run.md
+      - Use long or wide tables: performance.md
+      - Upgrade: upgrading.md
+  - Look up:
+      - Reference: reference.md
+      - Input: input.md
+      - Warnings: warnings.md
+      - Data sets: datasets.md
+      - Estimators: estimators.md
+  - Understand:
+      - The paper's method: method.md
+      - Inference: inference.md
+      - The stack: stack.md
+      - Architecture: architecture.md
+  - Evidence:
+      - Calibration: calibration.md
+      - The paper, run again: results.md
