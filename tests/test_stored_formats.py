@@ -64,6 +64,14 @@ def test_an_ensemble_pickled_by_0_2_0_predicts_as_it_did():
     assert model.effect(rows.drop(columns="effect")) == pytest.approx(rows["effect"], abs=1e-6)
 
 
+def test_selections_pickled_by_0_2_0_predict_as_they_did():
+    rows = pd.read_csv(STORED / "0.2.0" / "selections.csv")
+    for name, chosen in pickle.loads((STORED / "0.2.0" / "selections.pickle").read_bytes()).items():
+        assert chosen.effect(rows) == pytest.approx(rows[name], abs=1e-9)
+        assert chosen.treat(rows).tolist() == (rows[name] > 0).tolist()
+        assert name in chosen.summary()
+
+
 def holds(new, old):
     """Whether `new` has all of `old`; later formats add keys."""
     if isinstance(old, dict):

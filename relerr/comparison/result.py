@@ -49,6 +49,11 @@ class Comparison:
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_findings" in state:  # as release 0.2.0 pickled it
+            state["_estimates"] = state.pop("_findings")
+        vars(self).update(state)
+
     @property
     def pairs(self) -> pd.DataFrame:
         """first, second, delta, std_error, ci_low, ci_high, p_value and winner, pair by pair.

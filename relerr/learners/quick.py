@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.boosters import boosted_trees
 from relerr.core.folds import assign_folds
-from relerr.core.formulas import Formula, constant
+from relerr.core.formulas import Formula, Trees, constant, linear
 from relerr.core.sample import Sample
 from relerr.inference.scores import divisor_propensity, least_chances
 from relerr.learners.r_learner import RProblem, StandardUnits, outcome_mean, predict, sparse_linear
@@ -53,6 +53,17 @@ class QuickLearner(ABC):
         effect = self._fit(units.apply(sample)) if np.ptp(sample.outcome) > 0 else constant(0)
         self._formula = units.undo(effect)
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_unit" in state:  # as release 0.2.0 pickled it
+            effect: Formula = constant(state.get("_average", 0))
+            if "_slopes" in state:
+                effect = linear(state["_slopes"], state["_intercept"])
+            elif "_booster" in state:
+                effect = Trees.of(state["_booster"])
+            formula = state["_scaling"].formula().then(effect).times(state["_unit"])
+            state = {"seed": state["seed"], "_formula": formula}
+        vars(self).update(state)
 
     def effect(self, X: Array) -> Array:
         return predict(self._formula, np.asarray(X, dtype=np.float64))

@@ -27,6 +27,10 @@ _CHECKED_ROWS = 200
 _FORMULA_TOLERANCE = 1e-4  # in sds of the outcome; the networks compute in single precision
 
 
+class Inputs:
+    """Holds the schema in a `Selection` that release 0.2.0 pickled."""
+
+
 @dataclass(frozen=True, eq=False)
 class FittedLearner:
     """A model for each treated arm. They read the covariates in one `form`; see `_forms`."""

@@ -54,6 +54,9 @@ class NamedLearner:
     shares_a_process: bool = False
 
 
+Learner = NamedLearner  # its name in the pickles of release 0.2.0
+
+
 def built_in_learners() -> dict[str, dict[str, Any]]:
     """Each name's class and settings. A file in conf/estimator is all that registers one."""
     files = sorted(CONF_DIR.glob("estimator/*.yaml"))

@@ -12,7 +12,8 @@ from relerr.comparison.estimates import Estimates
 from relerr.comparison.result import Comparison
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.learners.model import Model
+from relerr.learners.model import Member, Model, Terms
+from relerr.tables.labels import Arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,20 @@ class Selection(Comparison):
         """`model` is the refitted leader or blend, or why there is none."""
         super().__init__(estimates)
         self._held_out, self._model = held_out, model
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        inputs = state.pop("_inputs", None)
+        super().__setstate__(state)
+        fitted, found, treated = state["_model"], self._estimates, self._held_out.treated
+        if inputs is not None and not isinstance(fitted, str):  # as release 0.2.0 pickled it
+            vars(fitted)["form"] = "table" if fitted.reads_table else "matrix"
+            cost = None if found.cost is None else [found.cost] * len(treated)
+            self._model = Model(
+                inputs._encoder,
+                Arms(found.control, treated, treated),
+                [Member(found.leader, 1.0, fitted)],
+                Terms(found.better, cost, found.budget),
+            )
 
     @property
     def leader(self) -> str:
