@@ -35,6 +35,10 @@ class ChunkedFrame(Protocol):
 
 def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
     """One row per unit. A flat list is one column; unnamed columns are numbered from 0."""
+    if hasattr(type(table), "sink_parquet"):  # a lazy Polars frame
+        table = table.collect()
+    if isinstance(table, list) and table and all(isinstance(row, Mapping) for row in table):
+        table = pd.DataFrame(table)
     if hasattr(table, "to_pandas"):  # Polars and Arrow
         table = table.to_pandas()
     if isinstance(table, Mapping):

@@ -23,9 +23,11 @@ from relerr.tables.cells import (
 from relerr.tables.limits import check_limit
 from relerr.tables.numbers import (
     DATE_PATTERN,
+    DURATION_PATTERN,
     date_format,
     days,
     parse_dates,
+    parse_durations,
     parse_numbers,
     reads_as_number,
     refuse_huge,
@@ -35,6 +37,8 @@ from relerr.tables.numbers import (
 LEAVE_OUT = "leave it out of the covariates (ignore= on the command line)"
 MISSING, UNSEEN = -1, -2
 RARE_ROWS = 20  # a label with fewer could point to a person, so no result names it
+NINES = [-99, *(sign * (10**digits - 1) for digits in range(3, 10) for sign in (-1, 1))]
+FILLERS, RARE_FILLER = [0, -1, -9, 99, *NINES], 0.002  # what people write into a gap
 _FEW_LEVELS = 20
 _MOST_NUMBERS_AS_LABELS = 10  # "0, 1, 2, 3+" are labels; more values than this are a measurement
 _ROWS_FOR_QUANTILES = 5000
@@ -46,7 +50,10 @@ _HELD = {"number": "numbers", "yes/no": "yes or no", "date": "dates", "duration"
 
 @dataclass(frozen=True)
 class UsualRange:
-    """Of the fitted numbers. A `tiny_share` of the `nonzero` ones are below `tiny` in size."""
+    """Of the fitted numbers. A `tiny_share` of the `nonzero` ones are below `tiny` in size.
+
+    `fillers` are those of `FILLERS` that were not rare among them.
+    """
 
     low: float
     high: float
@@ -55,6 +62,7 @@ class UsualRange:
     tiny: float
     tiny_share: float
     whole: bool
+    fillers: list[int] = field(default_factory=FILLERS.copy)
 
 
 @dataclass(frozen=True)
@@ -138,6 +146,8 @@ class Covariate:
         if column.dtype.kind == "O":  # few rows may not show their form: all T, or days below 13
             if self.kind == "yes/no":
                 values = truth_values(column, expected=True)
+            elif self.kind == "duration":
+                values = parse_durations(trimmed_text(column))
             elif self.form is not None:
                 values = parse_dates(trimmed_text(column), self.form)
         if values is not None:
@@ -256,6 +266,7 @@ def _with_numbers(covariate: Covariate, values: Array) -> Covariate:
         tiny,
         float(np.mean(sizes < tiny)),
         bool((some == np.rint(some)).all()),
+        [each for each in FILLERS if np.mean(some == each) > RARE_FILLER],
     )
     return replace(
         covariate,
@@ -283,8 +294,11 @@ def _measured(column: pd.Series, subject: str) -> tuple[str, Array | None]:
     if values is None:
         if (values := truth_values(column)) is not None:
             return "yes/no", values
-        values = parse_dates(trimmed_text(column))
-        return "category" if values is None else "date", values
+        if (values := parse_dates(text := trimmed_text(column))) is not None:
+            return "date", values
+        # A few, such as 30 days and 90 days, may as well be the names of plans.
+        values = parse_durations(text) if text.nunique() > _MOST_NUMBERS_AS_LABELS else None
+        return "category" if values is None else "duration", values
     if np.isinf(values).any():
         raise RelerrError(
             f"{subject} is infinite in {cite_rows(column.index, np.isinf(values))}. "
@@ -321,7 +335,7 @@ def _check_labels(column: pd.Series, subject: str) -> list[str]:
 def _number_like(text: pd.Series) -> tuple[Array, Array, Array]:
     dated, decorated = (
         text.str.fullmatch(f"(?:{pattern})").to_numpy(bool, na_value=False)
-        for pattern in (DATE_PATTERN, _DECORATED_NUMBER)
+        for pattern in (DATE_PATTERN, f"{_DECORATED_NUMBER}|{DURATION_PATTERN}")
     )
     return reads_as_number(text), dated, decorated
 

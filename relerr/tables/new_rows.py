@@ -15,10 +15,9 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import warn
 from relerr.tables.cells import label_key, listing
-from relerr.tables.kinds import MISSING, UNSEEN, Covariate, UsualRange
+from relerr.tables.kinds import FILLERS, MISSING, NINES, RARE_FILLER, UNSEEN, Covariate, UsualRange
 from relerr.tables.schema import Schema
 
-_CODES_FOR_A_GAP = [-99, *(sign * (10**digits - 1) for digits in range(3, 10) for sign in (-1, 1))]
 _LEAST_WIDTH = {"date": 730.0, "duration": 1.0}  # days
 _FEW_COUNTS = 30
 _EXAMPLES = 3
@@ -41,7 +40,7 @@ class Departures:
                 signs = {"gaps": places == MISSING, "unseen": odd}
             elif covariate.usual is not None:
                 signs = _signs(covariate.kind, covariate.usual, covariate.numbers(column))
-                odd = signs["far"]
+                odd = signs["far"] | signs["filled"]
             else:
                 continue
             counts = {sign: int(marked.sum()) for sign, marked in signs.items()}
@@ -84,14 +83,14 @@ def _signs(kind: str, usual: UsualRange, values: Array) -> dict[str, Array]:
     heaviness = (usual.high - usual.low) / usual.quartile_range if usual.quartile_range else 1e9
     absurd = beyond > (10 if kind == "yes/no" else max(10, min(heaviness, 1e9) ** 2))
     coded = far.copy()
-    coded[far] = np.isin(values[far], _CODES_FOR_A_GAP)
+    coded[far] = np.isin(values[far], NINES)
     gaps, sizes = np.isnan(values), np.abs(values)
     tiny = (sizes > 0) & (sizes < usual.tiny) & (kind != "date")
-    if (
-        usual.whole and usual.tiny < _FEW_COUNTS
-    ):  # those with one visit are a subgroup, and not another unit
+    if usual.whole and usual.tiny < _FEW_COUNTS:  # those with one visit are a subgroup
         tiny &= (sizes != np.rint(sizes)) | (sizes < usual.low)
     signs = {"gaps": gaps, "far": far, "absurd": absurd, "coded": coded, "tiny": tiny}
+    unusual = set(FILLERS).difference(usual.fillers) if kind == "number" else ()
+    signs["filled"] = np.isin(values, list(unusual))
     return signs | {"sized": far | (sizes > 0)}  # zeros are the same in every unit
 
 
@@ -121,6 +120,14 @@ def _reported(
                 f"lies far outside its fitted range, {span},",
                 f", with values such as {examples}. Check its unit, and leave a missing value "
                 "empty rather than giving it a code.",
+            )
+        usually = RARE_FILLER + 3 / covariate.rows / (1 - covariate.gap_share)
+        if _beyond_chance(counts["filled"], present, max(0.02, 5 * usually), usually):
+            yield (
+                "filled",
+                "has what looks like a code for a gap",
+                f", such as {examples}, which the fitted rows hardly had. Leave a missing value "
+                "empty.",
             )
         usually = usual.tiny_share + chance
         if usual.tiny_share < 0.1 and _beyond_chance(counts["tiny"], sized, 0.75, usually):

@@ -1,4 +1,4 @@
-"""Numbers and dates that are written as text. Dates become numbers of days."""
+"""Numbers, dates and durations that are written as text. The last two become numbers of days."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -22,6 +22,8 @@ DATE_PATTERN = (
     r"(?:[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3})[-/. ][0-9]{1,4}"
     rf"|(?:[0-9]{{1,2}}[- ]?{_MONTH}[- ]?|{_MONTH} [0-9]{{1,2}},? )[0-9]{{4}})(?:[T :][0-9].*)?"
 )
+_CLOCK = r"[0-9]{1,3}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+)?"
+DURATION_PATTERN = rf"-?[0-9]+ days?(?:,? \+?{_CLOCK})?|{_CLOCK}|-?P-?[0-9]+DT[0-9HM.]+S"
 # None has a year of two digits, which would leave the century open.
 _DAY_FORMATS = (
     *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y"),
@@ -167,3 +169,11 @@ def parse_dates(text: pd.Series, form: str | None = None) -> Array | None:
         return None
     dates = pd.to_datetime(text, format=form, utc=True, errors="coerce")
     return days(dates) if dates.count() == text.count() else None
+
+
+def parse_durations(text: pd.Series) -> Array | None:
+    """In days, or None unless every cell is like 3 days, 01:30:00 or P3DT1H30M0S."""
+    if not text.dropna().str.fullmatch(f"(?:{DURATION_PATTERN})").all():
+        return None
+    durations = pd.to_timedelta(text, errors="coerce")
+    return days(durations) if durations.count() == text.count() else None

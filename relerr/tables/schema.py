@@ -135,6 +135,15 @@ class Schema:
                 )
             return frame.set_axis(self.labels or pd.RangeIndex(len(self.columns)), axis=1)
         given = dict(zip(column_names(frame), frame.columns, strict=True))
+        loose = {label_key(name): label for name, label in given.items()}
+        respelt = {
+            loose[key]: label
+            for each, label in zip(self.columns, self.labels, strict=True)
+            if each.name not in given and (key := label_key(each.name)) in loose
+        }
+        if respelt and respelt.keys().isdisjoint(self.labels) and len(loose) == len(given):
+            frame = frame.rename(columns=respelt)
+            given = dict(zip(column_names(frame), frame.columns, strict=True))
         if absent := [name for name in self.covariates if name not in given]:
             raise RelerrError(f"{subject} lacks {listing(absent)}. {fix}")
         wanted = [given[column.name] for column in self.columns if column.name in given]

@@ -163,3 +163,30 @@ def test_a_stata_label_is_found_by_its_code_and_in_a_file_that_codes_it_otherwis
     for name in ("other.dta", "codes.csv", "labels.csv"):
         frame = covariate_frame(read_table(Source(tmp_path / name), ["town"]), ["town"], schema)
         assert schema.values(frame)["town"].tolist() == towns
+
+
+@pytest.mark.parametrize("code", [-999, -1, 0])
+def test_a_code_for_a_gap_is_found_within_the_fitted_range(code):
+    balances = np.random.default_rng(0).normal(1000, 3000, 1500).round()
+    fitted, new = (pd.DataFrame({"balance": each}) for each in np.split(balances, [1000]))
+    filled = new.mask(FIRST[:, None] < 40, code)
+    [message] = Departures(Schema.learn(fitted)).add(filled).warnings()
+    assert re.search(f"a code for a gap in 4. of the 500 new rows, such as '{code}'", message)
+    assert not Departures(Schema.learn(fitted)).add(new).warnings()
+    assert not Departures(Schema.learn(pd.concat([fitted, filled]))).add(filled).warnings()
+
+
+def test_durations_are_read_however_they_were_written():
+    waits = pd.Series(pd.to_timedelta(np.arange(60) * 7919, "s"))
+    schema = Schema.learn(waits.to_frame("wait"))
+    for written in (waits.astype(str), waits.astype(object), waits.map(pd.Timedelta.isoformat)):
+        table = written.to_frame("wait")
+        assert np.array_equal(schema.encode(table), schema.encode(waits.to_frame("wait")))
+        assert Schema.learn(table) == schema
+    assert Schema.learn(pd.DataFrame({"plan": ["30 days", "90 days"] * 20})).used[0].levels
+
+
+def test_new_rows_may_be_records_and_their_names_in_any_case():
+    for table in (NEW.to_dict("records"), NEW.rename(columns=lambda name: f" {name.upper()}")):
+        assert np.array_equal(SCHEMA.encode(table), SCHEMA.encode(NEW))
+    assert list(SCHEMA.table(NEW.rename(columns=str.title))) == list(NEW)
