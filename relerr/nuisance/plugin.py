@@ -18,6 +18,7 @@ from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.stack.family import row_weights
 
 _FEWEST_ROWS = 4  # a smaller arm is predicted by its mean
+_RARE, _MANY_INDICATORS, _INDICATOR_SCALE = 0.05, 50, 0.25
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class _PlugIn(ABC):
         )[0]
 
     def _learn_mean(self, rows: Sample, seed: int) -> Model:
-        scaling, outcome_scaling = Scaling(rows.covariates), Scaling(rows.outcome)
+        scaling, outcome_scaling = _scaling(rows.covariates), Scaling(rows.outcome)
         model = self._regressor().fit(
             _features(scaling, rows.covariates),
             outcome_scaling.apply(rows.outcome),
@@ -54,7 +55,7 @@ class _PlugIn(ABC):
         return partial(_mean, model, scaling, outcome_scaling)
 
     def _learn_propensity(self, rows: Sample, seed: int) -> Model:
-        scaling = Scaling(rows.covariates)
+        scaling = _scaling(rows.covariates)
         model = self._classifier().fit(
             _features(scaling, rows.covariates), rows.treatment, sample_weight=row_weights(rows)
         )
@@ -90,6 +91,16 @@ def _mean(model: Any, scaling: Scaling, outcome_scaling: Scaling, covariates: Ar
 
 def _chance(model: Any, scaling: Scaling, covariates: Array) -> Array:
     return model.predict_proba(_features(scaling, covariates))[:, 1]
+
+
+def _scaling(covariates: Array) -> Scaling:
+    """Standard units would free rare indicators of their penalty, and many of them overfit."""
+    scaling = Scaling(covariates)
+    rare = np.flatnonzero((scaling.mean > 0) & (scaling.mean < _RARE))
+    rare = rare[np.isclose(scaling.scale[rare] ** 2, (scaling.mean * (1 - scaling.mean))[rare])]
+    if len(rare) >= _MANY_INDICATORS:
+        scaling.scale[rare] = _INDICATOR_SCALE
+    return scaling
 
 
 def _features(scaling: Scaling, covariates: Array) -> Array:

@@ -27,8 +27,9 @@ _UNITS = (
     "user|cust|customer|client|member|account|patient|subject|person|household|employee|student"
     "|store|shop|site|branch|school|clinic|hospital|village|region|district|county|zip|post|postal"
 )
-_ID_WORD = re.compile(rf"(?:{_UNITS}|hh|order|session|row|uu|gu)?id")
+_ID_WORD = re.compile(rf"(?:{_UNITS}|hh|order|session|row|u|uu|gu)?id")
 _CODE_NAME = re.compile(rf"(?:{_UNITS})(?:no|nr|nbr|num|number|code|key)")
+_GROUP_NAME = re.compile(_UNITS)
 _COUNTER_NAME = re.compile(r"index|row|rownames?")
 _MEASURING_WORD = re.compile(
     r"(?:age|day|week|month|quarter|year|hour|minute|second|date|time|period|trend|tenure|rank"
@@ -52,6 +53,8 @@ class Design:
 def has_identifier_name(name: str) -> bool:
     """As user_id, storeID, id_client and shop_code have, but not days_since_id_check."""
     words = _words(name)
+    if {"since", "per"}.intersection(words):
+        return False
     if re.fullmatch(r"(?i)unnamed: \d+", name) or (words and _ID_WORD.fullmatch(words[-1])):
         return True
     if _CODE_NAME.fullmatch("".join(words)):
@@ -77,7 +80,11 @@ def role_of(
     """
     named = has_identifier_name(name)
     codes = _id_codes(column, name, named, design.given)
-    if codes is None:
+    # Numbers under a name like store may be amounts, unless the arms show that they are groups.
+    doubtful = codes is None and _GROUP_NAME.fullmatch(name.lower()) is not None
+    if doubtful and pd.api.types.is_numeric_dtype(column := as_labels(column)):
+        codes = _id_codes(column, name, True, design.given)
+    if codes is None or (doubtful and codes.max() < _FEWEST_IDS):
         return "covariate", [], []
     levels, rows = int(codes.max()) + 1, int(np.sum(codes >= 0))
     if named and levels <= min(_MOST_GROUPS, len(column) / 2):
@@ -89,12 +96,13 @@ def role_of(
     adjustable = rows >= _FEWEST_ROWS_PER_GROUP * levels
     affordable = levels <= LIMITS["category levels"] and levels * rows <= MOST_INDICATOR_CELLS
     role = "id" if not keep else "labels" if adjustable and affordable else "covariate"
+    role = "covariate" if doubtful else role
     if design.treated is None or design.chances is None or levels == rows:
         return role, [], []
     clustered = design.clusters is not None and _lies_within(codes, design.clusters)
     z, correlation = _likeness_of_arms(codes, design.treated, design.chances)
     if z < _CLEAR_Z or correlation > _ASSIGNED_TOGETHER:
-        if clustered or not named:
+        if clustered or not (named or (doubtful and z >= _CLEAR_Z)):
             return role, [], []
         advice = "give it as clusters= (groups= in a learner's fit)"
         if z < _CLEAR_Z:
@@ -107,6 +115,8 @@ def role_of(
     finding = f"The treated share differs between the {levels:,} values of {name!r}"
     if adjustable and affordable and not clustered:
         return "labels", [f"{finding}, so it is adjusted for, as categories."], []
+    if doubtful:
+        return role, [], []
     cause = "there are too many of them" if adjustable else "each has too few rows"
     warning = (
         f"{finding}, and it is not adjusted for, since "
