@@ -9,6 +9,7 @@ from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 from relerr.inference.diagnostics.balance import check_balance
 from relerr.inference.diagnostics.diagnostic import Diagnostic
+from relerr.inference.diagnostics.groups import check_groups
 from relerr.inference.diagnostics.leaks import check_cost, check_one_arm_columns, check_separation
 from relerr.inference.diagnostics.predictions import check_in_sample, check_scale
 from relerr.inference.diagnostics.rows import check_copies, check_row_order
@@ -40,6 +41,7 @@ _BIASING_CODES = {
     "covariate_reveals_outcome",
     "set_in_one_arm",
     "shifting_treated_share",
+    "confounding_groups",
 }
 # The balance test would fail on each of these, and blame another cause.
 _UNBALANCING_CODES = {"covariate_reveals_treatment", "set_in_one_arm", "copied_rows"}
@@ -76,6 +78,8 @@ def diagnose(
     if _warned(found) & _UNBALANCING_CODES:
         of_data = [each for each in of_data if each.code != "no_overlap"]
     found += of_data
+    if not _warned(found) & (_BIASING_CODES | _UNBALANCING_CODES):
+        found += check_groups(sample, propensity, residuals, covariate_names)
 
     most = max(_MOST_PREDICTIONS // max(len(candidates), 1), _FEWEST_ROWS_KEPT)
     kept, names = subsample(len(sample), most), list(candidates)

@@ -1,0 +1,79 @@
+"""Groups of rows, such as stores, that still confound the effect once the nuisances are fitted."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from relerr.core.arrays import Array
+from relerr.core.folds import subsample
+from relerr.core.moments import unit_totals
+from relerr.core.sample import Sample
+from relerr.inference.diagnostics.diagnostic import Diagnostic
+from relerr.inference.statistics import sampling_weights
+
+_FEWEST_GROUPS = 20  # any model can tell fewer apart
+_ROWS_PROBED = 1000
+_ERRORS, _HARMFUL_SHIFT = 3.0, 2.0
+_OTHERWISE = "describe the groups by covariates, or give each row's chance of treatment"
+
+
+def check_groups(
+    sample: Sample, propensity: Array, residuals: Array, names: Sequence[str]
+) -> Iterator[Diagnostic]:
+    """A row's A − e must not follow the `residuals`, Y − μ_A, of the other rows in its group.
+
+    Their covariance, over the variance of A − e, is the bias that the groups leave in the effect.
+    """
+    weights = sampling_weights(sample)
+    unexpected, left = (
+        weights * (each - np.average(each, weights=weights))
+        for each in (sample.treatment - propensity, residuals)
+    )
+    size = unexpected @ (sample.treatment - propensity)
+    error = np.linalg.norm(unit_totals(sample, unexpected * residuals))
+    found = []
+    for group, subject, fix in _groupings(sample, names):
+        rows = np.maximum(np.bincount(group, weights > 0), 1)
+        others = np.bincount(group, weights) * (1 - 1 / rows)
+        products = np.bincount(group, unexpected) * np.bincount(group, left)
+        products -= np.bincount(group, unexpected * left)
+        products = products[others > 0] / others[others > 0]
+        if abs(products.sum()) > max(_ERRORS * np.linalg.norm(products), _HARMFUL_SHIFT * error):
+            found.append((products.sum() / size, subject, fix))
+    if found:
+        bias, subject, fix = max(found, key=lambda each: abs(each[0]))
+        yield Diagnostic(
+            "confounding_groups",
+            f"The treated share and the outcome differ together between {subject}, beyond what "
+            f"the fitted models explain. That biases the average effect by roughly {bias:+.2g}. "
+            f"{fix}",
+        )
+
+
+def _groupings(sample: Sample, names: Sequence[str]) -> Iterator[tuple[Array, str, str]]:
+    """Each row's group by the clusters, by each category and by each column of whole numbers."""
+    if sample.clusters is not None:
+        fix = f"clusters= only widens the intervals: {_OTHERWISE} as propensity=."
+        yield np.unique(sample.clusters, return_inverse=True)[1], "the clusters", fix
+    matrix, indicators = sample.covariates, defaultdict(list)
+    probed = matrix[subsample(len(matrix), _ROWS_PROBED)]
+    for column, name in enumerate(names[: matrix.shape[1]]):
+        values = np.unique(probed[:, column])
+        if len(values) <= 2 and "=" in name:
+            indicators[name.partition("=")[0]].append(column)
+        # One value may be the mean, which fills the gaps.
+        elif len(values) >= _FEWEST_GROUPS and np.count_nonzero(values % 1) <= 1:
+            fix = (
+                "It is read as an amount. If it is a code, have it read as categories by renaming "
+                f"it {name + '_id'!r}. If it is an amount, use nuisance=stacked."
+            )
+            group = np.unique(matrix[:, column], return_inverse=True)[1]
+            yield group, f"the values of {name!r}", fix
+    for name, columns in indicators.items():
+        if len(columns) >= _FEWEST_GROUPS:
+            numbers = np.zeros(matrix.shape[1])
+            numbers[columns] = np.arange(1, len(columns) + 1)
+            fix = f"Use nuisance=stacked, which suits many categories. Or {_OTHERWISE}."
+            group = np.unique(matrix @ numbers, return_inverse=True)[1]
+            yield group, f"the values of {name!r}", fix
