@@ -58,7 +58,7 @@ class NewRows:
         self.why_undecided: str | None = None
         if terms.cost is None:
             self._find_cost()
-        names = [*self._columns, *(column.title for column in columns_in(self._cost))]
+        names = [*self._columns, *(column.title for column in columns_in(self._cost or {}))]
         self._read = list(dict.fromkeys(map(file.title, names))) or file.names[:1]
         # Any column shows which rows there are, and one of numbers takes the least memory.
         numbers = [each.name for each in schema.used if each.kind == "number"][:1]
