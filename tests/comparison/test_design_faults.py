@@ -61,6 +61,10 @@ def test_a_balanced_arm_is_found_though_the_propensity_has_learnt_it_by_heart():
     assert list(table.found(np.r_[treated, np.tile(control[:40], 25)])) == ["copied_rows"]
 
 
+def test_a_few_rows_that_were_copied_very_often_are_found():
+    assert list(Table().found(np.r_[:ROWS, np.repeat([0, 1, 2], 60)])) == ["copied_rows"]
+
+
 def test_copies_are_found_in_a_small_part_of_a_long_table():
     table = Table(50_000)
     order = table.joined()
@@ -153,7 +157,15 @@ def test_waves_matter_if_both_the_share_and_the_outcome_shift():
 def test_a_sorted_table_passes(binary):
     table = Table(binary=binary, effect=1.5)
     x, arm, outcome = table.x[:, 1], table.treated, table.outcome
-    for keys in ([x], [arm], [outcome], [-outcome, arm], [x, arm], [outcome, x.round()]):
+    for keys in (
+        [x],
+        [arm],
+        [outcome],
+        [outcome < 0.5],
+        [-outcome, arm],
+        [x, arm],
+        [outcome, x.round()],
+    ):
         assert not table.found(np.lexsort(keys))
 
 

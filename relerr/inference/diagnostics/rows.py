@@ -22,6 +22,7 @@ _COMMON = 0.05  # of the rows
 # How far the groups must go from chance towards all lying in one arm.
 _BEYOND_FITTED, _BEYOND_SHARE = 0.3, 0.9
 _FEWEST_NEIGHBOURS = 10
+_MANY_COPIES = 10
 _STRETCHES = (10, 32, 128, 512)
 _FEWEST_STRETCH_ROWS = 10
 _STRETCH_ERRORS = 2.5
@@ -130,7 +131,10 @@ def _repeats(sample: Sample, propensity: Array, outcomes: Array, key: Array) -> 
 
     # A fitted propensity may have learnt the copies by heart, so the arms' shares are tried too.
     overall = np.full(len(sample), sample.treatment.mean())
-    if exceeds(propensity, _BEYOND_FITTED) or exceeds(overall, _BEYOND_SHARE):
+    # A few rows that were copied very often are too few groups for a test, and need none.
+    is_rare = identical.sum() == np.sum(size > 1) < _FINE * outcomes.max()
+    is_blatant = is_rare and size[identical].max() >= _MANY_COPIES
+    if is_blatant or exceeds(propensity, _BEYOND_FITTED) or exceeds(overall, _BEYOND_SHARE):
         return np.asarray(((size - 1) * identical)[group])
     return none
 
@@ -211,6 +215,10 @@ def _is_sorted(outcome: Array) -> bool:
     steps = np.sign(np.diff(outcome))
     if abs(steps.sum()) > np.abs(steps).sum() / 2:
         return True
+    for values in (outcome, -outcome):  # as when large orders are stacked on small ones
+        before, after = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
+        if np.any((before[:-1] < after[1:])[_FEWEST_STRETCH_ROWS:-_FEWEST_STRETCH_ROWS]):
+            return True
     usual = outcome == np.median(outcome)
     by_chance = 2 * len(usual) * usual.var()
     return bool(by_chance > 10 and np.sum(usual[1:] != usual[:-1]) < by_chance / 4)
