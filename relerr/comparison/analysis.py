@@ -21,7 +21,7 @@ from relerr.inference.criteria.candidate import Candidate, Decision, folds_diffe
 from relerr.inference.diagnostics import OVERLAP_CODES, Diagnostic
 from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise, first_copies
-from relerr.inference.scores import Scores, least_chances, sample_scores, unclipped_propensity
+from relerr.inference.scores import Scores, sample_scores, unclipped_propensity
 from relerr.inference.sensitivity import bias_scales, strength_to_bias, strongest_covariate
 from relerr.inference.statistics import RowIndex
 from relerr.nuisance.protocol import Pair
@@ -122,7 +122,7 @@ class _Analysis:
         contrast, one = self.scored.contrasts[arm], slice(arm, arm + 1)
         sample, shared = contrast.sample, contrast.fit.shared
         scores = self.scored.scores.of_arm(arm)
-        least = least_chances(rows.treatment, rows.weights, len(rows.arms.treated))
+        least = scores.least if sample.propensity is None else None
         pairwise = self._pairwise(scores, one, adapted=contrast)
         of_pairs = diagnose_pairs(pairwise, contrast)
         for pair, of_pair in of_pairs.items():
@@ -132,8 +132,9 @@ class _Analysis:
             for index in pairwise.order
             if index not in rows.rules
         }
-        diagnostics = diagnose_arm(rows, self.scored, arm, options, effects)
-        diagnostics += merged_by_code(self.names, of_pairs)
+        diagnostics = diagnose_arm(
+            rows, self.scored, arm, options, effects, merged_by_code(self.names, of_pairs)
+        )
         clipped = 0 if scores.clipped is None else int(scores.clipped.sum())
         propensity = unclipped_propensity(sample, shared)
         control_counts, treated_counts = (
@@ -154,7 +155,7 @@ class _Analysis:
             population=options.population,
             nuisance=options.nuisance if isinstance(options.nuisance, str) else "your own",
             seed=int(options.seed),
-            clip=float(least[[0, arm + 1]].min()) if sample.propensity is None else None,
+            clip=None if least is None else float(least[[0, arm + 1]].min()),
             rows=len(rows.outcome),
             treated_rows=int(np.sum(rows.treatment == arm + 1)),
             train_rows=self.scored.train_rows,

@@ -1,7 +1,7 @@
 """A comparison's warnings and notes: run the checks for each arm and pair, and merge repeats."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from relerr.comparison.scoring import Contrast, ScoredRows
 from relerr.core.arrays import Array
 from relerr.inference.criteria.policy import treat_everyone
 from relerr.inference.diagnostics import (
+    OVERLAP_CODES,
     Diagnostic,
     check_overlap,
     diagnose,
@@ -22,6 +23,7 @@ from relerr.nuisance.protocol import Pair
 from relerr.tables.rows import CheckedRows
 
 _MOST_PAIRS_NAMED = 6
+_LEEWAY_BESIDE_PAIRS = 1.5  # the verdict does not rest on the average effect
 
 
 def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
@@ -34,7 +36,12 @@ def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> li
 
 
 def diagnose_arm(
-    rows: CheckedRows, scored: ScoredRows, arm: int, options: Options, effects: Mapping[str, Array]
+    rows: CheckedRows,
+    scored: ScoredRows,
+    arm: int,
+    options: Options,
+    effects: Mapping[str, Array],
+    of_pairs: Sequence[Diagnostic] = (),
 ) -> list[Diagnostic]:
     """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
     contrast = scored.contrasts[arm]
@@ -50,10 +57,19 @@ def diagnose_arm(
         cost=None if rows.cost is None else rows.cost[arm, at],
         rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
     )
-    if len(rows.predictions) < 2:  # no pair will tell of the overlap
-        scores = scored.scores.of_arm(arm)
-        average = treat_everyone(scores)
-        found += check_overlap(scores, average, scores.std_errors([average])[0], "the weight")
+    found += of_pairs
+    scores, has_pairs = scored.scores.of_arm(arm), len(rows.predictions) > 1
+    is_told = any(each.code in OVERLAP_CODES and not each.is_note for each in found)
+    if scores.unmatched is None or (has_pairs and is_told):
+        return found
+    # Pairs that differ in shape alone can be sound where the level of the effect is a guess.
+    average = treat_everyone(scores)
+    error = scores.std_errors([average])[0] * (_LEEWAY_BESIDE_PAIRS if has_pairs else 1)
+    for each in check_overlap(scores, average, error, "the weight"):
+        if not has_pairs:
+            found.append(each)
+        elif not each.is_note:
+            found.append(replace(each, message=f"The average effect: {each.message}"))
     return found
 
 

@@ -22,8 +22,9 @@ from relerr.core.folds import deal_folds, subsample
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
+from relerr.inference.clipping import least_chances
 from relerr.inference.pairs import MOST_EXAMINED_PAIRS
-from relerr.inference.scores import Scores, doubly_robust_scores, least_chances, sample_scores
+from relerr.inference.scores import Scores, doubly_robust_scores, sample_scores
 from relerr.inference.statistics import RowIndex, row_blocks
 from relerr.nuisance.crossfit import Lookup, with_fold_keys
 from relerr.nuisance.growth import (

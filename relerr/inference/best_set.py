@@ -15,6 +15,7 @@ from relerr.inference.statistics import IndependentUnits, two_sided_quantile
 from relerr.nuisance.protocol import Pair
 
 DECIDING_POWER = 0.8
+_POWER_QUANTILE = float(special.ndtri(DECIDING_POWER))
 MOST_ROWS_TO_DECIDE = 1e12  # past this, δ is zero in all but rounding
 DRAWS = 20_000
 NEGLIGIBLE_VARIANCE = 1e-9  # of a standardised statistic
@@ -96,9 +97,11 @@ def rows_to_decide(
     Against one rival that is n·((z + 0.84)/t)². Against several, `statistic` and `quantile` have an
     entry for each and `roots` a row, and the lead must pass them all at once.
     """
-    if np.min(statistic) <= 0:
+    is_alone = isinstance(statistic, float)  # as for each of thousands of pairs, so NumPy is spared
+    if (statistic if is_alone else np.min(statistic)) <= 0:
         return None
-    growth = np.max((quantile + special.ndtri(DECIDING_POWER)) / statistic)
+    growths = (quantile + _POWER_QUANTILE) / statistic
+    growth = growths if is_alone else np.max(growths)
     if roots is not None and _differ(roots):
         errors = _directions(roots) @ _draws(roots.shape[1], seed=0)
         needed = np.max((np.c_[quantile] - errors) / np.c_[statistic], axis=0)
@@ -107,15 +110,22 @@ def rows_to_decide(
 
 
 def best_set(
-    estimates: Sequence[PairEstimate], candidates: int, *, level: float = 0.9, seed: int = 0
+    estimates: Sequence[PairEstimate],
+    candidates: int,
+    *,
+    level: float = 0.9,
+    seed: int = 0,
+    least: Sequence[float] | None = None,
 ) -> BestSet:
     """Comparisons with the best (Hsu 1984): keep each candidate unless another clearly beats it.
 
     Only the best candidate's own comparisons can wrongly rule it out, so each candidate's critical
-    value allows for its own rivals and not for all pairs. It is at least that of one pair alone.
+    value allows for its own rivals and not for all pairs. It is at least that of one pair alone,
+    and at least the candidate's entry of `least`.
     """
     require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
     joint, own = _critical_values(estimates, candidates, level, seed)
+    own = own if least is None else list(map(max, own, least))
     intervals, deciding = [], []
     at_least_as_good = np.zeros((candidates, candidates), dtype=bool)
     for estimate in estimates:

@@ -1,5 +1,6 @@
 """Candidates against one another and against a constant effect, with intervals."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -60,8 +61,13 @@ class Pairwise:
         constant = Candidate.constant(self.scores, candidates[0].decision)
         self.measures = [measure(each) for each in (*candidates, constant)]
         self._roots = covariance_root(self.measures, self.scores.units)
+        self._sizes = np.abs(self._roots).max(axis=1).tolist()
         self._shortfalls = self.scores.shortfalls(self.measures)
         self._biases = self.scores.biases(self.measures)
+        self._artefacts = [each.artefact for each in self.measures]
+        self._is_flat = [
+            not self._difference((index, count))[1].any() for index in range(count + 1)
+        ]
         self._own: dict[Pair, Statistic] = {}
 
         every = list(combinations(range(count), 2) if pairs is None else pairs)
@@ -76,7 +82,9 @@ class Pairwise:
 
     @cached_property
     def best(self) -> BestSet:
-        return best_set(self.pairs, len(self.candidates), level=self.level, seed=self.seed)
+        """A candidate that acts as a constant is ruled out just when another beats a constant."""
+        least = [self.constant_quantile if is_flat else 0.0 for is_flat in self._is_flat[:-1]]
+        return best_set(self.pairs, len(least), level=self.level, seed=self.seed, least=least)
 
     @cached_property
     def order(self) -> list[int]:
@@ -132,19 +140,26 @@ class Pairwise:
             delta = self._own[pair].value
             root = self._roots[len(self.measures) + list(self._own).index(pair)]
         else:
-            values, roots = [self.measures[index].value for index in pair], self._roots[list(pair)]
-            delta, root = values[1] - values[0], roots[1] - roots[0]
-            # Two candidates that give the same order or the same policy differ by rounding.
-            if np.abs(root).max() <= _SAME_MEASURE * np.abs(roots).max():
-                root = np.zeros_like(root)
-                delta *= abs(delta) > _SAME_MEASURE * max(map(abs, values))
+            delta, root = self._difference(pair)
         first, second = pair
         both = self._shortfalls
         shortfall = both[first, first] + both[second, second] - 2 * both[first, second]
-        root = with_shortfall(root, shortfall) * np.sqrt(self.variance_factors[pair])
+        root = with_shortfall(root, shortfall) * math.sqrt(self.variance_factors[pair])
         if self.scores.bias is not None:
             root = np.append(root, (self._biases[second] - self._biases[first]) * root.any())
+        if any(self._artefacts):  # between two fitted models they nearly cancel
+            counts = root.any() and (self._is_flat[first] or self._is_flat[second])
+            root = np.append(root, (self._artefacts[second] - self._artefacts[first]) * counts)
         return pair_estimate(pair, float(delta), root, self.scores.units, self.level)
+
+    def _difference(self, pair: Pair) -> tuple[float, Array]:
+        """Of two measures, and of their roots. The same order or policy differs by rounding."""
+        first, second = (self.measures[index].value for index in pair)
+        delta, root = second - first, self._roots[pair[1]] - self._roots[pair[0]]
+        if np.abs(root).max() <= _SAME_MEASURE * max(self._sizes[pair[0]], self._sizes[pair[1]]):
+            root = np.zeros_like(root)
+            delta *= abs(delta) > _SAME_MEASURE * max(abs(first), abs(second))
+        return delta, root
 
     def _closest_pairs(self) -> list[Pair]:
         count = len(self.candidates)

@@ -14,8 +14,15 @@ from typing import Any
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.folds import subsample
 from relerr.core.sample import Sample
+from relerr.inference.clipping import (
+    arm_chances,
+    clipped_chances,
+    least_chances,
+    measured_bounds,
+    with_bounds,
+)
+from relerr.inference.rare_outcomes import rare_events, variance_shortfall
 from relerr.inference.statistics import (
     IndependentUnits,
     Interval,
@@ -23,19 +30,14 @@ from relerr.inference.statistics import (
     Statistic,
     covariance_root,
     row_blocks,
+    sampling_weights,
     standard_errors,
     two_sided_quantile,
 )
-from relerr.nuisance.protocol import DEFAULT_CLIP, Nuisances
+from relerr.nuisance.protocol import Nuisances
 
-CLIP_OF_SHARE = 0.2  # an arm's least chance, as a part of its share of the rows
-RARE_SHARE = 1 / 3  # of rows whose outcome is not the usual one
-MANY_EVENTS = 2_000  # in every arm: even a small group's own residuals then show its noise
-_PRIOR_EVENTS = 30  # with this many, an arm's model and its overall rate count equally
-_ROWS_PROBED = 10_000
 _NEAR_BOUND = 2.5  # times the least chance
 _SMALLEST_RESIDUAL = 1e-12
-_EDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Scores:
         eₐ is near or at its bound, and 0 elsewhere. None if there is no such row.
     representer, shortfall
         For a rare outcome: α, and the variance of Y that the nuisances imply less (Y − μ_A)².
+    least
+        Each arm's least fitted chance that is divided by, the control's first.
     bias
         An estimate of what the nuisances' errors add to each score.
     """
@@ -71,6 +75,7 @@ class Scores:
     shortfall: Array | None = None
     bias: Array | None = None
     unmatched: Array | None = None
+    least: Array | None = None
 
     @property
     def means(self) -> Array:
@@ -162,16 +167,17 @@ def doubly_robust_scores(
     sampling = np.broadcast_to(1.0, count) if weights is None else weights
     units = IndependentUnits(sampling, clusters)
     shares = np.broadcast_to(1 / count, count) if weights is None else weights / weights.sum()
-    least = (
-        None if overlap or propensity is not None else least_chances(treatment, weights, arms, clip)
-    )
-    usual = _usual_outcome(treatment, outcome, arms) if variance_floor else None
+    start, clips = least_chances(treatment, weights, arms, clip), not overlap and propensity is None
+    rare = rare_events(treatment, outcome, arms) if variance_floor else None
     effects, residuals, moments = np.empty((arms, count)), np.empty(count), np.zeros(arms)
     overlap_weights = np.empty(count if overlap else 0)
-    clipped = None if least is None else np.empty((arms, count), dtype=bool)
-    representers = None if usual is None else np.empty((arms, count), dtype=np.float32)
-    thin, unmatched = _NEAR_BOUND * least_chances(treatment, weights, arms, clip)[:, None], None
-    for rows, nuisances in chunks:
+    clipped = np.empty((arms, count), dtype=bool) if clips else None
+    representers = None if rare is None else np.empty((arms, count), dtype=np.float32)
+    thin, unmatched = _NEAR_BOUND * start[:, None], None
+    bounded: Iterable[tuple[RowIndex, Array, Array]] = ((*each, start) for each in chunks)
+    if clips and clip is None:
+        bounded = with_bounds(chunks, start, treatment, shares, units.unit_of_row)
+    for rows, nuisances, least in bounded:
         # Each contrast has its own model of the control; their mean serves all.
         means = np.vstack([nuisances[:, 0].mean(axis=0), nuisances[:, 1]])
         in_arm = treatment[rows] == np.c_[: arms + 1]
@@ -181,10 +187,10 @@ def doubly_robust_scores(
             centred = in_arm[1] - np.clip(given, _SMALLEST_RESIDUAL, 1 - _SMALLEST_RESIDUAL)
             representer, overlap_weights[rows] = 1 / centred, shares[rows] * centred[0] ** 2
         else:
-            if least is None or clipped is None:
+            if clipped is None:
                 chances = np.vstack([1 - given.sum(axis=0), given])
             else:
-                chances, clipped[:, rows] = _clipped_chances(given, least)
+                chances, clipped[:, rows] = clipped_chances(given, least)
             inverse = 1 / chances
             if (scarce := chances < thin).any():
                 if unmatched is None:
@@ -198,7 +204,7 @@ def doubly_robust_scores(
         effects[:, rows] = means[1:] - means[0] + representer * residuals[rows]
         if representers is not None:
             representers[:, rows] = representer
-    shortfall = None if usual is None else _shortfall(treatment, outcome - usual, residuals, shares)
+    shortfall = None if rare is None else variance_shortfall(treatment, *rare, residuals, shares)
     squares = np.square(residuals, out=residuals)
     squares *= shares
     if overlap:
@@ -214,6 +220,7 @@ def doubly_robust_scores(
         representers,
         shortfall,
         unmatched=unmatched,
+        least=least,
     )
 
 
@@ -239,71 +246,6 @@ def sample_scores(
     )
 
 
-def least_chances(
-    treatment: Array, weights: Array | None = None, arms: int = 1, clip: float | None = None
-) -> Array:
-    """The least fitted chance of each arm that is divided by, the control's first.
-
-    A chance of 0.01 is no failure of overlap where 1% are treated, so the bound follows the arm's
-    share. An explicit `clip` does not.
-    """
-    fixed = np.full(arms + 1, 2 * (DEFAULT_CLIP if clip is None else clip) / (arms + 1))
-    if clip is not None:
-        return fixed
-    sizes = np.bincount(treatment.astype(np.intp), weights, arms + 1)
-    return np.clip(CLIP_OF_SHARE * sizes / sizes.sum(), _EDGE, fixed)
-
-
-def _clipped_chances(propensities: Array, least: Array) -> tuple[Array, Array]:
-    """Every arm's chance, the control's first; and for each contrast, where one was raised."""
-    if len(propensities) == 1:
-        chance = np.clip(propensities, least[1], 1 - least[0])
-        return np.vstack([1 - chance, chance]), chance != propensities
-    # A contrast's propensity gives its arm's odds against the control, whatever the other arms.
-    among_two = np.clip(propensities, _EDGE, 1 - _EDGE)
-    odds = np.vstack([np.ones(among_two.shape[1]), among_two / (1 - among_two)])
-    chances = odds / odds.sum(axis=0)
-    raised = chances < least[:, None]
-    return np.maximum(chances, least[:, None]), raised[1:] | raised[0]
-
-
-def _usual_outcome(treatment: Array, outcome: Array, arms: int) -> float | None:
-    """The value of most rows, such as 0, if the others are rare and some arm has few of them."""
-    probed = outcome[subsample(len(outcome), _ROWS_PROBED)]
-    usual = np.median(probed)
-    if np.mean(probed == usual) < 0.5:
-        return None
-    events = np.bincount(treatment[outcome != usual].astype(np.intp), minlength=arms + 1)
-    is_rare = 0 < events.sum() <= RARE_SHARE * len(outcome) and events.min() < MANY_EVENTS
-    return float(usual) if is_rare else None
-
-
-def _shortfall(treatment: Array, amounts: Array, residuals: Array, shares: Array) -> Array:
-    """Each row's implied variance less its squared residual. `amounts` are 0 but for events.
-
-    An arm's observed noise, plus that of one more event, is spread over its rows by their chance
-    of an event. That is the outcome model's, shrunk to the arm's rate where events are few.
-    """
-    events = (amounts != 0) & (shares > 0)
-    shortfall = -(residuals**2)
-    if not events.any():
-        return np.zeros_like(shortfall)
-    mean, square = amounts[events].mean(), np.mean(amounts[events] ** 2)
-    one_event = np.mean((shares[events] * amounts[events]) ** 2)
-    for arm in np.unique(treatment):
-        own = (treatment == arm) & (shares > 0)
-        count, weights = events[own].sum(), shares[own]
-        rate = (weights @ events[own] + shares[events].mean()) / (
-            weights.sum() + 2 * shares[events].mean()
-        )
-        modelled = np.clip((amounts[own] - residuals[own]) / mean, 0, 1) if mean else rate
-        chance = (count * modelled + _PRIOR_EVENTS * rate) / (count + _PRIOR_EVENTS)
-        variance = chance * (square - chance * mean**2)
-        observed = weights**2 @ residuals[own] ** 2
-        shortfall[own] += variance * (observed + one_event) / (weights**2 @ variance)
-    return shortfall
-
-
 def doubly_robust_effect(sample: Sample, nuisances: Nuisances, clip: float | None = None) -> Array:
     """Γ = μ₁ − μ₀ + A(Y − μ₁)/e − (1 − A)(Y − μ₀)/(1 − e)."""
     return sample_scores(sample, nuisances, clip, variance_floor=False).effects[0]
@@ -327,4 +269,8 @@ def divisor_propensity(sample: Sample, nuisances: Nuisances, clip: float | None 
     if sample.propensity is not None:
         return sample.propensity
     least = least_chances(sample.treatment, sample.weights, clip=clip)
-    return _clipped_chances(nuisances.propensity[None], least)[0][1]
+    fitted = nuisances.propensity[None]
+    if clip is None:
+        below, weights = arm_chances(fitted) < least[:, None], sampling_weights(sample)
+        least = measured_bounds(least, below, sample.treatment, weights, sample.clusters)
+    return clipped_chances(fitted, least)[0][1]

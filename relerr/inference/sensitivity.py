@@ -6,6 +6,7 @@ Riesz representer. c_Y is its share in the outcome's residual variance, with eac
 the square of its part in the gap. A strength is their common value.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,7 +39,7 @@ def strength_to_bias(bias: float, scale: float) -> float:
     """The strength c at which scale·c/√(1 − c) reaches `bias`."""
     if bias <= 0:
         return 0.0
-    return float(2 / (1 + np.sqrt(1 + 4 * (scale / bias) ** 2)))
+    return 2 / (1 + math.hypot(1, 2 * float(scale) / bias))
 
 
 def strongest_covariate(sample: Sample, sources: Sequence[str]) -> tuple[str, float]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -137,6 +138,7 @@ def covariance_root(statistics: Sequence[Statistic], units: IndependentUnits) ->
     return root * np.where(np.diag(root) < 0, -1, 1) * math.sqrt(units.small_sample_factor)
 
 
+@lru_cache(maxsize=64)
 def two_sided_quantile(level: float, degrees_of_freedom: float) -> float:
     """The multiple of a standard error that gives an interval of `level`."""
     if math.isinf(degrees_of_freedom):

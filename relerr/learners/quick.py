@@ -11,7 +11,8 @@ from relerr.core.boosters import boosted_trees
 from relerr.core.folds import assign_folds
 from relerr.core.formulas import Formula, Trees, constant, linear
 from relerr.core.sample import Sample
-from relerr.inference.scores import divisor_propensity, least_chances
+from relerr.inference.clipping import least_chances
+from relerr.inference.scores import divisor_propensity
 from relerr.learners.r_learner import RProblem, StandardUnits, outcome_mean, predict, sparse_linear
 from relerr.nuisance.plugin import Linear
 from relerr.nuisance.protocol import Task
