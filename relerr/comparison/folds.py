@@ -27,6 +27,8 @@ def fold_labels(folds: Any, columns: Mapping[str, Any], *, fits: bool) -> Any:
     the folds must be those that the user's own were fitted in.
     """
     is_splitter = hasattr(folds, "split") and not isinstance(folds, str | bytes)
+    if is_splitter and isinstance(folds, type):
+        raise RelerrError(f"folds={folds.__name__} is a class. Give {folds.__name__}(...).")
     if isinstance(folds, Iterator):
         folds = list(folds)
     if not (is_splitter or _are_splits(folds)):

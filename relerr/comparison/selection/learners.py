@@ -93,7 +93,9 @@ def _built_in(name: str, kind: str, seed: int) -> NamedLearner:
 def _brought(name: str, estimator: Any, seed: int) -> NamedLearner:
     if isinstance(estimator, type):
         raise RelerrError(f"Learner {name!r} is a class. Give an instance: {estimator.__name__}().")
-    if not (callable(getattr(estimator, "fit", None)) and is_model(estimator)):
+    # A stack of scikit-learn's shows its predict only once it is fitted; its class always does.
+    predicts = is_model(estimator) or hasattr(type(estimator), "predict")
+    if not (callable(getattr(estimator, "fit", None)) and predicts):
         raise RelerrError(
             f"Learner {name!r} cannot be fitted. Give an estimator with fit and effect or predict, "
             f"or a name such as {', '.join(DEFAULT_LEARNERS)}. Predictions and functions go to "

@@ -14,7 +14,7 @@ from relerr.inference.statistics import sampling_weights
 
 _FEWEST_GROUPS = 20  # any model can tell fewer apart
 _ROWS_PROBED = 1000
-_ERRORS, _HARMFUL_SHIFT = 3.0, 2.0
+_HARMFUL_SHIFT = 2.0
 _OTHERWISE = "describe the groups by covariates, or give each row's chance of treatment"
 
 
@@ -39,7 +39,8 @@ def check_groups(
         products = np.bincount(group, unexpected) * np.bincount(group, left)
         products -= np.bincount(group, unexpected * left)
         products = products[others > 0] / others[others > 0]
-        if abs(products.sum()) > max(_ERRORS * np.linalg.norm(products), _HARMFUL_SHIFT * error):
+        errors = 3.0 if len(products) < 100 else 4.0  # few groups can hardly reach 4
+        if abs(products.sum()) > max(errors * np.linalg.norm(products), _HARMFUL_SHIFT * error):
             found.append((products.sum() / size, subject, fix))
     if found:
         bias, subject, fix = max(found, key=lambda each: abs(each[0]))
