@@ -96,3 +96,15 @@ def test_the_lift_and_the_lead_over_a_flat_candidate_are_one_interval(trial, cos
     low, high = found.pairs[0].deciding_interval
     assert found.leader == "good" and found.advice.simplest == (cost == 0)
     assert found.advice.lift[1:] == pytest.approx((-high, -low))
+
+
+@pytest.mark.parametrize("remedy", [None, "covariate", "propensity"])
+def test_sites_that_are_given_only_as_folds_are_warned_of_if_they_confound(remedy):
+    rng = np.random.default_rng(0)
+    site, x = rng.integers(3, size=2000), rng.normal(size=2000)
+    chance = 0.25 + 0.25 * site
+    treated, outcome = rng.random(2000) < chance, x + 0.6 * site + rng.normal(size=2000)
+    X = np.c_[x, site] if remedy == "covariate" else x[:, None]
+    options = {"folds": site, "propensity": chance if remedy == "propensity" else None}
+    found = relerr.compare(X, treated, outcome, {"none": 0, "some": 0.5}, **options, **FAST)
+    assert ["between the folds" in each for each in found.warnings] == [True] * (remedy is None)

@@ -79,7 +79,7 @@ def diagnose(
         of_data = [each for each in of_data if each.code != "no_overlap"]
     found += of_data
     if not _warned(found) & (_BIASING_CODES | _UNBALANCING_CODES):
-        found += check_groups(sample, propensity, residuals, covariate_names)
+        found += check_groups(sample, propensity, residuals, covariate_names, folds)
 
     most = max(_MOST_PREDICTIONS // max(len(candidates), 1), _FEWEST_ROWS_KEPT)
     kept, names = subsample(len(sample), most), list(candidates)

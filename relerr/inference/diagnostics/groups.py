@@ -14,12 +14,17 @@ from relerr.inference.statistics import sampling_weights
 
 _FEWEST_GROUPS = 20  # any model can tell fewer apart
 _ROWS_PROBED = 1000
-_HARMFUL_SHIFT = 2.0
+_ERRORS, _HARMFUL_SHIFT = 4.0, 2.0
+_FOLDS, _FEWEST_FOLD_ROWS = "the folds", 10
 _OTHERWISE = "describe the groups by covariates, or give each row's chance of treatment"
 
 
 def check_groups(
-    sample: Sample, propensity: Array, residuals: Array, names: Sequence[str]
+    sample: Sample,
+    propensity: Array,
+    residuals: Array,
+    names: Sequence[str],
+    folds: Array | None = None,
 ) -> Iterator[Diagnostic]:
     """A row's A − e must not follow the `residuals`, Y − μ_A, of the other rows in its group.
 
@@ -33,14 +38,19 @@ def check_groups(
     size = unexpected @ (sample.treatment - propensity)
     error = np.linalg.norm(unit_totals(sample, unexpected * residuals))
     found = []
-    for group, subject, fix in _groupings(sample, names):
+    for group, subject, fix in _groupings(sample, names, folds):
         rows = np.maximum(np.bincount(group, weights > 0), 1)
         others = np.bincount(group, weights) * (1 - 1 / rows)
-        products = np.bincount(group, unexpected) * np.bincount(group, left)
+        totals = np.bincount(group, left)
+        products = np.bincount(group, unexpected) * totals
         products -= np.bincount(group, unexpected * left)
         products = products[others > 0] / others[others > 0]
-        errors = 3.0 if len(products) < 100 else 4.0  # few groups can hardly reach 4
-        if abs(products.sum()) > max(errors * np.linalg.norm(products), _HARMFUL_SHIFT * error):
+        errors = 3.0 if len(products) < 100 else _ERRORS  # few groups can hardly reach 4
+        bar = errors * np.linalg.norm(products)
+        if subject == _FOLDS:  # too few to show their own spread, so the rows' assignment does
+            levels = (totals / np.maximum(others, 1e-300))[group]
+            bar = _ERRORS * np.linalg.norm(unit_totals(sample, unexpected * levels))
+        if abs(products.sum()) > max(bar, _HARMFUL_SHIFT * error):
             found.append((products.sum() / size, subject, fix))
     if found:
         bias, subject, fix = max(found, key=lambda each: abs(each[0]))
@@ -52,8 +62,18 @@ def check_groups(
         )
 
 
-def _groupings(sample: Sample, names: Sequence[str]) -> Iterator[tuple[Array, str, str]]:
-    """Each row's group by the clusters, by each category and by each column of whole numbers."""
+def _groupings(
+    sample: Sample, names: Sequence[str], folds: Array | None
+) -> Iterator[tuple[Array, str, str]]:
+    """Each row's group by the folds, the clusters, each category and each column of integers."""
+    if folds is not None:
+        _, group, sizes = np.unique(folds, return_inverse=True, return_counts=True)
+        if np.median(sizes) >= _FEWEST_FOLD_ROWS:
+            fix = (
+                "folds= does not adjust for them: add the site or year as a covariate, and give "
+                "each row's own propensity if it is known."
+            )
+            yield group, _FOLDS, fix
     if sample.clusters is not None:
         fix = f"clusters= only widens the intervals: {_OTHERWISE} as propensity=."
         yield np.unique(sample.clusters, return_inverse=True)[1], "the clusters", fix
