@@ -111,10 +111,8 @@ def _reader(schema: pa.Schema, batches: Batches, rows: int | None) -> Reader:
     # pandas stores an index of evenly spaced numbers, such as IDs, as its start and step alone.
     indexes = (schema.pandas_metadata or {}).get("index_columns", [])
     counter = next((each for each in indexes if isinstance(each, dict) and each["name"]), None)
-    if counter and rows not in (
-        None,
-        len(range(counter["start"], counter["stop"], counter["step"])),
-    ):
+    count = counter and len(range(counter["start"], counter["stop"], counter["step"]))
+    if rows not in (None, count):
         counter = None  # a part of a table carries the whole table's
     if counter is not None:
         headers.append(str(counter["name"]))

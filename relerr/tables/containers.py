@@ -42,9 +42,7 @@ def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
     if hasattr(table, "to_pandas"):  # Polars and Arrow
         table = table.to_pandas()
     if isinstance(table, Mapping):
-        table = pd.DataFrame(
-            {name: as_column(table[name], f"{subject}[{name!r}]") for name in table}
-        )
+        table = pd.DataFrame({key: as_column(table[key], f"{subject}[{key!r}]") for key in table})
     if not isinstance(table, pd.DataFrame | pd.Series):
         if hasattr(table, "toarray"):
             needed = 8 * table.shape[0] * table.shape[1]
@@ -65,6 +63,10 @@ def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
 def column_names(frame: pd.DataFrame) -> list[str]:
     numbered = isinstance(frame.columns, pd.RangeIndex)
     return [f"x{name}" if numbered else str(name) for name in frame.columns]
+
+
+def labels_by_name(frame: pd.DataFrame) -> dict[str, Any]:
+    return dict(zip(column_names(frame), frame.columns, strict=True))
 
 
 def as_column(values: Any, subject: str) -> pd.Series:
@@ -121,12 +123,12 @@ def group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) -> 
     names = [by] if isinstance(by, str | Integral) else by
     if isinstance(names, list | tuple) and len(names) != len(outcome):
         frame = pd.DataFrame(index=outcome.index) if X is None else as_frame(X)
-        given = dict(zip(column_names(frame), (each for _, each in frame.items()), strict=True))
+        given = labels_by_name(frame)
         known: dict[Any, str] = dict(enumerate(given)) | {name: name for name in given}
         known |= zip(frame.columns, given, strict=True)
         if unknown := [name for name in names if name not in known]:
             raise unknown_name("column of X in by", unknown[0], given)
-        by = {known[name]: given[known[name]] for name in names}
+        by = {known[name]: frame[given[known[name]]] for name in names}
     elif not isinstance(by, Mapping) and np.ndim(by) == 1:
         by = {getattr(by, "name", None) or "group": by}
     groups = as_frame(by, "by") if len(by) else pd.DataFrame(index=outcome.index)
@@ -147,7 +149,7 @@ def picked_columns(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataF
         return frame
     if isinstance(frame.columns, pd.RangeIndex):
         raise RelerrError("covariates= names columns, and X has no names. Give only those columns.")
-    given = dict(zip(column_names(frame), frame.columns, strict=True))
+    given = labels_by_name(frame)
     wanted = dict.fromkeys(map(str, [names] if isinstance(names, str) else names))
     for name in wanted:
         if name not in given:

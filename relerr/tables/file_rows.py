@@ -129,7 +129,8 @@ class FileFrame:
             needed = 24 * len(rows) * len(self.names)
             check_memory(needed, f"Reading {self.file.name}", "Name fewer covariates.")
             blocks = with_progress(self._blocks(self.names, rows), "Sampling")
-            self._taken.append(self._frame(joined_blocks(blocks), self.names, self.schema))
+            table = FileTable(self.file, joined_blocks(blocks))
+            self._taken.append(covariate_frame(table, self.names, self.schema))
         return self._taken[0]
 
     def chunks(self, size: int, schema: Schema) -> Iterator[pd.DataFrame]:
@@ -149,12 +150,9 @@ class FileFrame:
         if waiting:
             yield FileTable(self.file, joined_blocks(waiting))
 
-    def _frame(self, cells: pd.DataFrame, names: list[str], schema: Schema | None) -> pd.DataFrame:
-        return covariate_frame(FileTable(self.file, cells), names, schema)
-
     def _blocks(self, names: list[str], rows: pd.Index) -> Iterator[pd.DataFrame]:
         found = 0
-        for block in self.file.blocks(list(map(self.file.position, names)), rows):
+        for block in self.file.blocks(list(map(self.file.usable, names)), rows):
             found += len(block)
             yield block
         if found != len(rows):
@@ -219,22 +217,21 @@ def _checked(
     if coded := file.value_labels.get(file.title(roles.outcome)):
         pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
         file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
-    is_held = set(map(file.title, names)) <= set(table.names)
+    covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema)
+    if set(map(file.title, names)) <= set(table.names):
+        covariates = covariate_frame(table, names, schema)
+    by = [] if schema else list(map(file.title, roles.by or ()))
     predicted = {name: values_at(place, values) for name, place in candidates.items()}
     predicted |= {name: Decisions(predicted[name]) for name in roles.rules or () if predicted}
     return check_rows(
-        covariate_frame(table, names, schema)
-        if is_held
-        else FileFrame(file, names, table.index, schema),
+        covariates,
         {"treatment": _treatment(table, roles), **columns},
         predicted,
         treated=roles.treated,
         control=roles.control,
         missing=roles.missing,
         covariates=None if roles.covariates is None or not names else names,
-        by=None
-        if schema or not roles.by
-        else covariate_frame(table, map(file.title, roles.by), None),
+        by=covariate_frame(table, by, None) if by else None,
         source="training " if schema else "",
         schema=schema,
     )

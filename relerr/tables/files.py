@@ -132,26 +132,20 @@ def _unpacked(content: Content) -> Content:
     for mark, library in _COMPRESSIONS.items():
         if re.match(mark, start):
             file_name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", content.file_name)
-            return Content(content.name, file_name, partial(_open_packed, content, library), True)
+            return Content(content.name, file_name, partial(_Nested, content, library.open), True)
     return content
 
 
-def _open_packed(content: Content, library: Any) -> IO[bytes]:
-    outer = content.open()
-    return _Nested(library.open(outer), outer)
-
-
-def _open_member(archive: Content, member: zipfile.ZipInfo) -> IO[bytes]:
-    outer = archive.open()
-    return _Nested(zipfile.ZipFile(outer).open(member), outer)
+def _open_member(member: zipfile.ZipInfo, archive: IO[bytes]) -> IO[bytes]:
+    return zipfile.ZipFile(archive).open(member)
 
 
 class _Nested(io.BufferedReader):
     """A file within another, which it closes too."""
 
-    def __init__(self, inner: Any, outer: IO[bytes]) -> None:
-        super().__init__(inner)
-        self._outer = outer
+    def __init__(self, outer: Content, unpack: Callable[[IO[bytes]], Any]) -> None:
+        self._outer = outer.open()
+        super().__init__(unpack(self._outer))
 
     def close(self) -> None:
         with self._outer:
@@ -180,7 +174,7 @@ def _read_folder(source: Source, wanted: Collection[str]) -> Reader:
             f"The folder {source.name} holds {listing(odd) or 'no data'}. Give one file, or a "
             "folder with nothing but the parts of one table, named like part-1.csv and part-2.csv."
         )
-    return _read_parts(files, partial(_read, source=source, wanted=wanted), source.name)
+    return _read_parts(files, source, wanted, source.name)
 
 
 def _read_archive(archive: Content, source: Source, wanted: Collection[str]) -> Reader:
@@ -194,7 +188,7 @@ def _read_archive(archive: Content, source: Source, wanted: Collection[str]) -> 
     files = {}
     for member in members:
         path = member.filename.replace("\\", "/").removeprefix("./")
-        opener = partial(_open_member, archive, member)
+        opener = partial(_Nested, archive, partial(_open_member, member))
         files[path] = Content(f"{path} in {name}", PurePosixPath(path).name, opener, packed=True)
     files = _data_files(files, name)
     if not files:
@@ -203,7 +197,7 @@ def _read_archive(archive: Content, source: Source, wanted: Collection[str]) -> 
         if source.sheet and label_key(source.sheet) in map(label_key, (path, content.file_name)):
             return _read(content, replace(source, sheet=None), wanted)
     if _are_parts(files):
-        return _read_parts(files, partial(_read, source=source, wanted=wanted), name)
+        return _read_parts(files, source, wanted, name)
     if len(files) == 1:
         return _read(next(iter(files.values())), source, wanted)
     if source.sheet is not None:
@@ -305,7 +299,7 @@ def _are_numbered(paths: list[str]) -> bool:
 
 
 def _read_parts(
-    files: Mapping[str, Content], read: Callable[[Content], Reader], name: str
+    files: Mapping[str, Content], source: Source, wanted: Collection[str], name: str
 ) -> Reader:
     """Columns are matched by name. A folder such as year=2024 gives its rows that column."""
     notes = [f"Read {len(files):,} files in {name} as one table."] if len(files) > 1 else []
@@ -313,7 +307,7 @@ def _read_parts(
     @cache
     def part(path: str) -> tuple[Reader, dict[str, str | None]]:
         with damage_named(files[path].name):
-            reader = read(files[path])
+            reader = _read(files[path], source, wanted)
         keys = {key: value for key, value in _partition(path).items() if key not in reader.headers}
         return reader, keys
 

@@ -143,11 +143,7 @@ def _id_codes(column: pd.Series, name: str, named: bool, given: int) -> Array | 
         if not named and len(labels) < max(_FEWEST_IDS, present[codes[codes >= 0]].sum() / 2):
             return None
         column = trimmed_text(column)
-    elif (
-        len(column)
-        and isinstance(first := column.iloc[0], float | np.floating)
-        and float(first) % 1 > 0
-    ):
+    elif column.dtype.kind == "f" and (column.iloc[:1] % 1 > 0).any():
         return None  # the usual case, quickly
     values = parse_numbers(column, f"Covariate {name!r}")
     if values is not None:

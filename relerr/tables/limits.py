@@ -20,11 +20,8 @@ def check_limit(kind: str, count: int, subject: str, fix: str) -> None:
 
 def check_memory(needed: float, task: str, fix: str) -> None:
     """Refuse a `task` that needs more bytes than are left, beyond those already in use."""
-    if (
-        needed > _BYTES_TAKEN_ON_TRUST
-        and (left := available_memory()) is not None
-        and needed > left
-    ):
+    left = available_memory() if needed > _BYTES_TAKEN_ON_TRUST else None
+    if left is not None and needed > left:
         raise RelerrError(
             f"{task} needs about {needed / 1e9:,.2f} GB more memory, and {left / 1e9:,.2f} GB "
             f"is available. {fix}"

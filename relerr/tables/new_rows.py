@@ -112,9 +112,8 @@ def _reported(
         span = " to ".join(_bound(covariate.kind, each) for each in (usual.low, usual.high))
         chance, sized = 1 / (usual.nonzero + 1), counts["sized"]
         is_plain = counts["coded"] or counts["absurd"] > 0.002 * sized
-        if is_plain or _beyond_chance(
-            counts["far"], sized, min(0.5, max(0.02, 25 * chance)), chance
-        ):
+        share = min(0.5, max(0.02, 25 * chance))
+        if is_plain or _beyond_chance(counts["far"], sized, share, chance):
             yield (
                 "far",
                 f"lies far outside its fitted range, {span},",

@@ -51,13 +51,8 @@ def evident_decimal(columns: Sequence[pd.Series]) -> str | None:
     The columns are equally long. One that is mostly words is no evidence.
     """
     text = trimmed_text(pd.concat(columns))
-    point, comma, present = (
-        marked.reshape(len(columns), -1)
-        for marked in (
-            *(reads_as_number(text, each) for each in DECIMAL_MARKS),
-            text.notna().values,
-        )
-    )
+    point, comma = (reads_as_number(text, each).reshape(len(columns), -1) for each in DECIMAL_MARKS)
+    present = text.notna().to_numpy().reshape(len(columns), -1)
     numeric = 2 * (point | comma).sum(axis=1) > present.sum(axis=1)
     needs_point, needs_comma = (point & ~comma)[numeric].any(), (comma & ~point)[numeric].any()
     if needs_point == needs_comma:

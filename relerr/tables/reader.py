@@ -119,11 +119,8 @@ class ParsedOnce:
             return False
         try:
             starts = [self._file.seek(0, io.SEEK_END)]
-            is_long = starts[0] > _BYTES_KEPT_IN_MEMORY
-            if (
-                is_long
-                and starts[0] > shutil.disk_usage(self._folder or tempfile.gettempdir()).free
-            ):
+            folder = self._folder or tempfile.gettempdir()
+            if starts[0] > _BYTES_KEPT_IN_MEMORY and starts[0] > shutil.disk_usage(folder).free:
                 return False
             for _, column in block.items():
                 cells = pa.table({"cells": column.array}, _KEPT_TEXT)[0].combine_chunks()

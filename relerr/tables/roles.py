@@ -84,15 +84,13 @@ def check_names(file: OpenFile, roles: Roles, predictions: OpenFile | None = Non
     for name in (*plain, *(roles.covariates or []), *(roles.ignore or []), *(roles.by or [])):
         file.position(name)
     for given in roles.given(BY_ARM).values():
-        check_given(given, [file], roles.control is not None)
+        _check_given(given, [file], roles)
     if predictions is not None:
         if roles.id is None:
             raise RelerrError("predictions= needs id=COLUMN, which names each row in both files.")
         predictions.position(roles.id)
     for given in roles.given_candidates.values():
-        check_given(
-            given, [predictions, file] if predictions else [file], roles.control is not None
-        )
+        _check_given(given, [predictions, file] if predictions else [file], roles)
 
 
 def design_places(
@@ -123,13 +121,12 @@ def possible_covariates(
 ) -> list[str]:
     """A design's column may be a covariate too, but nothing else is shared."""
     named = list(map(file.title, roles.covariates or []))
+    places = [*design.items(), *(("candidates", place) for place in candidates.values())]
     uses = [
         (role, title)
-        for role in design
-        for title in dict.fromkeys(titles_in(file, {role: design[role]}))
+        for role, place in places
+        for title in dict.fromkeys(titles_in(file, {role: place}))
     ]
-    for name, place in candidates.items():
-        uses += [("candidates", title) for title in dict.fromkeys(titles_in(file, {name: place}))]
     role_of: dict[str, str] = {}
     for role, title in [*uses, *(("covariates", title) for title in named)]:
         earlier = role_of.get(title)
@@ -146,12 +143,12 @@ def possible_covariates(
     return [title for title in file.names if title not in role_of and title not in ignored]
 
 
-def check_given(given: Given, files: Sequence[OpenFile], by_arm: bool) -> None:
-    """What can be told from the headers alone. `by_arm` allows for columns named NAME_ARM."""
+def _check_given(given: Given, files: Sequence[OpenFile], roles: Roles) -> None:
+    """What can be told from the headers alone. With a control, columns may be named NAME_ARM."""
     if isinstance(given, Mapping):
         for each in given.values():
             _single(each, files)
-    elif not (by_arm and _starting_with(given, files)):
+    elif roles.control is None or not _starting_with(given, files):
         _single(given, files)
 
 

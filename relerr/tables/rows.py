@@ -220,10 +220,9 @@ def check_rows(
     if "clusters" in found:
         codes = single["clusters"].astype(np.int64)
         clusters = pd.Categorical.from_codes(codes, levels["clusters"])
+    table = table.at(kept) if isinstance(table, ChunkedFrame) else table.set_axis(index).iloc[rows]
     checked = CheckedRows(
-        table=table.at(kept)
-        if isinstance(table, ChunkedFrame)
-        else table.set_axis(index).iloc[rows],
+        table=table,
         schema=schema or Schema([], None, []),
         treatment=single["treatment"],
         outcome=single["outcome"],

@@ -10,7 +10,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.tables.cells import label_key, listing
-from relerr.tables.containers import as_frame, column_names
+from relerr.tables.containers import as_frame, column_names, labels_by_name
 from relerr.tables.identifiers import Design, as_labels, role_of
 from relerr.tables.kinds import Covariate, learn_covariate
 from relerr.tables.limits import check_limit, check_memory
@@ -51,10 +51,8 @@ class Schema:
             else:
                 columns.append(learn_covariate(column, name, notes, labels=False))
         if left_out := [column.name for column in columns if column.kind == "id"]:
-            shown = listing(left_out, 20)
-            notes.insert(
-                0, f"Left out as ID-like: {shown}. To use one, list it in covariates=[...]."
-            )
+            fix = "To use one, list it in covariates=[...]."
+            notes.insert(0, f"Left out as ID-like: {listing(left_out, 20)}. {fix}")
         is_named = not isinstance(frame.columns, pd.RangeIndex)
         schema = cls(columns, frame.columns.tolist() if is_named else None, notes, warnings)
         schema._check_size(len(frame))
@@ -62,12 +60,8 @@ class Schema:
 
     def widened(self, own: pd.DataFrame, further: pd.DataFrame) -> "Schema":
         """Learnt from `own`, it now also has the levels and gaps of the `further` rows."""
-        wider = {
-            covariate.name: covariate.widened(column, more)
-            for (covariate, column), (_, more) in zip(
-                self.paired(own), self.paired(further), strict=True
-            )
-        }
+        pairs = zip(self.paired(own), self.paired(further), strict=True)
+        wider = {each.name: each.widened(column, more) for (each, column), (_, more) in pairs}
         return replace(self, columns=[wider.get(each.name, each) for each in self.columns])
 
     def only(self, labels: Mapping[str, Collection[str]]) -> "Schema":
@@ -134,7 +128,7 @@ class Schema:
                     f"expected. {fix}"
                 )
             return frame.set_axis(self.labels or pd.RangeIndex(len(self.columns)), axis=1)
-        given = dict(zip(column_names(frame), frame.columns, strict=True))
+        given = labels_by_name(frame)
         loose = {label_key(name): label for name, label in given.items()}
         respelt = {
             loose[key]: label
@@ -142,8 +136,7 @@ class Schema:
             if each.name not in given and (key := label_key(each.name)) in loose
         }
         if respelt and respelt.keys().isdisjoint(self.labels) and len(loose) == len(given):
-            frame = frame.rename(columns=respelt)
-            given = dict(zip(column_names(frame), frame.columns, strict=True))
+            given = labels_by_name(frame := frame.rename(columns=respelt))
         if absent := [name for name in self.covariates if name not in given]:
             raise RelerrError(f"{subject} lacks {listing(absent)}. {fix}")
         wanted = [given[column.name] for column in self.columns if column.name in given]
@@ -152,17 +145,6 @@ class Schema:
     def paired(self, X: Any) -> Iterator[tuple[Covariate, pd.Series]]:
         """Each covariate that is used, with its column of `X`."""
         return zip(self.used, (column for _, column in self._used_table(X).items()), strict=True)
-
-    def values(self, X: Any) -> pd.DataFrame:
-        """The covariates as floats, or as categories in the user's spelling, with NaN for gaps."""
-        frame, columns = as_frame(X), dict[str, Any]()
-        for each, column in self.paired(frame):
-            if each.kind == "category":
-                places = np.maximum(each.places(column), -1)
-                columns[each.name] = pd.Categorical.from_codes(places, each.labels)
-            else:
-                columns[each.name] = np.nan if each.kind == "empty" else each.numbers(column)
-        return pd.DataFrame(columns, frame.index)
 
     def encode(self, X: Any) -> Array:
         """A finite matrix with a column for each of `names`."""

@@ -75,7 +75,7 @@ class OpenFile:
         columns = list(self.titles if names is None else dict.fromkeys(map(self.position, names)))
         converted = set(map(self.position, numbers))
         blocks, blank, rows, held, complete = [], [], 0, 0, True
-        for block in with_progress(self._blocks(columns), "Reading"):
+        for block in with_progress(self.blocks(columns), "Reading"):
             blank.append(block.index[~_filled_rows(block)])
             for position in converted:
                 if is_text(block[position]):
@@ -95,28 +95,23 @@ class OpenFile:
         pa.default_memory_pool().release_unused()
         suspects = _row_numbers(blank)
         if len(suspects) and len(columns) < len(self._reader.headers):
-            whole_rows = self._blocks(range(len(self._reader.headers)), suspects)
+            whole_rows = self.blocks(range(len(self._reader.headers)), suspects)
             suspects = _row_numbers([each.index[~_filled_rows(each)] for each in whole_rows])
         cells = cells[~cells.index.isin(suspects)] if len(suspects) else cells
         if len(cells) == 0:
             raise RelerrError(f"{self.name} has no rows below its column names.")
         return FileTable(self, cells, complete)
 
+    def usable(self, name: str) -> int:
+        """The column's position. A fault in a column matters only once that column is used."""
+        if fault := self._reader.faults.get(position := self.position(name)):
+            raise RelerrError(f"Column {self.titles[position]!r} of {self.name} {fault}")
+        return position
+
     def blocks(
         self, columns: Sequence[int], rows: pd.Index | None = None
     ) -> Iterator[pd.DataFrame]:
         """The cells as they are in the file, of every row or of the rising row numbers `rows`."""
-        return self._blocks(list(map(self.usable, columns)), rows)
-
-    def usable(self, position: int) -> int:
-        """A fault in a column matters only once that column is used."""
-        if fault := self._reader.faults.get(position):
-            raise RelerrError(f"Column {self.titles[position]!r} of {self.name} {fault}")
-        return position
-
-    def _blocks(
-        self, columns: Sequence[int], rows: pd.Index | None = None
-    ) -> Iterator[pd.DataFrame]:
         with damage_named(self.name):
             for block in self._stored(columns):
                 if len(block) == 0:
@@ -144,7 +139,7 @@ class OpenFile:
     @cached_property
     def _start(self) -> pd.DataFrame:
         every = range(len(self._reader.headers))
-        return next(self._blocks(every), pd.DataFrame(columns=every))
+        return next(self.blocks(every), pd.DataFrame(columns=every))
 
     @cached_property
     def _decimal(self) -> str | None:
@@ -177,7 +172,7 @@ class FileTable:
 
     def labels(self, name: str) -> pd.Series:
         """The column as it is in the file, found whatever its spaces and letter case."""
-        position = self.file.usable(self.file.position(name))
+        position = self.file.usable(name)
         return self._cells[position].rename(self.file.titles[position])
 
     def values(self, name: str) -> pd.Series:

@@ -39,13 +39,10 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     if len(evaluation.arms.others) > 1 or len(train.arms.others) > 1:
         known = {arm_key(arm): number for number, arm in enumerate(evaluation.arms.treated, 1)}
         numbers = np.array([0, *(known.get(arm_key(a), SET_ASIDE) for a in train.arms.treated)])
-    hashes = [
-        _row_hashes(schema.encode(rows.covariates), treatment, rows.outcome)
-        for rows, treatment in (
-            (own, own.treatment),
-            (others, numbers[others.treatment.astype(int)]),
-        )
-    ]
+    hashes = (
+        _row_hashes(schema, own, own.treatment),
+        _row_hashes(schema, others, numbers[others.treatment.astype(int)]),
+    )
     warnings += [*train.warnings, *_check_repeats(*hashes)]
     treatment = numbers[train.treatment.astype(int)].astype(float)
     shared, propensity, predictions = numbers[1:] != SET_ASIDE, train.propensity, train.predictions
@@ -108,7 +105,7 @@ def _check_repeats(own: Array, others: Array) -> list[str]:
     ]
 
 
-def _row_hashes(covariates: Array, treatment: Array, outcome: Array) -> Array:
-    parts = (covariates, treatment.astype(float), outcome)
+def _row_hashes(schema: Schema, rows: CheckedRows, treatment: Array) -> Array:
+    parts = (schema.encode(rows.covariates), treatment.astype(float), rows.outcome)
     frame = pd.concat([pd.DataFrame(part, copy=False) for part in parts], axis=1, ignore_index=True)
     return pd.util.hash_pandas_object(frame, index=False).to_numpy()

@@ -162,7 +162,8 @@ def test_a_stata_label_is_found_by_its_code_and_in_a_file_that_codes_it_otherwis
     schema = evaluation_rows(open_table(Source(data), []), Roles("w", "y")).schema
     for name in ("other.dta", "codes.csv", "labels.csv"):
         frame = covariate_frame(read_table(Source(tmp_path / name), ["town"]), ["town"], schema)
-        assert schema.values(frame)["town"].tolist() == towns
+        town = schema.columns[0]
+        assert [town.labels[place] for place in town.places(frame["town"])] == towns
 
 
 @pytest.mark.parametrize("code", [-999, -1, 0])

@@ -89,7 +89,7 @@ def test_rows_too_few_to_show_their_form_are_read_like_the_first():
     assert schema.encode(table[:1]).tolist() == [[19754, 1]]  # 1 February
 
 
-def test_a_schema_survives_json_and_gives_values_in_the_users_spelling():
+def test_a_schema_survives_json_and_keeps_the_users_spelling():
     day = ["01/02/2024", "25/03/2024", None]
     table = pd.DataFrame({3: [1.234567, None, 4], "town": ["Ulm", " ulm", "Gent"], "day": day})
     learnt = Schema.learn(table)
@@ -97,8 +97,7 @@ def test_a_schema_survives_json_and_gives_values_in_the_users_spelling():
     schema = Schema.from_dict(json.loads(text))
     assert schema == learnt and "1.234567" not in text
     assert schema.sources == ["3", "3", "town", "day", "day"]
-    values = schema.values(table)
-    assert values["town"].tolist() == ["Ulm", "Ulm", "Gent"] and values["day"][0] == 19754
+    assert schema.columns[1].labels == ["Gent", "Ulm"] and schema.encode(table)[0, 3] == 19754
     assert schema.only({"town": table["town"].tolist()}).encode(table[["town"]]).tolist() == [
         [1],
         [1],
