@@ -1,5 +1,6 @@
 """Files as frames, by the roles of their columns. From there they go the way of a user's frames."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +35,7 @@ from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable, OpenFile
 
 MOST_CELLS_HELD = 2**23  # past this, streamed covariates stay in their file
+_CONTROL_LABEL = re.compile(r"(?i)\b(control|placebo|untreated|hold.?out|comparison|no|not)\b")
 
 
 def evaluation_rows(
@@ -209,14 +211,8 @@ def _checked(
         for role, place in design.items()
         if role != "treatment"
     }
-    labelled = file.value_labels.get(file.title(roles.treatment), {})
-    if roles.treated is None and roles.control is None and set(labelled) == {0, 1}:
-        file.notes.append(
-            f"In {file.name}, the treated arm is code 1, {labelled[1]!r}; treated= overrides that."
-        )
-    if coded := file.value_labels.get(file.title(roles.outcome)):
-        pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
-        file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
+    if roles.treated is None and roles.control is None:
+        _check_code_one(file, file.value_labels.get(file.title(roles.treatment), {}))
     covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema)
     if set(map(file.title, names)) <= set(table.names):
         covariates = covariate_frame(table, names, schema)
@@ -234,6 +230,20 @@ def _checked(
         by=covariate_frame(table, by, None) if by else None,
         source="training " if schema else "",
         schema=schema,
+    )
+
+
+def _check_code_one(file: OpenFile, labels: Mapping[float, str]) -> None:
+    """Code 1 is taken as the treated arm, unless its label says otherwise."""
+    if set(labels) != {0, 1}:
+        return
+    if _CONTROL_LABEL.search(labels[1]) and not _CONTROL_LABEL.search(labels[0]):
+        raise RelerrError(
+            f"In {file.name}, the treatment's code 1 is {labels[1]!r} and 0 is {labels[0]!r}. Say "
+            "which is the treated arm with treated=, by its code or its label."
+        )
+    file.notes.append(
+        f"In {file.name}, the treated arm is code 1, {labels[1]!r}; treated= overrides that."
     )
 
 

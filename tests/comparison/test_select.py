@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
+from sklearn.ensemble import StackingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import (
     GroupKFold,
@@ -286,6 +287,7 @@ class Unwanted(Linear):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"folds": KFold}, "KFold is a class"),
         ({"folds": TimeSeriesSplit(3)}, "would put 100 in no test set"),
         ({"folds": list(TimeSeriesSplit(3).split(range(400)))}, "100 in no test set"),
         ({"folds": RepeatedKFold(n_splits=2, n_repeats=2)}, "400 in several"),
@@ -368,3 +370,11 @@ def test_a_blend_averages_close_learners_and_leaves_a_clear_winner_alone(study):
     assert_frame_equal(blended.pairs, leading.pairs)
     clear = select(data, use="blend")
     assert clear.weights == {"full": 1, "flat": 0} and "blend" not in clear.summary()
+
+
+def test_a_stack_of_regressors_is_a_learner():
+    X, treated = np.random.default_rng(0).normal(size=(200, 1)), np.arange(200) % 2
+    stack = StackingRegressor([("line", LinearRegression())], LinearRegression(), cv=2)
+    outcome = (1 + 2 * treated) * X[:, 0]
+    chosen = relerr.select(X, treated, outcome, {"stack": stack}, nuisance="linear", folds=2)
+    assert chosen.effect(X) == pytest.approx(2 * X[:, 0])

@@ -149,3 +149,17 @@ def test_a_dose_and_a_censored_outcome_are_refused_as_such(tmp_path):
     pd.DataFrame(columns).assign(w=arms).to_csv(tmp_path / "data.csv")
     with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
         Files(Roles("w", "[event,time]"), Source(tmp_path / "data.csv"))
+
+
+def test_code_one_is_not_taken_as_treated_against_its_label(tmp_path):
+    table = pd.DataFrame({"w": [0, 1] * 3, "y": range(6)})
+
+    def treatment(labels, **roles):
+        table.to_stata(tmp_path / "data.dta", value_labels={"w": dict(enumerate(labels))})
+        return Files(Roles("w", "y", **roles), Source(tmp_path / "data.dta")).rows()[0].treatment
+
+    assert treatment(["Control", "Mail"]).tolist() == [0, 1] * 3
+    assert treatment(["Mail", "Control"], treated="Mail").tolist() == [1, 0] * 3
+    for control in ("Control group", "No mail"):
+        with pytest.raises(relerr.RelerrError, match=f"code 1 is '{control}'"):
+            treatment(["Mail", control])
