@@ -51,7 +51,7 @@ def bias_messages(
                 f"{growth.reference.rows:,} to {growth.used.rows:,} rows moved {change}. About as "
                 "much bias may be left, and the intervals are widened for it. "
             ) + (
-                "More free memory, or a lower jobs=, would let them learn from more rows."
+                "More free memory, or fewer covariates, would let them learn from more rows."
                 if growth.is_cut_short
                 else "Give the propensity if it is known, or add columns that state more directly "
                 "how the treatment was chosen."

@@ -8,7 +8,7 @@ from relerr.tables.limits import check_memory
 _LIBRARY_BYTES = 10**8
 _COPIES_FITTED, _COPIES_PER_JOB, _MOST_FITS_AT_ONCE = 6, 2, 5
 _BYTES_PER_ROW, _BYTES_PER_ARM, _BYTES_PER_RANK, _BYTES_PER_LABEL = 24, 16, 3, 32
-_GROWN_BYTES_PER_ROW, _GROWN_BYTES_PER_VALUE, _GROWN_BYTES_PER_JOB = 200, 12, 10
+_GROWN_BYTES_PER_ROW, _GROWN_BYTES_PER_VALUE = 250, 45  # with all fits of a stage at once
 _USABLE_SHARE = 0.8
 
 
@@ -36,13 +36,12 @@ def check_footprint(
     check_memory(_LIBRARY_BYTES + scoring + fitting, f"Comparing on {rows:,} rows", fix)
 
 
-def rows_that_fit(rows: int, columns: int, jobs: int | None) -> int:
+def rows_that_fit(rows: int, columns: int) -> int:
     """On how many of the `rows` growing nuisances can be fitted: all, or a half, a quarter, ...
 
     Halving keeps the result from following every small change in the free memory.
     """
-    per_value = _GROWN_BYTES_PER_VALUE + _GROWN_BYTES_PER_JOB * min(worker_count(jobs), 4)
-    per_row, left = _GROWN_BYTES_PER_ROW + columns * per_value, available_memory()
+    per_row, left = _GROWN_BYTES_PER_ROW + columns * _GROWN_BYTES_PER_VALUE, available_memory()
     while left is not None and rows * per_row > _USABLE_SHARE * left:
         rows //= 2
     return rows

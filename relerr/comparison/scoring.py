@@ -233,7 +233,7 @@ class _Table:
         stages = partial(grow, sample, contrast.fit.shared.as_rows(), load, seed=seed, jobs=jobs)
         if not _grows(self.options):
             return Growth(reference=stages([len(sample)])[0])
-        most = max(rows_that_fit(len(own), sample.covariates.shape[1], jobs), len(sample))
+        most = max(rows_that_fit(len(own), sample.covariates.shape[1]), len(sample))
         *_, before, last = stages(stage_sizes(most))
         return Growth(last, before, is_cut_short=last.rows == most < len(own))
 

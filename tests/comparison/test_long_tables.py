@@ -94,8 +94,8 @@ def test_the_bias_of_the_average_effect_is_its_change(population):
 
 def test_the_stages_stay_within_the_free_memory(monkeypatch):
     monkeypatch.setattr(footprint, "available_memory", lambda: 10**9)
-    assert footprint.rows_that_fit(100_000, 30, 1) == 100_000
-    assert 10**9 / 4 < footprint.rows_that_fit(10**7, 30, 1) * 30 * 8 * 3 < 10**9
+    assert footprint.rows_that_fit(100_000, 30) == 100_000
+    assert footprint.rows_that_fit(10**7, 30) == 10**7 // 32  # 0.5 GB; twice as many would not fit
     assert growth.stage_sizes(1_000_000) == [62_500, 250_000, 1_000_000]
 
 

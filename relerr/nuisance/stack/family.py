@@ -119,9 +119,9 @@ def strongest_columns(sample: Sample, limit: int) -> Array:
     """At most `limit` covariates: those that vary most with the outcome within an arm."""
     if sample.covariates.shape[1] <= limit:
         return np.arange(sample.covariates.shape[1])
-    strength = np.zeros(sample.covariates.shape[1])
-    for arm in np.unique(sample.treatment):
-        rows = sample.treatment == arm
-        centred = sample.outcome[rows] - sample.outcome[rows].mean()
-        strength += (centred @ sample.covariates[rows]) ** 2 / rows.sum()
+    strength, weights = np.zeros(sample.covariates.shape[1]), row_weights(sample)
+    for arm in np.unique(sample.treatment[weights > 0]):
+        own = weights * (sample.treatment == arm)
+        centred = own * (sample.outcome - np.average(sample.outcome, weights=own))
+        strength += (centred @ sample.covariates) ** 2 / (own @ own)
     return np.sort(np.argsort(-strength, kind="stable")[:limit])

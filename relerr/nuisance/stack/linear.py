@@ -92,10 +92,11 @@ def fit_ridge(sample: Sample) -> LinearPredictor:
 
 def fit_logistic(sample: Sample) -> LinearPredictor:
     """The log-odds of treatment, by Newton steps interleaved with the penalties' updates."""
-    centred = sample.treatment - sample.treatment.mean()
+    weights = row_weights(sample)
+    centred = weights * (sample.treatment - np.mean(weights * sample.treatment))
     strength = np.abs(centred @ sample.covariates)
     columns = np.sort(np.argsort(-strength, kind="stable")[:MAX_COLUMNS])
-    design, weights = _with_intercept(sample.covariates[:, columns]), row_weights(sample)
+    design = _with_intercept(sample.covariates[:, columns])
     coefficients = np.zeros(design.shape[1])
     penalties = np.r_[_FREE_PENALTY, np.full(len(columns), float(len(columns)))]
     for _ in range(_ITERATIONS):

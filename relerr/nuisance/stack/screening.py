@@ -44,7 +44,8 @@ def screened_columns(sample: Sample, for_outcome: bool = True) -> Array | None:
     count = columns_to_keep(sample)
     if sample.covariates.shape[1] <= count:
         return None
-    sample = sample.take(subsample(len(sample), _MOST_ROWS)) if len(sample) > _MOST_ROWS else sample
+    if len(sample) > _MOST_ROWS:
+        sample = sample.take(subsample(len(sample), _MOST_ROWS))
     weights, sizes = row_weights(sample), np.abs(sample.covariates)
 
     def strengths(targets: list[Array]) -> Array:

@@ -91,7 +91,7 @@ def _gauss_newton(covariates: Array, sample: Sample) -> tuple[Array, Array]:
         curve = _link(covariates @ parameters[:width], exponent)[0]
         return root_weights * (sample.outcome - level - gain * curve)
 
-    parameters = _linear_start(covariates, sample.outcome, in_arm)
+    parameters = _linear_start(covariates, sample, in_arm)
     penalties = np.r_[np.full(width, float(width)), _LINK_PENALTIES]
     for _ in range(_ITERATIONS):
         # Only the products bβ and κβ matter; an index of sd 1 gives the priors a fixed meaning.
@@ -122,7 +122,7 @@ def _gauss_newton(covariates: Array, sample: Sample) -> tuple[Array, Array]:
     return parameters[:width], parameters[width:].reshape(3, 2)
 
 
-def _linear_start(covariates: Array, outcome: Array, in_arm: Array) -> Array:
+def _linear_start(covariates: Array, sample: Sample, in_arm: Array) -> Array:
     design, width = np.hstack([covariates, in_arm]), covariates.shape[1]
     penalties = np.r_[np.full(width, float(width)), _LINK_PENALTIES[:2]]
-    return np.r_[ridge(design, outcome, penalties), 1.0, 1.0, 0.0, 0.0]
+    return np.r_[ridge(design, sample.outcome, penalties, row_weights(sample)), 1.0, 1.0, 0.0, 0.0]

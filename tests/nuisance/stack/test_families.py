@@ -121,3 +121,14 @@ def test_held_out_rows_have_no_say_in_the_screen(monkeypatch):
     assert np.corrcoef(stack.held_out[0], held)[0, 1] < 0.2
     some = sample.covariates[:9]
     np.testing.assert_allclose(stack.formula()(some).T, stack.predict(some), atol=1e-5)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_follows_the_rows_that_have_the_weight(family):
+    rng = np.random.default_rng(1000)
+    x, counts = rng.normal(size=(400, 2)), np.arange(400) % 2 == 0
+    outcome = np.where(counts, x[:, 0], -x[:, 0]) + rng.normal(scale=0.1, size=400)
+    sample = Sample(x, rng.integers(2, size=400), outcome, weights=np.where(counts, 1, 1e-4))
+    split = sample.take(np.arange(320)), sample.take(np.arange(320, 400))
+    member = FAMILIES[family](*split, 0, capacity_for(400, thorough=False))
+    assert np.mean((member.predict(x) - x[:, 0]) ** 2) < 0.1
