@@ -53,7 +53,7 @@ Predictor = Callable[[Array, Array | None], Nuisances]
 class Contrast:
     """One arm against the control, with nuisances fitted on the rows at `positions`.
 
-    `is_confounded` says that these first nuisances leave some confounding. `reference` are
+    `is_confounded` says that a probe found confounding which may be left. `reference` are
     other nuisances of the same rows, which show the bias.
     """
 
@@ -182,10 +182,10 @@ def _fit(
     model = nuisance_model(options.nuisance)
     if not can_grow(sample):
         return Contrast(positions[chosen], sample, train, model.fit(task))
-    skips_model = _grows(options) and len(sample) >= _LINEAR_START_ROWS
-    fit = linear_nuisances(task) if skips_model else model.fit(task)
+    # The stack may take up all that a short probe can find, and still leave a bias.
+    fit = linear_nuisances(task) if _grows(options) else model.fit(task)
     confounded = leaves_confounding(sample, fit.shared.as_rows(), all_rows, task.seed, task.jobs)
-    if skips_model and not confounded:
+    if _grows(options) and not (confounded and len(sample) >= _LINEAR_START_ROWS):
         fit = model.fit(task)
     return Contrast(positions[chosen], sample, train, fit, confounded)
 
@@ -234,7 +234,9 @@ class _Table:
         if not _grows(self.options):
             return Growth(reference=stages([len(sample)])[0])
         most = max(rows_that_fit(len(own), sample.covariates.shape[1]), len(sample))
-        *_, before, last = stages(stage_sizes(most))
+        *_, before, last = stages(
+            stage_sizes(most), starts_from_stack=len(sample) < _LINEAR_START_ROWS
+        )
         return Growth(last, before, is_cut_short=last.rows == most < len(own))
 
     def scores_with_bias(

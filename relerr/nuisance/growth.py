@@ -10,6 +10,7 @@ the propensity's. On a long table that can far exceed the standard error. So:
    bias that is left. So both stages' nuisances are kept.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,13 +27,13 @@ from relerr.core.sample import Sample
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.crossfit import Model
-from relerr.nuisance.fitting import cross_fit, fit_nuisances
+from relerr.nuisance.fitting import Fitter, cross_fit, fit_nuisances
 from relerr.nuisance.flexible import fit_network, fit_trees
 from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.stack.family import factual, row_weights
 from relerr.nuisance.stack.linear import fit_logistic, fit_ridge
-from relerr.nuisance.stack.outcome import mixture_weights
-from relerr.nuisance.stack.propensity import bounded_log_odds, calibration
+from relerr.nuisance.stack.outcome import OutcomeStack, mixture_weights
+from relerr.nuisance.stack.propensity import bounded_log_odds, calibration, fit_propensity
 
 FEWEST_ROWS = 10_000
 MOST_FIRST_STAGE_ROWS = 100_000
@@ -154,7 +155,17 @@ class _Member:
         return np.vstack([self.scaling.undo(values[:2]), bounded_log_odds(values[2])])
 
 
-def _fit_member(sample: Sample, with_network: bool, seed: int) -> _Member:
+def _fit_stack(sample: Sample, seed: int) -> Model:
+    sample = replace(sample, fold_keys=None)
+    means, chance = OutcomeStack(sample, 1, seed).predict, fit_propensity(sample, seed).predict
+    return partial(_stacked_values, means, chance)
+
+
+def _stacked_values(means: Model, chance: Callable[..., Array], covariates: Array) -> Array:
+    return np.vstack([means(covariates), _log_odds(chance(covariates, None))])
+
+
+def _fit_member(sample: Sample, seed: int, with_network: bool = True) -> Model:
     """Trees on top of a network, or alone: a smooth start hides the steps that they would find."""
     scaling = OutcomeScaling(sample.outcome)
     sample = replace(sample, outcome=scaling.apply(sample.outcome))
@@ -241,43 +252,49 @@ def grow(
     sizes: Sequence[int],
     seed: int,
     jobs: int | None,
+    starts_from_stack: bool = False,
 ) -> list[Stage]:
     """The stages that were fitted, on the first of the `sizes`.
 
     `load` gives so many rows of the table. Their `fold_keys`, like those of `sample`, say which
     half they are in. `sample`, on which `start` is μ₀, μ₁ and e, weighs and judges every stage.
+    A start from the stack has seen more rows than the first stage, which therefore fits its own.
     """
     rows = subsample(len(sample), _JUDGED_ROWS, seed)
     judged, start = sample.take(rows), start[:, rows]
     assert judged.fold_keys is not None
     outcomes = np.unique(sample.outcome)
     limits = (outcomes[0], outcomes[-1]) if len(outcomes) == 2 else (-np.inf, np.inf)
-    stages, kinds, before = list[Stage](), [True, False], None
+    fitters: list[Fitter] = [_fit_member, partial(_fit_member, with_network=False)]
+    stages, before = list[Stage](), None
     for size in sizes:
-        members = _fit_members(load(size), kinds, derive_seed(seed, size), jobs)
-        values = _values(members, np.ones(len(kinds)), judged.covariates, judged.fold_keys, start)
-        slopes = calibration(values[:, 2], judged)
-        stages.append(stage := Stage(size, members, _shares(judged, values), slopes, limits))
+        skipped = int(starts_from_stack and not stages)
+        own = [_fit_stack, *fitters] if skipped else fitters
+        members = _fit_members(load(size), own, derive_seed(seed, size), jobs)
+        values = _values(members, np.ones(len(members)), judged.covariates, judged.fold_keys, start)
+        shares = np.insert(_shares(judged, values[skipped:]), [0] * skipped, 0)
+        slopes = np.insert(calibration(values[skipped:, 2], judged), [1] * skipped, 0)
+        stages.append(stage := Stage(size, members, shares, slopes, limits))
         losses = _losses(judged, stage.blend(values))
         if before is not None:
             gains = [_errors_from_zero(judged, gain) for gain in before - losses]
             if max(gains) < _GAIN_ERRORS:
                 break
         # Trees alone are dear, and the network has trees of its own.
-        if max(stage.shares[-1], slopes[-1]) < _LEAST_SHARE_TO_GROW:
-            kinds = [True]
+        if max(shares[-1], slopes[-1]) < _LEAST_SHARE_TO_GROW and not skipped:
+            fitters = fitters[:1]
         before = losses
     return stages
 
 
 def _fit_members(
-    sample: Sample, kinds: list[bool], seed: int, jobs: int | None
+    sample: Sample, fitters: list[Fitter], seed: int, jobs: int | None
 ) -> list[Sequence[Model]]:
     others = [sample.take(np.flatnonzero(sample.fold_keys != half)) for half in (0, 1)]
     del sample
-    calls = [(others[half], kind, derive_seed(seed, half)) for kind in kinds for half in (0, 1)]
+    calls = [(fit, others[half], derive_seed(seed, half)) for fit in fitters for half in (0, 1)]
     label = f"Learning from {sum(map(len, others)):,} rows"
-    fits = list(parallel_map(_fit_member, calls, jobs, label=label))
+    fits = list(parallel_map(operator.call, calls, jobs, label=label))
     return [fits[first : first + 2] for first in range(0, len(fits), 2)]
 
 

@@ -16,6 +16,7 @@ from relerr.core.sample import Sample
 from relerr.inference.scores import sample_scores
 from relerr.nuisance import flexible, growth
 from relerr.nuisance.protocol import Nuisances
+from relerr.nuisance.stack import outcome as outcome_stack
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +45,9 @@ def test_a_streamed_file_is_learnt_from_beyond_the_first_sample(tmp_path, monkey
     table = pd.DataFrame(X, columns=list("abc")).assign(w=treated, y=outcome, **candidates)
     table.to_parquet(tmp_path / "rows.parquet")
     sizes, fit = [], growth._fit_member
-    monkeypatch.setattr(growth, "_fit_member", lambda s, *a: sizes.append(len(s)) or fit(s, *a))
+    monkeypatch.setattr(
+        growth, "_fit_member", lambda s, *a, **k: sizes.append(len(s)) or fit(s, *a, **k)
+    )
     words = ["treatment=w", "outcome=y", "candidates=[truth,high]", f"out={tmp_path / 'out'}"]
     assert main(["compare", f"data={tmp_path / 'rows.parquet'}", *words, "jobs=2"]) == 0
     result = relerr.Comparison.load(tmp_path / "out")
@@ -64,6 +67,18 @@ def test_a_fixed_model_is_kept_warned_of_and_widened():
         relerr.Scorer(X[:2_500], arm[:2_500] > 0, outcome[:2_500], nuisance="linear")
 
 
+def test_a_reference_has_none_of_the_stack_that_saw_more_rows(monkeypatch):
+    monkeypatch.setattr(outcome_stack, "_families_for", lambda *_: ["ridge"])
+    X, treated, outcome, _ = draw(2_000)
+    sample = Sample(X, treated, outcome, fold_keys=np.arange(2_000) % 2)
+    wave = 1.3 * np.cos(1.5 * (X[:, 0] - X[:, 1]))
+    truth = np.array([wave, wave + 0.2, expit(wave)])
+    first, last = growth.grow(
+        sample, truth, lambda n: sample.take(np.arange(n)), [150, 600], 0, 1, True
+    )
+    assert first.shares[0] == first.slopes[1] == 0 and last.shares[0] > 0.8
+
+
 def test_a_trial_grows_nothing_however_poor_its_outcome_model(monkeypatch):
     monkeypatch.delattr(scoring, "grow")
     result = relerr.compare(*draw(4_000, confounding=0), nuisance="linear", jobs=1)
@@ -74,7 +89,9 @@ def test_no_outcome_reaches_the_models_of_its_own_half():
     X, treated, outcome, _ = draw(600)
     sample = Sample(X, treated, outcome, fold_keys=np.arange(600) % 2)
     changed = replace(sample, outcome=outcome + 9 * (sample.fold_keys == 0) * X[:, 0])
-    before, after = (growth._fit_members(each, [True], 0, 1)[0] for each in (sample, changed))
+    before, after = (
+        growth._fit_members(each, [growth._fit_member], 0, 1)[0] for each in (sample, changed)
+    )
     np.testing.assert_array_equal(before[0](X), after[0](X))
     assert np.abs(before[1](X) - after[1](X)).mean() > 1
 
