@@ -12,7 +12,7 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.folds import subsample
 from relerr.core.sample import Sample
-from relerr.tables.cells import cite_cells, cite_rows, label_codes
+from relerr.tables.cells import cite_cells, cite_rows, label_codes, trimmed_text
 from relerr.tables.containers import (
     ChunkedFrame,
     as_column,
@@ -43,6 +43,7 @@ from relerr.tables.schema import Schema
 MOST_SCHEMA_ROWS = 200_000
 MISSING_POLICIES = ("error", "drop")
 _REQUIRED = ("outcome", "treatment")
+_CENSORED = r"[0-9.]+ ?\+|[<>]=? ?[0-9.]+"  # 12+, as R writes a survival time
 _LABELLED = ("clusters", "folds")
 
 
@@ -283,6 +284,14 @@ def check_predictions(values: Any, rows: CheckedRows) -> Array:
 
 
 def _numbers(role: str, column: pd.Series, subject: str, wanted: Array) -> Array:
+    if role == "outcome" and column.dtype.kind == "O":
+        bounds = trimmed_text(column).str.fullmatch(_CENSORED).to_numpy(bool, na_value=False)
+        if bounds.any():
+            raise RelerrError(
+                f"{subject} has {cite_cells(column, bounds)}. A censored outcome is not supported. "
+                "Use whether it passed a value that is known for every row, such as whether the "
+                "event happened by a time that every row has reached."
+            )
     values = (code_outcome if role == "outcome" else require_numbers)(column, subject)
     refuse_huge(values, column.index, subject)
     if role == "propensity" and (outside := ((values <= 0) | (values >= 1)) & wanted).any():

@@ -143,6 +143,7 @@ def test_a_dose_and_a_censored_outcome_are_refused_as_such(tmp_path):
         (event, time),
         columns,
         pd.DataFrame(columns),
+        [f"{each:.2f}{'' if seen else '+'}" for seen, each in pairs],
     ):
         with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
             relerr.Ensemble().fit(outcome, arms, X=X)

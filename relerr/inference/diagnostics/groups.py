@@ -87,7 +87,7 @@ def _groupings(
         elif len(values) >= _FEWEST_GROUPS and np.count_nonzero(values % 1) <= 1:
             fix = (
                 "It is read as an amount. If it is a code, have it read as categories by renaming "
-                f"it {name + '_id'!r}. If it is an amount, use nuisance=stacked."
+                f"it {name + '_id'!r}. An amount needs a flexible nuisance, such as the default."
             )
             group = np.unique(matrix[:, column], return_inverse=True)[1]
             yield group, f"the values of {name!r}", fix
@@ -95,6 +95,9 @@ def _groupings(
         if len(columns) >= _FEWEST_GROUPS:
             numbers = np.zeros(matrix.shape[1])
             numbers[columns] = np.arange(1, len(columns) + 1)
-            fix = f"Use nuisance=stacked, which suits many categories. Or {_OTHERWISE}."
+            fix = (
+                "Many categories of few rows each are adjusted for only in part, and hardly at "
+                f"all by boosted trees: {_OTHERWISE} as propensity=."
+            )
             group = np.unique(matrix @ numbers, return_inverse=True)[1]
             yield group, f"the values of {name!r}", fix
