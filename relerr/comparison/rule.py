@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.threads import public_call
 from relerr.estimators.rules import Rule
-from relerr.inference.policy_tree import Split, Tree, arms_given
+from relerr.inference.policy_tree import Split, Tree
 from relerr.inference.statistics import Interval
 from relerr.tables.bins import Bins
 from relerr.tables.containers import as_frame
@@ -91,18 +92,32 @@ class TreeRule(Rule):
         -------
         ndarray
             1 to treat and 0 not to. With several treated arms, the label of the arm to give.
+            A row with a gap or a new label is treated only if it fits the rule's words.
         """
         frame, codes = as_frame(X), []
         if self.bins:
-            if isinstance(frame.columns, pd.RangeIndex):  # by position, among all the covariates
-                every = [Covariate(name, "id") for name in self.columns]
+            if isinstance(frame.columns, pd.RangeIndex) or self._had_no_names(frame):
+                every = [Covariate(name, "id") for name in self.columns]  # read by position
+                frame = frame.set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
                 frame = Schema(every, self.columns, []).table(frame)
             warn_of_departures(self.schema, frame)
             pairs = zip(self.bins, self.schema.paired(frame), strict=True)
             codes = [bins.codes(*each) for bins, each in pairs]
+        given = np.zeros(len(frame), np.int8)
+        for arm in range(1, len(self.arms)):
+            for case in self._cases(arm):
+                fits = [np.isin(codes[column], list(bins)) for column, (_, bins) in case.items()]
+                given[np.all(fits, axis=0)] = arm
         control, *treated = self.arms
-        arms = Arms(control, tuple(treated), tuple(treated))
-        return arms.decisions(arms_given(self.tree, codes, len(frame)))
+        return Arms(control, tuple(treated), tuple(treated)).decisions(given)
+
+    def _as_candidate(self, X: Any) -> Array:
+        decisions = self.treat(X)
+        return decisions > 0 if len(self.arms) == 2 else decisions  # 1 may be an arm's label
+
+    def _had_no_names(self, frame: pd.DataFrame) -> bool:
+        own = [f"x{place}" for place in range(len(self.columns))]
+        return self.columns == own and not frame.columns.isin(own).any()
 
     def action(self, arm: int) -> str:
         if arm == 0:
@@ -113,8 +128,13 @@ class TreeRule(Rule):
         tree = self.tree if tree is None else tree
         if not isinstance(tree, Split):
             return tree
-        text = self.bins[tree.column].condition(tree.bins)
-        return Question(text, self.questions(tree.yes), self.questions(tree.no))
+        # "Yes" leads towards treatment, so that a row without an answer goes the way of "no".
+        yes, no = sorted(
+            _sides(tree, self.bins),
+            key=lambda side: -0.5 if isinstance(side[1], Split) else -min(side[1], 1),
+        )
+        text = self.bins[tree.column].condition(yes[0])[0]
+        return Question(text, self.questions(yes[1]), self.questions(no[1]))
 
     def __repr__(self) -> str:
         if not isinstance(self.tree, Split):
@@ -123,11 +143,13 @@ class TreeRule(Rule):
             return f"give everyone {self.arms[self.tree]}"
         clauses = []
         for arm in range(1, len(self.arms)):
-            if cases := self._cases(arm):
+            cases = [" and ".join(text for text, _ in each.values()) for each in self._cases(arm)]
+            if cases:
                 clauses.append(f"{self.action(arm)} if {', or if '.join(cases)}")
         return "; ".join(clauses)
 
-    def _cases(self, arm: int) -> list[str]:
+    def _cases(self, arm: int) -> list[dict[int, tuple[str, set[int]]]]:
+        """The ways to get this arm, each with a condition for each of its columns."""
         paths = [path for path, leaf in _leaves(self.tree, self.bins) if leaf == arm]
         if len(paths) == 2 and sorted(map(len, paths)) == [1, 2]:
             # "A, or if not A and B" is just "A, or if B".
@@ -139,18 +161,21 @@ class TreeRule(Rule):
             merged: dict[int, set[int]] = {}
             for column, bins in path:
                 merged[column] = merged.get(column, bins) & bins
-            words = (self.bins[column].condition(sorted(bins)) for column, bins in merged.items())
-            cases.append(" and ".join(words))
+            cases.append({at: self.bins[at].condition(bins) for at, bins in merged.items()})
         return cases
+
+
+def _sides(split: Split, bins: list[Bins]) -> list[tuple[set[int], Tree]]:
+    rest = set(range(len(bins[split.column].groups))) - set(split.bins)
+    return [(set(split.bins), split.yes), (rest, split.no)]
 
 
 def _leaves(tree: Tree, bins: list[Bins]) -> list[tuple[_Path, int]]:
     if not isinstance(tree, Split):
         return [([], tree)]
-    rest = set(range(len(bins[tree.column].groups))) - set(tree.bins)
     return [
         ([(tree.column, side), *path], leaf)
-        for side, branch in ((set(tree.bins), tree.yes), (rest, tree.no))
+        for side, branch in _sides(tree, bins)
         for path, leaf in _leaves(branch, bins)
     ]
 

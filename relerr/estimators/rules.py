@@ -45,6 +45,9 @@ class Rule:
         """The decision for each row of `X`."""
         return self._decisions(X) if callable(self._decisions) else self._decisions
 
+    def _as_candidate(self, X: Any) -> Any:
+        return self.treat(X)
+
 
 def is_rule(candidate: Any) -> bool:
     return isinstance(candidate, Rule) or _is_econml_policy(candidate)
@@ -55,7 +58,8 @@ def decisions_of(name: str, rule: Any, X: Any, arms: Arms) -> Decisions:
     if type(rule) is Rule and is_rule(rule._decisions):
         return decisions_of(name, rule._decisions, X, arms)
     try:
-        return Decisions(rule.treat(X) if isinstance(rule, Rule) else _econml(name, rule, X, arms))
+        is_ours = isinstance(rule, Rule)
+        return Decisions(rule._as_candidate(X) if is_ours else _econml(name, rule, X, arms))
     except RelerrError:
         raise
     except Exception as error:
@@ -108,4 +112,5 @@ def _econml(name: str, policy: Any, X: Any, arms: Arms) -> Any:
             f"The rule {name!r} chooses an arm that is not being compared. Give the rows of all "
             "its arms, with control= and without treated=."
         )
-    return np.array(labels, dtype=object)[np.argmax(numbers[:, None] == places, axis=1)]
+    given = np.argmax(numbers[:, None] == places, axis=1)
+    return given > 0 if len(labels) == 2 else np.array(labels, dtype=object)[given]

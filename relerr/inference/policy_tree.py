@@ -101,11 +101,8 @@ def _splits(column: Binned, sums: Array, least: float) -> Array:
     shares, gaps = sums[_SHARE], column.count - 1
     if column.ordered:
         masks = np.tri(gaps, column.count, dtype=bool)
-        with_gaps = masks | (np.arange(column.count) == gaps)
         if shares[gaps]:
-            masks = np.vstack([masks, with_gaps])
-        else:  # gaps that only new rows have follow the larger side
-            masks = np.where((masks @ shares > shares.sum() / 2)[:, None], with_gaps, masks)
+            masks = np.vstack([masks, masks | (np.arange(column.count) == gaps)])
     else:
         seen = shares > 0
         means = sums[_BENEFITS] / np.where(seen, shares, 1)

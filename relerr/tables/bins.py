@@ -1,6 +1,7 @@
 """A column cut into bins that have names a reader knows: ranges with round ends, or labels."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
-from relerr.tables.cells import tidy_label
+from relerr.tables.cells import label_key, tidy_label
 from relerr.tables.kinds import MISSING, RARE_ROWS, Covariate
 
 _GROUPS = 4  # of a number with many values
@@ -16,6 +17,7 @@ _MOST_SINGLE_VALUES = 12  # up to so many, each value of a number is a group
 _MOST_LABELS = 250
 _MOST_SORTED_ROWS = 20_000
 _MOST_NAMED = 3
+_READS_AS_GRAMMAR = re.compile(r"[,;] | (n?or|and) |^(not|neither) ")
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Bins:
     A number or a date has a bin below each of its `cuts`, and one above the last. A category has
     no cuts, but a bin for each of its `labels` and one for all others. The last bin is for gaps.
     A number with few values has `labels` too. `groups` numbers each bin's group. `form` is
-    label, number, whole or date.
+    label, yes/no, number, whole or date.
     """
 
     name: str
@@ -44,6 +46,10 @@ class Bins:
             rows = np.bincount(places[places >= 0], minlength=len(covariate.labels))
             most = np.sort(np.argsort(-rows, kind="stable")[:_MOST_LABELS])
             common = most[rows[most] >= RARE_ROWS]
+            if isinstance(column.dtype, pd.CategoricalDtype):  # such as low, middle, high
+                order = {label_key(each): at for at, each in enumerate(column.cat.categories)}
+                places_in_order = [order.get(covariate.levels[each], 0) for each in common]
+                common = common[np.argsort(places_in_order, kind="stable")]
             labels, gaps = [covariate.labels[each] for each in common], np.sum(places == MISSING)
             has_others = bool(rows[common].sum() + gaps < len(places))
             groups = [*range(len(labels) + 2)]
@@ -64,6 +70,7 @@ class Bins:
                 labels = list(map(bare._written, distinct))
                 if covariate.kind == "yes/no":
                     labels = [str(tidy_label(each)) for each in column.iloc[present[first]]]
+                    bare = replace(bare, form="yes/no")
                 return replace(bare, cuts=cuts, labels=labels, groups=[*range(len(cuts) + 2)])
         per_group = int(np.clip(len(ordered) // RARE_ROWS // _GROUPS, 1, count // _GROUPS))
         every = _quantile_cuts(ordered, distinct, per_group * _GROUPS)
@@ -87,32 +94,50 @@ class Bins:
         codes[np.isnan(numbers)] = gaps
         return codes
 
-    def describe(self, bins: Sequence[int]) -> str:
-        """The values in these bins, to follow "is". The bins of a number must be adjacent."""
+    def group_name(self, bins: Sequence[int]) -> str:
+        """The values in these bins. Many small labels that were pooled are just "other"."""
+        found = self._found(bins)
+        if self.cuts is None and len(found) > _MOST_NAMED:
+            return self._own_word("other")
+        if self.labels and len(found) == 1 and found[0] < len(self.labels):
+            return self.labels[found[0]]
+        return _listed(self._words(found), "or")
+
+    def condition(self, bins: Collection[int]) -> tuple[str, set[int]]:
+        """Such as "age is under 35", and the bins of which those words hold.
+
+        They differ from `bins` only in what the fitted rows lacked: gaps, and other labels.
+        """
+        every, found = set(range(len(self.groups))), self._found(bins)
+        rest = self._found(every - set(bins))
+        has_rest = self.cuts is None and len(self.labels) in bins
+        if not (has_rest and (self.has_others or len(rest) < len(found))):
+            return f"{self.name} is {_listed(self._words(found), 'or')}", set(found)
+        negation = "neither" if rest[1:] else "not"
+        return f"{self.name} is {negation} {_listed(self._words(rest), 'nor')}", every - set(rest)
+
+    def _found(self, bins: Collection[int]) -> list[int]:
+        """Those that the fitted rows had."""
+        gaps = len(self.groups) - 1
+        has = {gaps: self.has_gaps, gaps - 1: self.has_others or self.cuts is not None}
+        return [each for each in sorted(bins) if has.get(each, True)]
+
+    def _words(self, bins: list[int]) -> list[str]:
+        """The bins of a number must be adjacent."""
         gaps = len(self.groups) - 1
         inside = [each for each in bins if each != gaps]
-        if not inside:
-            words = []
-        elif self.cuts is None:
-            words = [self.labels[each] for each in inside if each < len(self.labels)]
-            words += ["other"] * (len(words) < len(inside) and self.has_others)
-        elif self.labels and len(inside) == 1:
-            words = [self.labels[inside[0]]]
+        if self.cuts is None or (self.form == "yes/no" and len(inside) == 1):
+            words = [*map(_quoted, self.labels), self._own_word("other")]
+            words = [words[each] for each in inside]
         else:
-            words = [self._range(inside[0], inside[-1])]
-        return _either(words + ["missing"] * (gaps in bins and self.has_gaps))
+            words = [self._range(inside[0], inside[-1])] if inside else []
+        return words + [self._own_word("missing")] * (gaps in bins)
 
-    def group_name(self, bins: Sequence[int]) -> str:
-        """As `describe`, but many small labels that were pooled are just "other"."""
-        return "other" if self.cuts is None and len(bins) > _MOST_NAMED else self.describe(bins)
-
-    def condition(self, bins: Sequence[int]) -> str:
-        """Such as "age is under 35". It also holds of the labels that only new rows have."""
-        if self.cuts is None and len(self.labels) in bins:
-            rest = [each for each in range(len(self.groups)) if each not in bins]
-            if self.has_others or self.has_gaps or len(rest) < len(bins) - 2:
-                return f"{self.name} is not {self.describe(rest)}"
-        return f"{self.name} is {self.describe(bins)}"
+    def _own_word(self, word: str) -> str:
+        """Set apart from a label of the user's that reads the same."""
+        if word not in map(str.casefold, self.labels):
+            return word
+        return {"other": "(rarer labels)", "missing": "(empty)"}[word]
 
     def _range(self, first: int, last: int) -> str:
         ends = [None, *(self.cuts or ()), None]
@@ -128,7 +153,7 @@ class Bins:
 
     def _written(self, value: float) -> str:
         if self.form != "date":
-            return f"{value:.12g}"
+            return f"{value:.15g}"
         moment = np.datetime64(round(value * 86_400), "s")
         return str(moment).replace("T", " ").removesuffix(" 00:00:00")
 
@@ -165,5 +190,9 @@ def _roundest(low: Array, high: Array) -> Array:
     return np.minimum([float(f"{each:.15g}") for each in chosen], high) + 0.0
 
 
-def _either(words: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _quoted(label: str) -> str:
+    return f"'{label}'" if _READS_AS_GRAMMAR.search(label) else label
+
+
+def _listed(words: list[str], last: str) -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

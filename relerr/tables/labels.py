@@ -211,8 +211,13 @@ def _votes(values: Any, arms: Arms, subject: str) -> list[Any]:
     is_yes_or_no = set(given) <= set(TRUTH_WORDS) or (
         set(keys) <= {"0", "1"} and not set(keys) <= {known[0], *map(arm_key, arms.others)}
     )
-    if is_yes_or_no and len(known) == 2:
+    if len(known) == 2 and is_yes_or_no:
         known = ["0", "1"]
+    elif len(known) == 2 and set(keys) <= {"0", "1"} and any(known[int(k)] != k for k in keys):
+        raise RelerrError(
+            f"{subject} is a rule, and its 0 or 1 could mean either a decision or an arm's label. "
+            "Give True or yes to treat a row, and False or no not to."
+        )
     unknown = np.array([*(key not in known for key in keys), False])[codes]
     if unknown.any() or (is_yes_or_no and len(known) > 2):
         allowed = "1 to treat and 0 not to, or " * (len(known) == 2)

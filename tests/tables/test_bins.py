@@ -37,3 +37,15 @@ def test_quartiles_are_near_equal_in_any_unit(seed, power, shift):
     bins, names = binned(values)
     assert names.value_counts().between(200, 300).all() and names.nunique() == 4
     assert not np.isin(bins.cuts, values).any()
+
+
+def test_our_words_are_told_from_the_users_labels():
+    bins, names = binned(["other", "Missing", "sale or return", None] * 30 + ["rare"])
+    assert set(names) == {"other", "Missing", "sale or return", "(empty)", "(rarer labels)"}
+    assert bins.condition([2])[0] == "x is 'sale or return'"
+
+
+def test_groups_keep_the_order_of_categories_and_all_needed_digits():
+    sizes = ["small", "middle", "large"]
+    assert binned(pd.Categorical(sizes * 20, sizes))[0].labels == sizes
+    assert binned(10**13 + np.tile(np.arange(40), 20))[1][0] == "under 10000000000010"
