@@ -61,6 +61,13 @@ def decision_of(
     return Decision(1.0 if options.better == "higher" else -1.0, cost, budget)
 
 
+def covariates_differ_by_fold(rows: CheckedRows, scored: ScoredRows) -> bool:
+    return rows.folds is not None and any(
+        folds_differ(rows.folds[each.positions], each.sample.covariates)
+        for each in scored.contrasts
+    )
+
+
 class _Analysis:
     def __init__(
         self,
@@ -73,10 +80,7 @@ class _Analysis:
         self.names, self.rows, self.scored, self.options = names, rows, scored, options
         self.variance_factors = variance_factors
         self.first_copies = first_copies(rows.predictions)
-        self.folds_differ = rows.folds is not None and any(
-            folds_differ(rows.folds[each.positions], each.sample.covariates)
-            for each in scored.contrasts
-        )
+        self.folds_differ = covariates_differ_by_fold(rows, scored)
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
         decision = decision_of(rows, options)
         self.targeting = Targeting(rows, scored.scores, decision, int(options.seed))

@@ -70,12 +70,15 @@ class Terms:
             by_arm = treated_columns(cost, arms, "The cost", [])
         return np.array([_cost_column(each, index) for each in by_arm])
 
+    def net_benefits(self, effects: Array, costs: Array) -> Array:
+        return (effects if self.better == "higher" else -effects) - costs
+
     def offers(self, effects: Array, costs: Array) -> tuple[Array, Array]:
         """Each row's best arm, or 0 if none is predicted to pay; and that arm's net benefit.
 
         The benefit is in single precision, so that rounding errors break no tie between like rows.
         """
-        net = (effects if self.better == "higher" else -effects) - costs
+        net = self.net_benefits(effects, costs)
         benefit = net.max(axis=0)
         arm = np.where(benefit > 0, net.argmax(axis=0) + 1, 0)
         return arm.astype(np.int8), benefit.astype(np.float32)

@@ -152,7 +152,7 @@ def test_predict_gives_what_select_gave_in_chunks_of_any_size(call, trial, monke
         (["data=new.csv", "out=mine.csv"], "not from an earlier prediction"),
         (["data=new.csv", "out=new.csv"], "is an input"),
         (["data=new.csv", "id=who"], "Unknown column 'who'"),
-        (["data=new.csv", "cost=fee"], "'fee' needs a column"),
+        (["data=new.csv", "cost=fee"], "needs the column 'fee'"),
         (["data=new.csv", "out=scored.parquet"], "written as CSV"),
     ]:
         code, printed = call("predict", "model=out", *words)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from relerr.comparison.analysis import analyse
+from relerr.comparison.analysis import analyse, covariates_differ_by_fold
 from relerr.comparison.folds import check_fold_count, fold_labels, folds_of
 from relerr.comparison.inputs import checked_inputs
 from relerr.comparison.options import Options
@@ -22,6 +22,7 @@ from relerr.core.folds import unit_codes
 from relerr.core.parallel import on_cluster
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
+from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import Scores
 from relerr.learners.aggregation import blend_weights
 from relerr.learners.model import Member, Model, Terms
@@ -180,6 +181,14 @@ def choose(
     warnings += [model] if isinstance(model, str) else []
     estimates = replace(estimates, warnings=[*warnings, *estimates.warnings])
     held_out = OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated)
+    if options.budget is not None:
+        differ, used = covariates_differ_by_fold(rows, scored), estimates.weights_in_use.values()
+        levelled: Any = sum(
+            weight * Candidate(each, scored.scores, folds=folds, folds_differ=differ).levelled
+            for weight, each in zip(used, fits.out_of_fold, strict=True)
+            if weight
+        )
+        held_out = replace(held_out, levelled=levelled)
     return Selection(estimates, held_out, model)
 
 

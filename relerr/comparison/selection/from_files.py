@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from relerr.comparison.folds import check_fold_count
@@ -121,7 +122,11 @@ def _effects_table(
     effects: Any = sum(weight * each for weight, each in by_learner)
     index = names.index[rows.kept]
     costs = terms.costs(None, rows.arms, index) if rows.cost is None else rows.cost
-    arm = terms.within_budget(*terms.offers(effects, costs), rows.weights)
+    arm, levelled = terms.offers(effects, costs)[0], chosen._held_out.levelled
+    if levelled is not None:  # else the budget would go to the folds whose models run high
+        benefit = terms.net_benefits(levelled, costs)[arm - 1, np.arange(len(arm))]
+        benefit = np.where(arm > 0, benefit, -np.inf).astype(np.float32)
+        arm = terms.within_budget(arm, benefit, rows.weights)
     columns = [effect_columns(effects, rows.arms, index), chosen.folds]
     columns.append(treat_column(arm, rows.arms, index))
     return pd.concat([names, *(each.reindex(names.index) for each in columns)], axis=1)

@@ -118,7 +118,12 @@ class NewRows:
         try:
             self._cost = locate(self._terms.cost_columns, [self.file], self._arms, "cost=")
         except RelerrError as error:
-            self.why_undecided = str(error)
+            self.why_undecided, name = str(error), self._terms.cost_columns
+            if isinstance(name, str) and len(self._arms.treated) > 1:
+                self.why_undecided = (
+                    f"{self.file.name} needs the column {name!r}, or one for each arm, named like "
+                    f"'{name}_{_text(self._arms.treated[0])}'."
+                )
 
     def _tables(self, names: list[str]) -> Iterator[FileTable]:
         # Whole blocks, so that every row is computed as it would be in one table.

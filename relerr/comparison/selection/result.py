@@ -18,13 +18,17 @@ from relerr.tables.labels import Arms
 
 @dataclass(frozen=True, eq=False)
 class OutOfFold:
-    """`effects` has the axes learner, treated arm and kept row. `index` labels all the rows."""
+    """`effects` has the axes learner, treated arm and kept row. `index` labels all the rows.
+
+    Under a budget, the chosen model's `levelled` effects rank the rows, as in its policy value.
+    """
 
     effects: Array
     folds: Array
     kept: Array
     index: pd.Index
     treated: tuple[object, ...]
+    levelled: Array | None = None
 
 
 class Selection(Comparison):
