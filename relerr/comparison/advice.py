@@ -1,18 +1,22 @@
 """The decision in plain words: what to do, what it earns, for whom, and how sure that is."""
 
 from relerr.comparison import verdict
-from relerr.comparison.estimates import Estimates, Subgroup
+from relerr.comparison.estimates import Advice, Estimates, Interval, Subgroup
+from relerr.comparison.options import MEASURE_OF
 from relerr.comparison.verdict import join, with_interval
 from relerr.render.numbers import number, percent
 
 _MOST_DRIVERS = 4
+_EFFECT_SLOPES = (1 / 3, 3)  # scores for ranking that have another slope are not effects
 _NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
 
 
 def opening(estimates: Estimates) -> tuple[list[str], list[str]]:
     """The answer to the question that was asked, and then the other: which model, whom to treat."""
-    model = [_which_model(estimates), verdict.headline(estimates), *verdict.explanation(estimates)]
-    model += _blend_advice(estimates)
+    is_usable = _worse_than_nothing(estimates) is None
+    model = [_which_model(estimates), verdict.headline(estimates)]
+    model += verdict.explanation(estimates, is_usable)
+    model += _blend_advice(estimates) if is_usable or estimates.use == "blend" else []
     action = [*_whom_to_treat(estimates), *who_benefits(estimates)]
     is_priced = estimates.criterion == "policy" or estimates.cost != 0 or estimates.budget
     first, second = (action, model) if is_priced and estimates.advice else (model, action)
@@ -65,10 +69,32 @@ def _which_model(estimates: Estimates) -> str:
     aim = aims.get(estimates.criterion, f"rank the rows by {effect}")
     if estimates.use == "blend" and estimates.blend[leader] < 1:
         return f"To {aim}, use {_blend(estimates)}."
+    if worse := _worse_than_nothing(estimates):
+        whom = "any of these" if estimates.pairs else leader
+        return (
+            f"Do not use {whom} to {aim}: {'even the best' if estimates.pairs else 'it'} {worse}."
+        )
     is_useful = estimates.beat_constant is None or leader in estimates.beat_constant
-    if is_useful or (estimates.winner and estimates.pairs and estimates.beat_constant):
-        return f"Use {leader} to {aim}."
-    return f"If you need a model to {aim}, {leader} is the best guess."
+    if not (is_useful or (estimates.winner and estimates.pairs and estimates.beat_constant)):
+        return f"If you need a model to {aim}, {leader} is the best guess."
+    if estimates.criterion == "policy" and estimates.advice and estimates.advice.action != "leader":
+        return f"If you need a model to {aim}, use {leader}."
+    return f"Use {leader} to {aim}."
+
+
+def _worse_than_nothing(estimates: Estimates) -> str | None:
+    """How the leader is shown to do worse than no model at all, if it is."""
+    criterion, advice = estimates.criterion, estimates.advice
+    if criterion == "policy":
+        if advice is None or advice.lift.high >= 0:
+            return None
+        return f"does worse than {_simplest(estimates, advice.simplest)[1]}"
+    found = estimates.models.get(estimates.leader, {}).get(MEASURE_OF[criterion])
+    if found is None or found.high >= 0 or estimates.leader == "constant":
+        return None
+    if criterion == "error":
+        return "does worse than one effect for everyone"
+    return "ranks worse than chance"
 
 
 def _blend(estimates: Estimates) -> str:
@@ -90,36 +116,103 @@ def _blend_advice(estimates: Estimates) -> list[str]:
 
 
 def _whom_to_treat(estimates: Estimates) -> list[str]:
-    advice, rule, leader = estimates.advice, estimates.rule, estimates.leader
-    if advice is None or rule is None:
-        return _worth(estimates)
-    everyone, simplest = _simplest(estimates, advice.simplest)
-    treatment, outcome = _treatment(estimates), estimates.outcome_name or "the outcome"
-    lifts = {"leader": advice.lift, "rule": advice.rule_lift}
-    aim = f"To {'raise' if estimates.better == 'higher' else 'lower'} {outcome} with {treatment}"
-    actions = {
-        "leader": f"{aim}, treat the {advice.share:.0%} of the rows that {leader} picks.",
-        "rule": f"{aim}, {rule}.",
-        "everyone": f"{aim}, {everyone}.",
-        "no one": f"Treat no one: {treatment} is not worth it for {outcome}.",
-        "unclear": f"It is not shown that {treatment} is worth it for {outcome}, even if targeted.",
-    }
-    sentences, verb = [actions[advice.action]], _verb(estimates)
-    if advice.action in lifts:
-        sentences.append(
-            f"That {verb} {with_interval(lifts[advice.action])} per {_unit(estimates)} more than "
-            f"{simplest}, at the {percent(estimates.level)} level."
+    advice = estimates.advice
+    if advice is None or estimates.rule is None:
+        return [*_leaders_worth(estimates), *_everyones_worth(estimates)]
+    lift = _lift(estimates, advice) + " This counts no cost of treating." * (estimates.cost == 0)
+    # Against no one, a lift is the value itself, which is not said twice.
+    is_said = advice.simplest == 0 and advice.action != "rule"
+    worth = [*([] if is_said else _leaders_worth(estimates)), *_everyones_worth(estimates)]
+    sentences = [_action(estimates, advice), lift, " ".join(worth), *simple_rule(estimates)]
+    return [*sentences, *_limits(estimates, advice)]
+
+
+def _action(estimates: Estimates, advice: Advice) -> str:
+    outcome = estimates.outcome_name or "the outcome"
+    treatment = "any arm" if estimates.arms else _treatment(estimates)
+    aim = f"To {'raise' if estimates.better == 'higher' else 'lower'} {outcome}"
+    if not estimates.arms and treatment != "the treatment":
+        aim += f" with {treatment}"
+    picked = f"treat the {_share(advice.share)} of the rows that {estimates.leader} picks"
+    return {
+        "leader": f"{aim}, {picked}{', each with its best arm' * bool(estimates.arms)}.",
+        "rule": f"{aim}, {estimates.rule}.",
+        "everyone": f"{aim}, {_simplest(estimates, advice.simplest)[0]}.",
+        "no one": f"Treat no one: on average, it does not pay to give {treatment} for {outcome}.",
+        "unclear": f"It is not shown that {treatment} is worth it for {outcome}.",
+    }[advice.action]
+
+
+def _lift(estimates: Estimates, advice: Advice) -> str:
+    """What targeting earns over the simplest policy."""
+    simplest, verb = _simplest(estimates, advice.simplest)[1], _verb(estimates)
+    lift = advice.rule_lift if advice.action == "rule" else advice.lift
+    per_row, acting = f"per {_unit(estimates)}", f"acting on {estimates.leader}"
+    if advice.simplest == 0:
+        acting += _terms(estimates)
+    if advice.action in ("leader", "rule"):
+        return (
+            f"That {verb} {with_interval(lift)} {per_row} more than {simplest}"
+            f"{_terms(estimates) or ','} at the {percent(estimates.level)} level."
         )
-    elif advice.lift.low == advice.lift.high == 0:
-        sentences.append(f"Targeting earns nothing: acting on {leader} comes to {simplest}.")
-    else:
+    if lift.low == lift.high == 0:
+        return f"Targeting earns nothing: {acting} comes to {simplest}."
+    if lift.high < 0:
+        loss = with_interval(Interval(-lift.estimate, -lift.high, -lift.low))
+        return f"Targeting loses: {acting} {verb} {loss} {per_row} less than {simplest}."
+    return (
+        f"Targeting is not shown to earn anything: {acting} {verb} {with_interval(lift)} "
+        f"{per_row} more than {simplest}."
+    )
+
+
+def _limits(estimates: Estimates, advice: Advice) -> list[str]:
+    """What could make a reader act wrongly on the advice."""
+    leader, action, sentences = estimates.leader, advice.action, []
+    if estimates.population == "overlap":
         sentences.append(
-            f"Targeting is not shown to earn anything: acting on {leader} {verb} "
-            f"{with_interval(advice.lift)} per {_unit(estimates)} more than {simplest}."
+            "This is about rows that could have had either arm. It does not tell what to do with "
+            "the others."
         )
-    if estimates.cost == 0:
-        sentences[-1] += " This counts no cost of treating."
-    return [*sentences, *_worth(estimates), *simple_rule(estimates)]
+    averages = [each.average_effect for each in estimates.arms or [estimates]]
+    is_lowered = all(each is not None and each.high < 0 for each in averages)
+    if action == "no one" and estimates.better == "higher" and is_lowered:
+        outcome = estimates.outcome_name or "the outcome"
+        sentences.append(f"Treating lowers {outcome}. If that is the aim, add better=lower.")
+    if action == "leader":
+        return sentences
+    if not _predicts_effects(estimates):
+        sentences.append(
+            f"Acting on {leader} reads its scores as effects, and they do not have that size. To "
+            "value its order alone, give a budget and no cost, or see the report's curves."
+        )
+    if rival := _better_to_act_on(estimates, advice):
+        sentences.append(f"Acting on {rival} may earn more: check that with criterion=policy.")
+    if estimates.fitted_here and (action == "rule" or any(advice.lift)):
+        model = "the blend" if estimates.use == "blend" else leader
+        sentences.append(f"treat(X) and the column treat follow {model}, and not this advice.")
+    return sentences
+
+
+def _predicts_effects(estimates: Estimates) -> bool:
+    """False if the leader was judged by its order alone, and its sizes are shown to be far off."""
+    slope = estimates.models.get(estimates.leader, {}).get("slope")
+    if estimates.criterion not in ("qini", "autoc") or estimates.fitted_here or slope is None:
+        return True
+    return slope.high >= _EFFECT_SLOPES[0] and slope.low <= _EFFECT_SLOPES[1]
+
+
+def _better_to_act_on(estimates: Estimates, advice: Advice) -> str | None:
+    """A candidate that trails by the criterion, but whose policy seems to beat the advice."""
+    values = {name: each["policy_value"] for name, each in estimates.models.items()}
+    lows = {name: each.low for name, each in values.items() if each is not None}
+    own = values.get(estimates.leader)
+    if estimates.criterion == "policy" or own is None:
+        return None
+    advised = own.estimate - advice.lift.estimate
+    advised += advice.rule_lift.estimate * (advice.action == "rule")
+    best = max(lows, key=lows.__getitem__)
+    return best if best != estimates.leader and lows[best] > max(advised, own.estimate) else None
 
 
 def simple_rule(estimates: Estimates) -> list[str]:
@@ -133,29 +226,45 @@ def simple_rule(estimates: Estimates) -> list[str]:
     if advice.rule_lift.low <= 0:
         return [f'No simple rule is shown to beat {simplest}. The best, "{rule}", {earns}.']
     subject = "The rule" if advice.action == "rule" else f'The simple rule "{rule}"'
-    return [f"{subject} treats {rule.share:.0%} of the rows and {earns}, which beats {simplest}."]
+    treats = f"{subject} treats {_share(rule.share)} of the rows"
+    return [f"{treats} and {earns}, which beats {simplest}."]
 
 
-def _worth(estimates: Estimates) -> list[str]:
-    """What acting on the leader earns, beside treating everyone."""
+def _leaders_worth(estimates: Estimates) -> list[str]:
     value = estimates.models.get(estimates.leader, {}).get("policy_value")
     if value is None:
         return []
-    terms = [] if estimates.cost == 0 else ["after costs"]
-    if estimates.cost:
-        terms = [f"after a cost of {estimates.cost:g}"]
-    if estimates.budget is not None:
-        terms.append(f"treating at most {percent(estimates.budget)} of the rows")
+    return [
+        f"Acting on {estimates.leader}{_terms(estimates)} {_verb(estimates)} "
+        f"{with_interval(value)} per {_unit(estimates)} against treating no one."
+    ]
+
+
+def _everyones_worth(estimates: Estimates) -> list[str]:
     everyone = [
         with_interval(each.treat_everyone) + (f" with {each.treated}" if estimates.arms else "")
         for each in estimates.arms or [estimates]
+        if each.treat_everyone is not None
     ]
-    verb = _verb(estimates)
-    return [
-        f"{', '.join([f'Acting on {estimates.leader}', *terms])}{',' * bool(terms)} {verb} "
-        f"{with_interval(value)} per {_unit(estimates)} against treating no one. Treating "
-        f"everyone {verb} {join(everyone, 'and')}."
-    ]
+    beyond = ", beyond the budget," * (estimates.budget not in (None, 1))
+    sentence = f"Treating everyone{beyond} {_verb(estimates)}"
+    return [f"{sentence} {join(everyone, 'and')}."] if everyone else []
+
+
+def _terms(estimates: Estimates) -> str:
+    """Such as ", after a cost of 3,", to follow a sentence's subject."""
+    terms = [] if estimates.cost == 0 else ["after costs"]
+    if estimates.cost:
+        terms = [f"after a cost of {estimates.cost:g}"]
+    if estimates.budget not in (None, 1):
+        terms.append(f"within a budget of {percent(estimates.budget or 1)}")
+    return f", {' and '.join(terms)}," if terms else ""
+
+
+def _share(share: float) -> str:
+    """With the digits that tell it from none and from all."""
+    texts = (f"{share:.{digits}%}" for digits in range(4))
+    return next((each for each in texts if 0 < float(each[:-1]) < 100), f"{share:.0%}")
 
 
 def _simplest(estimates: Estimates, arm: int) -> tuple[str, str]:

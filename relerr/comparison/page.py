@@ -33,6 +33,7 @@ def _render(template: str, estimates: Estimates) -> str:
         advice=advice,
         colours=_COLOURS,
         scale_of=lambda values: Axis([0.0, *values], 3, 97, percent=False),
+        marks_in_reach=marks_in_reach,
         numbers=numbers,
         calibration_chart=calibration_chart,
         qini_chart=qini_chart,
@@ -40,6 +41,14 @@ def _render(template: str, estimates: Estimates) -> str:
         overlap_chart=overlap_chart,
         version=__version__,
     )
+
+
+def marks_in_reach(estimates: Estimates) -> list[float]:
+    """The subgroups' predictions that can be drawn without shrinking the bars to dots."""
+    ends = [0.0, *(end for each in estimates.subgroups for end in each.effect)]
+    low, high = min(ends), max(ends)
+    marks = (each.predicted for each in estimates.subgroups if each.predicted is not None)
+    return [each for each in marks if 2 * low - high <= each <= 2 * high - low]
 
 
 def calibration_chart(estimates: Estimates, leaders: list[str]) -> Chart:

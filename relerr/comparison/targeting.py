@@ -24,7 +24,7 @@ from relerr.inference.statistics import (
     standard_errors,
     two_sided_quantile,
 )
-from relerr.inference.subgroups import Binned, Subgroups, holm
+from relerr.inference.subgroups import FEWEST_UNITS, Binned, Subgroups, holm
 from relerr.tables.bins import Bins
 from relerr.tables.cells import listing
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
@@ -34,6 +34,7 @@ _MOST_DRIVERS_SHOWN = 3
 _BINS, _BINS_FOR_A_BUDGET = 24, 40
 _FOLDS = 5
 _FALSE_ALARMS = 0.001
+_ROUNDING = 1e-9
 _HARMLESS_IMBALANCE = 0.1  # in log-odds
 
 
@@ -78,7 +79,15 @@ class Targeting:
                 [None] * len(names) if leader in rows.rules else predicted,
             )
         by = [bins.name for bins, _ in self._by]
-        return replace(found, drivers=drivers, subgroups=subgroups, by=by)
+        notes = [
+            f"The groups of {bins.name!r} were pooled into one, as no two of them have "
+            f"{FEWEST_UNITS} {'clusters' if found.clusters else 'rows'} in each arm."
+            for (bins, _), each in zip(columns, groups, strict=True)
+            if len(each.members) == 1
+        ]
+        return replace(
+            found, drivers=drivers, subgroups=subgroups, by=by, notes=found.notes + notes
+        )
 
     def check_by(self, arm: int, positions: Array, propensity: Array) -> list[str]:
         """A warning if a `by=` column that is no covariate tells of the treatment.
@@ -128,6 +137,8 @@ class Targeting:
             influences = _lift_influences(pairwise, simplest)
             quantile = max(quantile, leaders_quantile(influences, pairwise))
         lift = Interval.around(gap.value, quantile * error)
+        if np.abs(lift).max() <= _ROUNDING * margins.max():  # the two policies are one
+            lift = Interval(0.0, 0.0, 0.0)
         share = min(float(np.sum(_shares(scores), where=Policy(candidate).pays)), 1.0)
         rule, rule_lift = self._rule(found, simplest)
 
@@ -207,7 +218,7 @@ def _subgroups(
     columns: list[tuple[Bins, Binned]], rows: CheckedRows, scores: Scores, arm: int
 ) -> list[Subgroups]:
     arms = _shares(scores) * (rows.treatment == np.c_[[0, arm + 1]])
-    return [Subgroups(binned, arms, scores.units) for _, binned in columns]
+    return [Subgroups(binned, arms, _shares(scores), scores.units) for _, binned in columns]
 
 
 def _shares(scores: Scores) -> Array:

@@ -30,9 +30,9 @@ def headline(estimates: Estimates) -> str:
     return f"No single winner{scope} {level}: {could}."
 
 
-def explanation(estimates: Estimates) -> list[str]:
+def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:
     """By how much, whether any candidate is good, and what to do if the data can't tell."""
-    sentences = [*_margin_sentences(estimates), *_against_constant(estimates)]
+    sentences = [*_margin_sentences(estimates, is_usable), *_against_constant(estimates)]
     for arm in estimates.arms:
         sentences.append(f"{arm.treated} against {arm.control}: {headline(arm)}")
     for each in (estimates, *estimates.arms):
@@ -145,7 +145,7 @@ def _loss(estimates: Estimates) -> str:
     return f"{'overlap-weighted' if estimates.population == 'overlap' else 'mean'} squared error"
 
 
-def _margin_sentences(estimates: Estimates) -> list[str]:
+def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]:
     leader = estimates.leader
     margins = sorted(_margin(pair, leader) for pair in estimates.pairs_of(leader))
     if not margins:
@@ -172,7 +172,7 @@ def _margin_sentences(estimates: Estimates) -> list[str]:
     ruled_out = [name for name in estimates.candidates if name not in estimates.best_set]
     if ruled_out:
         sentences.append(f"Ruled out: {join(ruled_out, 'and')}.")
-    if estimates.rows_to_decide is not None:
+    if estimates.rows_to_decide is not None and is_usable:
         rows = int(float(f"{estimates.rows_to_decide:.2g}"))
         average = ", and averaging the candidates that remain is a safe choice"
         sentences.append(

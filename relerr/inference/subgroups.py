@@ -44,14 +44,17 @@ class Subgroups:
     """A column's groups, each with enough treated and control rows for an interval.
 
     `members` has a row for each group, which marks its bins. `sizes` are the groups' effective
-    numbers of rows or clusters in the thinner arm. `arms` has the two arms' row weights.
+    numbers of rows or clusters in the thinner arm. `arms` has the two arms' row weights. A group
+    whose rows have no `weights` is no part of the population, and is left out.
     """
 
-    def __init__(self, column: Binned, arms: Array, units: IndependentUnits) -> None:
+    def __init__(
+        self, column: Binned, arms: Array, weights: Array, units: IndependentUnits
+    ) -> None:
         self.column, self._units = column, units
         totals = np.array([np.bincount(column.codes, each, column.count) for each in arms])
         grams = np.array([_gram(column, each, units) for each in arms])
-        seen = np.bincount(column.codes, minlength=column.count) > 0
+        seen = np.bincount(column.codes, weights, column.count) > 0
         members = column.groups == np.unique(column.groups[seen])[:, None]
         while True:
             squares = np.sum(members @ grams * members, axis=2)

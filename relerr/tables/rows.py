@@ -24,6 +24,7 @@ from relerr.tables.containers import (
     shared_index,
 )
 from relerr.tables.identifiers import Design
+from relerr.tables.kinds import LEAVE_OUT
 from relerr.tables.labels import (
     SET_ASIDE,
     Arms,
@@ -252,10 +253,18 @@ def check_rows(
     return replace(
         checked,
         schema=schema,
-        by_schema=Schema.learn(drawn.by, keep=True),
+        by_schema=_schema_of_groups(drawn.by),
         warnings=[*warnings, *schema.warnings],
         notes=[*schema.notes, *notes],
     )
+
+
+def _schema_of_groups(by: pd.DataFrame) -> Schema:
+    try:
+        return Schema.learn(by, keep=True)
+    except RelerrError as error:
+        message = str(error).replace("Covariate ", "The by= column ", 1)
+        raise RelerrError(message.replace(LEAVE_OUT, "leave it out of by=")) from error
 
 
 def _closed_up(values: Array, kept: Array) -> Array:

@@ -1,4 +1,5 @@
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -180,3 +181,66 @@ def test_the_command_takes_rules_and_by(trial, tmp_path):
     )
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "<b>w" not in page and "&lt;b&gt;w" in page and "age is under 35" in page
+
+
+def test_a_rule_is_not_inverted_where_the_control_is_called_1(trial):
+    recoded = {"treatment": 1 - trial.treatment, "control": 1}
+    rules = {"found": trial.compare().rule, "own": relerr.Rule(trial.gains)}
+    values = trial.compare(candidates=rules, **recoded).models.policy_value
+    assert values[0] == values[1] > 0.3
+    with pytest.raises(relerr.RelerrError, match="a decision or an arm's label"):
+        trial.compare(candidates={"own": relerr.Rule(trial.gains.astype(int))}, **recoded)
+
+
+def test_a_rule_from_an_array_reads_a_frame_by_position(trial):
+    X = trial.X.assign(region=trial.X.region == "north")
+    rule = trial.compare(X=X.to_numpy(float)).rule
+    assert rule.treat(X).tolist() == trial.gains.astype(int).tolist()
+
+
+def test_groups_that_cannot_be_measured(trial):
+    weighted = trial.compare(by="region", weights=trial.X.region.isin(["north", "west"]) * 1.0)
+    assert weighted.subgroups.group.tolist() == ["north", "west"]
+    shops = pd.Series(np.arange(ROWS) // 10, name="shop").map("s{}".format)
+    assert "'shop' were pooled into one" in said(trial.compare(by=shops))
+    with pytest.raises(relerr.RelerrError, match="leave it out of by="):
+        trial.compare(by=pd.Series(range(ROWS)).map("c{}".format))
+
+
+@pytest.mark.parametrize("criterion", ["error", "qini", "policy"])
+def test_no_model_is_advised_that_is_worse_than_none(trial, criterion):
+    wrong = 2 - 4 * trial.gains + trial.X.noise / 9
+    words = said(trial.compare(candidates={"a": wrong, "b": wrong + 1e-3}, criterion=criterion))
+    assert "Do not use any of these" in words and "Targeting is not" not in words
+    assert "best guess" not in words
+
+
+def test_the_advice_names_its_limits(trial, tmp_path):
+    plain = {"criterion": "error", "cost": None}
+    harm = said(trial.compare(outcome=-trial.outcome - trial.treatment, **plain))
+    assert "Treat no one" in harm and "add better=lower" in harm
+    assert "add better=lower" not in said(trial.compare(cost=9))
+    assert "could have had either arm" in said(trial.compare(population="overlap"))
+    close = {"timid": 4.0 * trial.gains, "bold": 20.0 * trial.gains}
+    hidden = {"X": trial.X[["noise"]], "criterion": "error", "cost": 4.5}
+    assert "Acting on bold may earn more" in said(trial.compare(candidates=close, **hidden))
+    few = {"few": 6.0 * (trial.gains & (np.cumsum(trial.gains) <= 12))}
+    assert "treat the 0.4% of the rows" in said(trial.compare(X=hidden["X"], candidates=few))
+
+    ranks = {"ranks": (trial.gains + trial.X.noise / 9).rank()}
+    ranked = trial.compare(candidates=ranks, criterion="qini", cost=None)
+    assert "reads its scores as effects" in said(ranked)
+    page = (ranked.save(tmp_path) / "report.html").read_text("utf-8")
+    assert np.ptp([float(each) for each in re.findall(r'cx="([\d.]+)%"', page)]) > 50
+
+
+def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path):
+    trial.X.assign(coupon=trial.treatment, spend=trial.outcome).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    words = "treatment=coupon outcome=spend learners=[constant] budget=0.2 nuisance=linear"
+    assert main(["select", *words.split(), f"data={tmp_path / 't.csv'}", f"out={tmp_path}"]) == 0
+    shares = pd.read_csv(tmp_path / "effects.csv").groupby("fold").treat.mean()
+    assert shares.mean() == pytest.approx(0.2) and shares.between(0.14, 0.26).all()
+    words = said(relerr.Comparison.load(tmp_path))
+    assert "the column treat follow constant, and not this advice" in words
