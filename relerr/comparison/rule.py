@@ -77,7 +77,8 @@ class TreeRule(Rule):
 
         bins, schema = [Bins(**each) for each in data["bins"]], Schema.from_dict(data["schema"])
         typed: dict[str, Any] = {"tree": tree(data["tree"]), "value": Interval(*data["value"])}
-        return cls(**data | typed | {"bins": bins, "schema": schema})
+        typed |= {"bins": bins, "schema": schema}
+        return cls(**data | typed)
 
     @public_call()
     def treat(self, X: Any) -> Array:

@@ -35,6 +35,7 @@ _BINS, _BINS_FOR_A_BUDGET = 24, 40
 _FOLDS = 5
 _FALSE_ALARMS = 0.001
 _ROUNDING = 1e-9
+_NEARLY = 0.95  # a rule that earns this share of the leader's lift is preferred, as it is simpler
 _HARMLESS_IMBALANCE = 0.1  # in log-odds
 
 
@@ -139,11 +140,16 @@ class Targeting:
         lift = Interval.around(gap.value, quantile * error)
         if np.abs(lift).max() <= _ROUNDING * margins.max():  # the two policies are one
             lift = Interval(0.0, 0.0, 0.0)
+        elif simplest == 0:
+            found, lift = _with_one_value(found, lift, values)
         share = min(float(np.sum(_shares(scores), where=Policy(candidate).pays)), 1.0)
         rule, rule_lift = self._rule(found, simplest)
 
-        if max(lift.low, rule_lift.low) > 0:
-            action = "leader" if lift.low >= rule_lift.low else "rule"
+        is_as_good = lift.low <= 0 or rule_lift.estimate >= _NEARLY * lift.estimate
+        if rule_lift.low > 0 and is_as_good:
+            action = "rule"
+        elif lift.low > 0:
+            action = "leader"
         elif simplest and (values - margins)[simplest - 1] > 0:
             action = "everyone"
         else:
@@ -190,6 +196,19 @@ class Targeting:
         parts = "The drivers and the rule" if self._by else "The drivers, subgroups and rule"
         further = "" if self._by else " Subgroups that are named in by= use every row."
         return f"{parts} rest on a random {len(self._drawn):,} of the rows.{further}"
+
+
+def _with_one_value(
+    found: Estimates, lift: Interval, everyone: Array
+) -> tuple[Estimates, Interval]:
+    """The leader's lift over treating no one is its policy value, so the two get one interval.
+
+    That is the wider one, the lift's, where the leader was picked by this very measure.
+    """
+    own = found.models[found.leader]
+    if found.criterion != "policy" or np.isclose(everyone, lift.estimate, atol=0).any():
+        return found, own["policy_value"] or lift
+    return replace(found, models=found.models | {found.leader: own | {"policy_value": lift}}), lift
 
 
 def _lift_influences(pairwise: Pairwise, simplest: int) -> list[Array]:

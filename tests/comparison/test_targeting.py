@@ -11,6 +11,7 @@ from sklearn.dummy import DummyRegressor
 import relerr
 from relerr.cli.main import main
 from relerr.comparison import targeting
+from relerr.comparison.advice import _share
 
 ROWS = 3000
 
@@ -224,8 +225,7 @@ def test_the_advice_names_its_limits(trial, tmp_path):
     close = {"timid": 4.0 * trial.gains, "bold": 20.0 * trial.gains}
     hidden = {"X": trial.X[["noise"]], "criterion": "error", "cost": 4.5}
     assert "Acting on bold may earn more" in said(trial.compare(candidates=close, **hidden))
-    few = {"few": 6.0 * (trial.gains & (np.cumsum(trial.gains) <= 12))}
-    assert "treat the 0.4% of the rows" in said(trial.compare(X=hidden["X"], candidates=few))
+    assert [_share(each) for each in (0.0004, 0.25, 0.996, 1)] == ["0.04%", "25%", "99.6%", "100%"]
 
     ranks = {"ranks": (trial.gains + trial.X.noise / 9).rank()}
     ranked = trial.compare(candidates=ranks, criterion="qini", cost=None)
@@ -244,3 +244,22 @@ def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path):
     assert shares.mean() == pytest.approx(0.2) and shares.between(0.14, 0.26).all()
     words = said(relerr.Comparison.load(tmp_path))
     assert "the column treat follow constant, and not this advice" in words
+
+
+@pytest.mark.parametrize("criterion", ["error", "policy"])
+def test_the_lift_over_treating_no_one_is_the_policy_value(trial, criterion):
+    models = {"good": 6.0 * trial.gains, "noise": trial.X.noise, "flat": 0.6}
+    result = trial.compare(candidates=models, criterion=criterion)
+    found = result._estimates
+    assert found.advice.simplest == 0 and found.advice.lift == found.models["good"]["policy_value"]
+    assert found.advice.action == "rule" and "Use good to choose" not in said(result)
+    coarse = trial.compare(X=trial.X[["age"]], candidates=models, criterion=criterion)._estimates
+    assert coarse.advice.rule_lift.low > 0 and coarse.advice.action == "leader"
+
+
+def test_a_flat_leader_earns_exactly_nothing_by_targeting(trial):
+    arm = trial.treatment * (1 + np.arange(ROWS) % 2)
+    design = {"treatment": arm, "control": 0, "propensity": None, "cost": 0.03, "budget": 0.3}
+    models = {"flat": {1: 2.0, 2: 0.1}}
+    result = trial.compare(outcome=trial.outcome + (arm == 1), candidates=models, **design)
+    assert result._estimates.advice.lift == (0, 0, 0)
