@@ -43,7 +43,7 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
         _row_hashes(schema, own, own.treatment),
         _row_hashes(schema, others, numbers[others.treatment.astype(int)]),
     )
-    warnings += [*train.warnings, *_check_repeats(*hashes)]
+    warnings += [*train.warnings, *_check_repeats(*hashes, pd.Series(own.outcome).is_unique)]
     treatment = numbers[train.treatment.astype(int)].astype(float)
     shared, propensity, predictions = numbers[1:] != SET_ASIDE, train.propensity, train.predictions
     if numbers.tolist() != list(range(len(evaluation.arms.treated) + 1)):
@@ -80,7 +80,7 @@ def encode_together(
     return schema, evaluation.sample(own), None if train is None else train.sample(others)
 
 
-def _check_repeats(own: Array, others: Array) -> list[str]:
+def _check_repeats(own: Array, others: Array, outcomes_differ: bool) -> list[str]:
     """Training rows that are evaluation rows would show the nuisances the outcomes they score.
 
     Coarse data repeats by chance. How often shows in the repeats among the evaluation rows.
@@ -88,8 +88,8 @@ def _check_repeats(own: Array, others: Array) -> list[str]:
     shared = int(pd.Series(own).isin(others).sum())
     repeats = int(pd.Series(own).duplicated(keep=False).sum())
     by_chance = (repeats + 2 * np.sqrt(repeats) + 3) * max(1, len(others) / len(own))
-    # With no repeats at all in either set, even one shared row is no accident.
-    if repeats == 0 and pd.Series(others).is_unique:
+    # Where not even an outcome repeats, nor a training row, one shared row is no accident.
+    if outcomes_differ and pd.Series(others).is_unique:
         by_chance = 0
     identical = len(own) == len(others) and np.array_equal(np.sort(own), np.sort(others))
     if shared <= 1.5 * by_chance and not identical:

@@ -190,3 +190,10 @@ def test_overlap_is_judged_by_the_chances_among_all_arms():
     candidates = {"low": {1: 0.1, 2: 0.1}, "high": {1: 0.3, 2: 0.3}}
     result = relerr.compare(x, arm, rng.normal(size=6000), candidates, control=0, nuisance="linear")
     assert any(each.startswith("Arm '1'") and "near 0 or 1" in each for each in result.warnings)
+
+
+def test_one_coarse_row_that_is_also_a_training_row_is_chance():
+    table = Table(600, binary=True)
+    X = np.c_[np.arange(600) // 25, np.arange(600) % 25]
+    parts = [(X[rows], table.treated[rows], table.outcome[rows]) for rows in np.s_[:301, 300:]]
+    assert not relerr.compare(*parts[0], {"flat": 0.1}, train=parts[1], nuisance="linear").warnings
