@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ DECIDING_POWER = 0.8
 _POWER_QUANTILE = float(special.ndtri(DECIDING_POWER))
 MOST_ROWS_TO_DECIDE = 1e12  # past this, δ is zero in all but rounding
 DRAWS = 20_000
+_DRAW_BLOCKS = 32
 NEGLIGIBLE_VARIANCE = 1e-9  # of a standardised statistic
 
 
@@ -103,7 +105,7 @@ def rows_to_decide(
     growths = (quantile + _POWER_QUANTILE) / statistic
     growth = growths if is_alone else np.max(growths)
     if roots is not None and _differ(roots):
-        errors = _directions(roots) @ _draws(roots.shape[1], seed=0)
+        errors = _directions(roots) @ _draws(roots.shape[1], 0, DRAWS)
         needed = np.max((np.c_[quantile] - errors) / np.c_[statistic], axis=0)
         growth = max(growth, np.quantile(needed, DECIDING_POWER))
     return math.ceil(rows * growth**2) if growth < math.sqrt(MOST_ROWS_TO_DECIDE / rows) else None
@@ -169,17 +171,30 @@ def _critical_values(
     roots = np.array([each.error_root for each in varying])
     if not _differ(roots, in_sign=False):
         return two_sided_quantile(level, freedom), [two_sided_quantile(level, freedom)] * candidates
-    firsts, seconds = np.transpose([each.pair for each in varying])
-    directions, draws = _directions(roots), _draws(roots.shape[1], seed)
-    deficits = np.zeros((candidates, DRAWS), dtype=np.float32)  # each one's largest, in each draw
-    for first in np.unique(firsts):
-        own = firsts == first
-        statistics = directions[own] @ draws
-        np.maximum(deficits[first], statistics.max(axis=0), out=deficits[first])
-        for second, each in zip(seconds[own], np.negative(statistics, out=statistics), strict=True):
-            np.maximum(deficits[second], each, out=deficits[second])
+    pairs = np.array([each.pair for each in varying])
+    deficits = _largest_deficits(pairs, _directions(roots), candidates, seed)
     joint = _quantile(deficits.max(axis=0), level, freedom)
     return joint, [_quantile(each, level, freedom) for each in deficits]
+
+
+def _largest_deficits(pairs: Array, directions: Array, candidates: int, seed: int) -> Array:
+    """Each candidate's largest standardised deficit against its rivals, in each draw."""
+    rivalries = []
+    for second in np.unique(pairs[:, 1]):
+        own = pairs[:, 1] == second
+        width = np.flatnonzero(directions[own].any(axis=0))[-1] + 1  # the roots are triangular
+        rivalries.append((pairs[own, 0], second, directions[own, :width]))
+    found = []
+    # In blocks of draws, the statistics of a hundred candidates stay in the processor's cache.
+    for draws in np.array_split(_draws(directions.shape[1], seed, DRAWS), _DRAW_BLOCKS, axis=1):
+        draws = np.ascontiguousarray(draws)
+        deficits = np.zeros((candidates, draws.shape[1]), dtype=np.float32)
+        for firsts, second, own in rivalries:
+            statistics = own @ draws[: own.shape[1]]
+            np.maximum(deficits[second], -statistics.min(axis=0), out=deficits[second])
+            deficits[firsts] = np.maximum(deficits[firsts], statistics, out=statistics)
+        found.append(deficits)
+    return np.hstack(found)
 
 
 def _differ(roots: Array, in_sign: bool = True) -> bool:
@@ -194,14 +209,22 @@ def _directions(roots: Array) -> Array:
     return (roots / np.linalg.norm(roots, axis=1, keepdims=True)).astype(np.float32)
 
 
-def _draws(dimensions: int, seed: int, count: int = DRAWS) -> Array:
+@lru_cache(maxsize=2)
+def _draws(dimensions: int, seed: int, count: int) -> Array:
     return np.random.default_rng(seed).standard_normal((count, dimensions), np.float32).T
 
 
 def _quantile(largest: Array, level: float, degrees_of_freedom: float) -> float:
     # Passing through the level of one interval carries the clusters' t correction over.
-    level_of_each = 1 - 2 * special.ndtr(-float(np.quantile(largest, level)))
+    level_of_each = 1 - 2 * special.ndtr(-_order_statistic(largest, level))
     return two_sided_quantile(max(level, level_of_each), degrees_of_freedom)
+
+
+def _order_statistic(values: Array, level: float) -> float:
+    """`np.quantile`, whose several partitions take far longer than one sort."""
+    ordered, place = np.sort(values), level * (len(values) - 1)
+    low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return float(low + (high - low) * (place % 1))
 
 
 def _unbeaten(at_least_as_good: Array) -> tuple[int, ...]:

@@ -92,7 +92,10 @@ def model_fields(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1)
             fields["curves"].setdefault(kind, {})[names[index]] = band
     if len(everyone) == 1:
         fields["treat_everyone"] = everyone[0]
-        fields["average_effect"] = scores.interval(treat_everyone(scores), level)
+        is_same = decision.sign > 0 and decision.cost is None
+        fields["average_effect"] = (
+            everyone[0] if is_same else scores.interval(treat_everyone(scores), level)
+        )
     return fields
 
 
@@ -180,7 +183,7 @@ class _RankBins:
         self._totals = np.bincount(self._bin_of_group, ranking.totals(values), _BINS)
         self._gram = np.zeros((2 * _BINS, 2 * _BINS))
         for rows, starts in scores.units.blocks():
-            weights, bins = scores.weights[rows], self._bin_of_group[ranking.group[rows]]
+            weights, bins = scores.weights[rows], self._bin_of_group.take(ranking.group[rows])
             self._gram += _gram(bins, weights * values[rows], weights, starts)
         self._gram *= scores.units.small_sample_factor
         self._widths = np.bincount(self._bin_of_group, np.diff(edges), _BINS)
@@ -224,8 +227,9 @@ class _RankBins:
 def _gram(bins: Array, first: Array, second: Array, starts: Array | None) -> Array:
     """The cross-products, over units, of the sums of `first` and of `second` in each bin."""
     if starts is None:
-        parts = (first, second)
-        return np.block([[np.diag(np.bincount(bins, a * b, _BINS)) for a in parts] for b in parts])
+        products, bins = (first**2, first * second, second**2), bins.astype(np.intp)
+        upper, cross, lower = (np.diag(np.bincount(bins, each, _BINS)) for each in products)
+        return np.vstack([np.hstack([upper, cross]), np.hstack([cross, lower])])
     layout = (bins, np.r_[starts, len(bins)])
     sums = sparse.hstack(
         [sparse.csr_array((each, *layout), shape=(len(starts), _BINS)) for each in (first, second)]

@@ -108,6 +108,11 @@ class Statistic:
         )
 
 
+def over_arms(values: Array) -> Array:
+    """The sum of the treated arms' rows. There is mostly one, which need not be copied."""
+    return values[0] if len(values) == 1 else values.sum(axis=0)
+
+
 def mean_of(terms: ByRow, loading: ByRow, weights: Array) -> Statistic:
     """The weighted mean of a term per row."""
     value = math.fsum(np.sum(weights[rows] * terms(rows)) for rows in row_blocks(len(weights)))

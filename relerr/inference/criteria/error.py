@@ -7,7 +7,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import RowIndex, Statistic, mean_of
+from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms
 
 
 def relative_error(first: Array, second: Array, scores: Scores) -> Statistic:
@@ -15,7 +15,7 @@ def relative_error(first: Array, second: Array, scores: Scores) -> Statistic:
 
     def terms(rows: RowIndex) -> Array:
         one, other = first[:, rows], second[:, rows]
-        return np.sum((one - other) * (one + other - 2 * scores.effects[:, rows]), axis=0)
+        return over_arms((one - other) * (one + other - 2 * scores.effects[:, rows]))
 
     return mean_of(terms, lambda rows: 2 * (second[:, rows] - first[:, rows]), scores.weights)
 

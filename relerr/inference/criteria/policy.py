@@ -5,7 +5,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate, Decision, Ranking
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import RowIndex, Statistic, mean_of
+from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms
 
 
 class Policy:
@@ -58,12 +58,12 @@ def policy_value(candidate: Candidate) -> Statistic:
         marginal = _marginal_benefit(edges, ranking.totals(policy.benefit), budget, len(shares))
 
     def treated(rows: RowIndex) -> Array:
-        share = pays[rows] * (1.0 if group is None else covered[group[rows]])
+        share = pays[rows] * (1.0 if group is None else covered.take(group[rows]))
         return share[None] if arm is None else share * (arm[rows] == np.c_[: len(effects)])
 
     def terms(rows: RowIndex, share: Array) -> Array:
         net = decision.sign * effects[:, rows] - (0 if cost is None else cost[:, rows])
-        return np.sum(share * net, axis=0)
+        return over_arms(share * net)
 
     def influence(rows: RowIndex) -> Array:
         share, weights = treated(rows), scores.weights[rows]

@@ -12,7 +12,7 @@ from scipy.special import digamma
 
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate, Ranking
-from relerr.inference.statistics import RowIndex, Statistic
+from relerr.inference.statistics import RowIndex, Statistic, over_arms
 
 # W at the groups' edges, and its mean within each group.
 RankWeights = Callable[[Ranking], tuple[Array, Array]]
@@ -62,11 +62,12 @@ def _rank_weighted_effect(candidate: Candidate, rank_weights: RankWeights) -> St
         offsets.append(shift - shift @ ranking.shares - own_value - sign * loading * mean)
 
     def by_row(tables: list[Array], rows: RowIndex) -> Array:
-        return np.array([table[group[rows]] for table, group in zip(tables, groups, strict=True)])
+        found = [table.take(group[rows]) for table, group in zip(tables, groups, strict=True)]
+        return found[0][None] if len(found) == 1 else np.array(found)
 
     def influence(rows: RowIndex) -> Array:
         terms = by_row(loadings, rows) * scores.effects[:, rows] + by_row(offsets, rows)
-        return scores.weights[rows] * terms.sum(axis=0)
+        return scores.weights[rows] * over_arms(terms)
 
     return Statistic(value, influence, lambda rows: by_row(loadings, rows))
 

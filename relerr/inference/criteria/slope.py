@@ -6,7 +6,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.statistics import RowIndex, Statistic, mean_of
+from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms
 
 _ROUNDING = 1e-10
 
@@ -23,10 +23,10 @@ def slope(candidate: Candidate) -> Statistic:
         return effects[:, rows] - centre
 
     def products(rows: RowIndex) -> Array:
-        return np.sum(spread(rows) * (scores.effects[:, rows] - mean), axis=0)
+        return over_arms(spread(rows) * (scores.effects[:, rows] - mean))
 
     def squares(rows: RowIndex) -> Array:
-        return np.sum(spread(rows) ** 2, axis=0)
+        return over_arms(spread(rows) ** 2)
 
     variance = mean_of(squares, spread, scores.weights).value
     if variance <= _ROUNDING**2 * np.sum(centre**2):
