@@ -6,12 +6,13 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.folds import unit_codes
-from relerr.inference.statistics import RowIndex, effective_count
+from relerr.inference.statistics import RowIndex, effective_count, row_blocks
 from relerr.nuisance.protocol import DEFAULT_CLIP
 
 CLIP_OF_SHARE = 0.2  # an arm's least chance, as a part of its share of the rows
 OF_MEASURED_SHARE = 0.5  # the same, among the rows below that bound
 FEWEST_BELOW_BOUND = 20  # rows or clusters of an arm; fewer cannot carry an interval
+_MOST_STILL_BELOW = 0.15
 _EDGE = 1e-9
 
 
@@ -40,39 +41,51 @@ def with_bounds(
     """The chunks, each with its least chances. Rows below `least` come last, with their own."""
     count, held = len(treatment), []
     for rows, nuisances in chunks:
-        below = arm_chances(nuisances[:, 2]) < least[:, None]
-        if (is_low := below.any(axis=0)).any():
+        is_low = np.any(_chances(nuisances[:, 2]) < least[:, None], axis=0)
+        if is_low.any():
             at = np.arange(*rows.indices(count)) if isinstance(rows, slice) else rows
-            held.append((at[is_low], nuisances[..., is_low], below[:, is_low]))
+            held.append((at[is_low], nuisances[..., is_low]))
             rows, nuisances = at[~is_low], nuisances[..., ~is_low]
         yield rows, nuisances, least
     if held:
-        at = np.concatenate([each[0] for each in held])
-        below = np.hstack([each[2] for each in held])
+        at, nuisances = (np.concatenate(each, axis=-1) for each in zip(*held, strict=True))
+        held.clear()
         clusters = None if clusters is None else clusters[at]
-        least = measured_bounds(least, below, treatment[at], shares[at], clusters)
-        yield from ((rows, nuisances, least) for rows, nuisances, _ in held)
+        nuisances[:, 2], least = measured_chances(
+            nuisances[:, 2], least, treatment[at], shares[at], clusters
+        )
+        yield from ((at[rows], nuisances[..., rows], least) for rows in row_blocks(len(at)))
 
 
-def measured_bounds(
-    least: Array, below: Array, treatment: Array, weights: Array, clusters: Array | None
-) -> Array:
-    """Lowers an arm's bound where enough of its rows lie `below` it to show their true chance.
+def measured_chances(
+    propensities: Array, least: Array, treatment: Array, weights: Array, clusters: Array | None
+) -> tuple[Array, Array]:
+    """The propensities and bounds, lowered where enough rows below a bound show an arm's share.
 
-    A holdout can be small in one segment alone. Raising its chance there would hide the noise of
-    its few rows, on which the outcome model rests too.
+    A holdout can be small in one segment alone. Too high a chance there, from the bound or from a
+    model's shrinkage, would hide the noise of its few rows, on which the outcome model rests too.
+    Chances that trail off towards 0 are a failure of overlap instead, and keep their bound.
     """
-    least = least.copy()
-    for arm, scarce in enumerate(below):
+    chances, least = _chances(propensities), least.copy()
+    is_lowered = np.zeros(len(weights), dtype=bool)
+    for arm, own in enumerate(chances):
+        scarce = own < least[arm]
         seen = weights * (scarce & (treatment == arm))
         if clusters is not None:
             seen = np.bincount(unit_codes(clusters, len(seen)), seen)
-        if effective_count(seen) > FEWEST_BELOW_BOUND - 0.5:
-            least[arm] = min(least[arm], OF_MEASURED_SHARE * seen.sum() / weights[scarce].sum())
-    return least
+        if effective_count(seen) < FEWEST_BELOW_BOUND - 0.5:
+            continue
+        shares = weights[scarce] / weights[scarce].sum()
+        measured, fitted = seen.sum() / weights[scarce].sum(), shares @ own[scarce]
+        scaled = own[scarce] * (measured / fitted if fitted > measured else 1)
+        bound = min(least[arm], OF_MEASURED_SHARE * measured)
+        if shares @ (scaled < bound) <= _MOST_STILL_BELOW:
+            own[scarce], least[arm] = scaled, bound
+            is_lowered |= scarce & (fitted > measured)
+    return np.where(is_lowered, chances[1:] / (chances[1:] + chances[0]), propensities), least
 
 
-def arm_chances(propensities: Array) -> Array:
+def _chances(propensities: Array) -> Array:
     """Every arm's chance, the control's first."""
     if len(propensities) == 1:
         return np.vstack([1 - propensities, propensities])
@@ -83,10 +96,10 @@ def arm_chances(propensities: Array) -> Array:
 
 
 def clipped_chances(propensities: Array, least: Array) -> tuple[Array, Array]:
-    """The `arm_chances`, raised to the `least`; and for each contrast, where one was raised."""
+    """The `_chances`, raised to the `least`; and for each contrast, where one was raised."""
     if len(propensities) == 1:
         chance = np.clip(propensities, least[1], 1 - least[0])
-        return arm_chances(chance), chance != propensities
-    chances = arm_chances(propensities)
+        return _chances(chance), chance != propensities
+    chances = _chances(propensities)
     raised = chances < least[:, None]
     return np.maximum(chances, least[:, None]), raised[1:] | raised[0]

@@ -16,10 +16,9 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.inference.clipping import (
-    arm_chances,
     clipped_chances,
     least_chances,
-    measured_bounds,
+    measured_chances,
     with_bounds,
 )
 from relerr.inference.rare_outcomes import rare_events, variance_shortfall
@@ -271,6 +270,6 @@ def divisor_propensity(sample: Sample, nuisances: Nuisances, clip: float | None 
     least = least_chances(sample.treatment, sample.weights, clip=clip)
     fitted = nuisances.propensity[None]
     if clip is None:
-        below, weights = arm_chances(fitted) < least[:, None], sampling_weights(sample)
-        least = measured_bounds(least, below, sample.treatment, weights, sample.clusters)
+        weights = sampling_weights(sample)
+        fitted, least = measured_chances(fitted, least, sample.treatment, weights, sample.clusters)
     return clipped_chances(fitted, least)[0][1]

@@ -22,17 +22,18 @@ def segment_with_a_holdout(held_out, rows=8000):
 
 
 @pytest.mark.parametrize("arms", [1, 2])
-def test_a_holdout_that_is_small_in_one_segment_keeps_its_noise(arms):
-    _, treated, outcome, chance = segment_with_a_holdout(24)
+@pytest.mark.parametrize("overstated", [1, 1.5])
+def test_a_holdout_that_is_small_in_one_segment_keeps_its_noise(arms, overstated):
+    segment, treated, outcome, chance = segment_with_a_holdout(24)
     arm = treated * (1 + np.arange(len(treated)) // 2 % arms)
     known = np.tile(chance / arms, (arms, 1))
     fitted = np.zeros((arms, 3, len(arm)))
-    fitted[:, 2] = known / (known + 1 - chance)
+    fitted[:, 2] = known / (known + (1 - chance) * overstated**segment)
     parts = [slice(0, 3000), np.arange(3000, len(arm))]
     chunks = [(each, fitted[..., each]) for each in parts]
     found = doubly_robust_scores(arm, outcome, chunks, arms=arms)
     exact = doubly_robust_scores(arm, outcome, chunks, arms=arms, propensity=known)
-    np.testing.assert_allclose(found.effects, exact.effects, atol=1e-9)
+    np.testing.assert_allclose(found.effects, exact.effects, rtol=0.005)
     assert not found.clipped.any() and found.least[0] == pytest.approx(0.003)
 
 
@@ -43,6 +44,14 @@ def test_a_few_rows_or_clusters_do_not_lower_the_bound():
         sample = Sample(outcome[:, None], treated, outcome, clusters=groups)
         divisors = divisor_propensity(sample, Nuisances(0 * chance, 0 * chance, chance))
         assert 1 - divisors.max() == pytest.approx(least)
+
+
+def test_chances_that_trail_off_keep_their_bound():
+    rng = np.random.default_rng(0)
+    chance = 1 / (1 + np.exp(3 * rng.normal(size=60_000)))
+    sample = Sample(chance[:, None], rng.random(60_000) < chance, chance)
+    divisors = divisor_propensity(sample, Nuisances(chance, chance, chance))
+    np.testing.assert_allclose(divisors, chance.clip(0.02, 0.98))
 
 
 def test_an_average_effect_without_overlap_is_warned_of_beside_sound_pairs():

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from relerr.core.arrays import Array
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import Scores
