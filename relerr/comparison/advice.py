@@ -130,7 +130,9 @@ def _whom_to_treat(estimates: Estimates) -> list[str]:
 def _action(estimates: Estimates, advice: Advice) -> str:
     outcome = estimates.outcome_name or "the outcome"
     treatment = "any arm" if estimates.arms else _treatment(estimates)
-    aim = f"To {'raise' if estimates.better == 'higher' else 'lower'} {outcome}"
+    verb = "raise" if estimates.better == "higher" else "lower"
+    aim, enough = f"To {verb} {outcome}", " by more than it costs" * (estimates.cost != 0)
+    fails = f"no arm {verb}s" if estimates.arms else f"{treatment} does not {verb}"
     if not estimates.arms and treatment != "the treatment":
         aim += f" with {treatment}"
     picked = f"treat the {_share(advice.share)} of the rows that {estimates.leader} picks"
@@ -138,8 +140,8 @@ def _action(estimates: Estimates, advice: Advice) -> str:
         "leader": f"{aim}, {picked}{', each with its best arm' * bool(estimates.arms)}.",
         "rule": f"{aim}, {estimates.rule}.",
         "everyone": f"{aim}, {_simplest(estimates, advice.simplest)[0]}.",
-        "no one": f"Treat no one: on average, it does not pay to give {treatment} for {outcome}.",
-        "unclear": f"It is not shown that {treatment} is worth it for {outcome}.",
+        "no one": f"Treat no one: on average, {fails} {outcome}{enough}.",
+        "unclear": f"It is not shown that {treatment} {verb}s {outcome}{enough} on average.",
     }[advice.action]
 
 

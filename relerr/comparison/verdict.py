@@ -175,10 +175,11 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
     if estimates.rows_to_decide is not None and is_usable:
         rows = int(float(f"{estimates.rows_to_decide:.2g}"))
         average = ", and averaging the candidates that remain is a safe choice"
-        sentences.append(
+        until = f" Until then, {leader} is the best guess"
+        until += f"{average if estimates.criterion == 'error' else ''}."
+        sentences.append(  # a selection says what to use in its own words
             f"If the gaps are as estimated, roughly {rows:,} evaluation rows would decide it; "
-            f"there are {estimates.rows:,}. Until then, {leader} is the best guess"
-            f"{average if estimates.criterion == 'error' and not estimates.blend else ''}."
+            f"there are {estimates.rows:,}.{'' if estimates.blend else until}"
         )
     return sentences
 
@@ -200,6 +201,10 @@ def _against_constant(estimates: Estimates) -> list[str]:
         measure = MEASURE_OF[estimates.criterion]
         found = estimates.models[estimates.leader][measure]
         return [f"Its {TITLES[measure]} is {with_interval(found)}."]
+    has_constant = estimates.fitted_here and "constant" in estimates.candidates
+    if has_constant and bool(beating) == ("constant" in estimates.best_set):
+        # That learner was fitted without each fold, so its test can fall on the other side.
+        return ["Whether any candidate beats a constant effect is a close call."]
     if not beating:
         return ["No candidate is shown to beat a constant effect, the same for everyone."]
     if len(beating) == len(estimates.candidates):

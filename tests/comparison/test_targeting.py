@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -263,3 +264,12 @@ def test_a_flat_leader_earns_exactly_nothing_by_targeting(trial):
     models = {"flat": {1: 2.0, 2: 0.1}}
     result = trial.compare(outcome=trial.outcome + (arm == 1), candidates=models, **design)
     assert result._estimates.advice.lift == (0, 0, 0)
+
+
+def test_a_selection_does_not_both_rule_out_a_constant_and_fail_to_beat_it(trial):
+    given = (trial.X, trial.treatment, trial.outcome, ["constant", "r_lasso"])
+    chosen = relerr.select(*given, nuisance="linear", folds=2, cost=9)
+    assert said(chosen).startswith("Treat no one: on average, coupon does not raise spend by more")
+    assert "r_lasso beats a constant effect" in said(chosen)
+    words = said(relerr.Comparison(replace(chosen._estimates, beat_constant=[])))
+    assert "is a close call" in words and "No candidate is shown" not in words
