@@ -90,12 +90,13 @@ def compare(
 
 
 def pairs_alone(rows: int) -> Callable[[], object]:
-    """`compare` without `models`, the curves and the sensitivity."""
-    from relerr.comparison import analysis, figures
+    """`compare` without `models`, the curves, the advice and the sensitivity."""
+    from relerr.comparison import analysis
 
-    analysis.worth_fields = lambda *_: {}
+    analysis.Targeting.with_decision = lambda _, found, pairwise: found
+    analysis.model_fields = lambda *_: {}
     analysis.strongest_covariate = lambda *_: (None, None)
-    figures.bias_scales = lambda merits, _: np.ones((len(merits), len(merits)))
+    analysis.bias_scales = lambda measures, _: np.ones((len(measures), len(measures)))
     return compare(rows)
 
 
