@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from relerr.cli.settings import ROWS_USAGE, SHARED_USAGE, files_of, options_of, read_settings
-from relerr.core.errors import RelerrError
 from relerr.core.paths import new_output_dir
 
 USAGE = f"""\
@@ -38,11 +37,10 @@ def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE)
         return 0
-    settings = read_settings(arguments, "compare", _OWN)
+    has_rules = any(word.lstrip("+").startswith("rules=") for word in arguments)
+    settings = read_settings(arguments, "compare", _OWN, ["rules" if has_rules else "candidates"])
     if settings is None:
         return 0
-    if settings["candidates"] is None and settings["rules"] is None:
-        raise RelerrError("compare needs candidates=. See `relerr compare -h`.")
     options, files = options_of(settings), files_of(settings)
 
     from relerr.comparison.from_files import compare_files

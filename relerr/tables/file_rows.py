@@ -213,6 +213,9 @@ def _checked(
     }
     if roles.treated is None and roles.control is None:
         _check_code_one(file, file.value_labels.get(file.title(roles.treatment), {}))
+    if coded := file.value_labels.get(file.title(roles.outcome)):
+        pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
+        file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
     covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema)
     if set(map(file.title, names)) <= set(table.names):
         covariates = covariate_frame(table, names, schema)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from relerr.cli import run
+from relerr.cli import launch
 from relerr.cli.launch import _cause
 from relerr.cli.main import main
 from relerr.core import provenance
@@ -133,11 +133,11 @@ def test_the_device_is_chosen_where_the_job_runs(quicker, call, monkeypatch):
     def start_on_a_node_with_a_gpu(plan):
         monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
         monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-        run.run_settings(plan.settings, 1)
+        launch.run_stages([plan.settings], 1)
         monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    monkeypatch.setattr(run, "launch", start_on_a_node_with_a_gpu)
+    monkeypatch.setattr(launch, "_launch", start_on_a_node_with_a_gpu)
     code, printed = call("run", *quicker, "device=cuda")
     assert code == 1 and "no such GPU" in printed and not Path("outputs").exists()
     for device in ("auto", "cuda"):
