@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from relerr.learners.model_files import load_model
     from relerr.learners.pair_average import PairAverage
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Comparison",
     "Ensemble",
