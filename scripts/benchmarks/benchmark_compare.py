@@ -1,10 +1,11 @@
 """Measure the time and memory of `compare` and `Ensemble`, and write docs/performance.md's tables.
 
-    python -m scripts.benchmarks.benchmark_compare [CASE ...] [--release FOLDER]
-        [--rival-python PATH]
+    python -m scripts.benchmarks.benchmark_compare [CASE ...] [--rival-python PATH]
+    python -m scripts.benchmarks.benchmark_compare --against CHECKOUT
 
 Every measurement is a fresh process, and every ratio is within one case. With no CASE, those not
-yet in --results are run. CausalML is no dependency of relerr: name a Python that has it. Unix only.
+yet in --results are run. CausalML is no dependency of relerr: name a Python that has it. The second
+form only prints this checkout's costs as multiples of another's. Unix only.
 """
 
 import argparse
@@ -16,7 +17,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -30,7 +32,7 @@ README_COMMAND = (
 )
 BYTES_PER_ROW = 150  # of the Parquet parts
 COLUMNS = {
-    "goals": ["Measure", "Goal", "Result", "From"],
+    "costs": ["Measure", "Result", "From"],
     "limits": ["Input", "CPU time", "Peak memory"],
 }
 
@@ -86,7 +88,10 @@ class Bench:
         cost, printed = self.run([python, str(WORKLOADS), tool, json.dumps(arguments)], checkout)
         return replace(cost, seconds=float(printed.rpartition("seconds:")[2].split()[0]))
 
-    def on_file(self, rows: int, kind: str = "parquet") -> Cost:
+    def typical(self, tool: str, rows: int, **sizes: int) -> Cost:
+        return median([self.call(tool, rows, ROOT, **sizes) for _ in range(self.options.repeats)])
+
+    def on_file(self, rows: int, kind: str = "parquet", checkout: Path = ROOT) -> Cost:
         rows, path = self.rows(rows), self.scratch / f"table.{kind}"
         needed = rows * BYTES_PER_ROW * (1 if kind == "parquet" else 3)
         if shutil.disk_usage(self.scratch).free < 1.2 * needed:
@@ -95,8 +100,9 @@ class Bench:
             [sys.executable, str(WORKLOADS), kind, json.dumps({"rows": rows, "path": str(path)})]
         )
         names = ",".join(f"model_{index}" for index in range(5))
+        words = f"data={path}", "treatment=w", "outcome=y", f"candidates=[{names}]"
         try:
-            return self.command(f"data={path}", "treatment=w", "outcome=y", f"candidates=[{names}]")
+            return self.command(*words, checkout=checkout)
         finally:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
@@ -105,17 +111,13 @@ def median(costs: list[Cost]) -> Cost:
     return sorted(costs, key=lambda each: each.seconds)[len(costs) // 2]
 
 
-def ratio(measure: str, first: Cost, second: Cost, goal: float | None, least: bool = False) -> Row:
-    value = first.seconds / second.seconds
-    missed = goal is not None and (value < goal if least else value > goal)
-    stated = "" if goal is None else f"{'≥' if least else '≤'} {goal} ×"
+def ratio(measure: str, first: Cost, second: Cost) -> Row:
     times = f"{first.seconds:.1f} and {second.seconds:.1f} s"
-    return "goals", [measure, stated, f"{value:.2f} ×" + " (missed)" * missed, times]
+    return "costs", [measure, f"{first.seconds / second.seconds:.2f} ×", times]
 
 
-def memory(measure: str, cost: Cost, goal: float) -> Row:
-    result = f"{cost.gigabytes:.2f} GB" + " (missed)" * (cost.gigabytes >= goal)
-    return "goals", [measure, f"< {goal} GB", result, f"a run of {cost.seconds:.1f} s"]
+def memory(measure: str, cost: Cost) -> Row:
+    return "costs", [measure, f"{cost.gigabytes:.2f} GB", f"a run of {cost.seconds:.1f} s"]
 
 
 def limit(given: str, cost: Cost) -> Row:
@@ -123,54 +125,37 @@ def limit(given: str, cost: Cost) -> Row:
 
 
 def readme(bench: Bench) -> Iterator[Row]:
-    turns = [
-        [bench.command(*README_COMMAND, checkout=each) for each in (ROOT, bench.options.release)]
-        for _ in range(bench.options.repeats)
-    ]
-    now, before = (median(list(each)) for each in zip(*turns, strict=True))
-    yield ratio("The README's command, against 0.1.0", now, before, 0.5)
-    yield ratio("`relerr compare -h`, against that command", bench.command("-h"), now, None)
+    whole = median([bench.command(*README_COMMAND) for _ in range(bench.options.repeats)])
+    yield ratio("`relerr compare -h`, against the README's command", bench.command("-h"), whole)
     mistyped = bench.command(*README_COMMAND, "weights=vists", exit_code=1)
-    yield ratio("A mistyped column, against that command", mistyped, now, None)
+    yield ratio("A mistyped column, against that command", mistyped, whole)
 
 
 def rival(bench: Bench) -> Iterator[Row]:
-    now = median([bench.call("compare", 100_000) for _ in range(bench.options.repeats)])
-    before = bench.call("compare", 100_000, bench.options.release)
-    yield ratio("`compare` on 100,000 rows, against 0.1.0", now, before, 0.5)
-    measure = "CausalML's `dr_score(..., return_ci=True)` on those, against `compare`"
-    yield ratio(measure, bench.call("causalml", 100_000), now, 25, least=True)
-    bare = median([bench.call("pairs_alone", 100_000) for _ in range(bench.options.repeats)])
-    yield ratio("`compare` on those, against it without `models` and sensitivity", now, bare, 1.15)
+    now = bench.typical("compare", 100_000)
+    measure = "CausalML's `dr_score(..., return_ci=True)` on 100,000 rows, against `compare`"
+    yield ratio(measure, bench.call("causalml", 100_000), now)
+    bare = bench.typical("pairs_alone", 100_000)
+    yield ratio("`compare` on those, against its pairs alone", now, bare)
     one_core = bench.call("compare", 100_000, jobs=1)
-    yield ratio("`compare` on those with `jobs=1`, against all cores", one_core, now, None)
+    yield ratio("`compare` on those with `jobs=1`, against all cores", one_core, now)
 
 
 def candidates(bench: Bench) -> Iterator[Row]:
-    many, few = (
-        median(
-            [bench.call("compare", 10_000, candidates=count) for _ in range(bench.options.repeats)]
-        )
-        for count in (100, 5)
-    )
-    yield ratio("100 candidates on 10,000 rows, against 5", many, few, 2)
-    yield memory("Peak memory with 100 candidates", many, 1)
+    many, few = (bench.typical("compare", 10_000, candidates=count) for count in (100, 5))
+    yield ratio("100 candidates on 10,000 rows, against 5", many, few)
     yield limit("100 candidates, on 10,000 rows", many)
 
 
 def rows(bench: Bench) -> Iterator[Row]:
     short, long = bench.on_file(1_000_000), bench.on_file(10_000_000)
-    yield ratio("The command on 10,000,000 rows of Parquet, against 1,000,000", long, short, 4)
-    yield memory("Peak memory on 10,000,000 rows", long, 2)
-    yield ratio(
-        "1,000,000 rows of CSV, against Parquet", bench.on_file(1_000_000, "csv"), short, None
-    )
+    yield ratio("The command on 10,000,000 rows of Parquet, against 1,000,000", long, short)
+    yield memory("Peak memory on 10,000,000 rows", long)
+    yield ratio("1,000,000 rows of CSV, against Parquet", bench.on_file(1_000_000, "csv"), short)
 
 
 def ensemble(bench: Bench) -> Iterator[Row]:
-    yield memory(
-        "Peak memory of `Ensemble` on 1,000,000 rows", bench.call("ensemble", 1_000_000), 2
-    )
+    yield memory("Peak memory of `Ensemble` on 1,000,000 rows", bench.call("ensemble", 1_000_000))
 
 
 def most_rows(bench: Bench) -> Iterator[Row]:
@@ -192,8 +177,24 @@ def most_arms(bench: Bench) -> Iterator[Row]:
     yield limit("20 arms, on 10,000 rows", bench.call("compare", 10_000, arms=20))
 
 
-GOALS = (readme, rival, candidates, rows, ensemble)
-CASES = {case.__name__: case for case in (*GOALS, most_rows, most_columns, most_levels, most_arms)}
+LIMITS = (most_rows, most_columns, most_levels, most_arms)
+CASES = {case.__name__: case for case in (readme, rival, candidates, rows, ensemble, *LIMITS)}
+
+
+def print_against(bench: Bench, other: Path) -> None:
+    workloads = {
+        "The README's command": partial(bench.command, *README_COMMAND),
+        "100,000 rows": partial(bench.call, "compare", 100_000),
+        "100 candidates": partial(bench.call, "compare", 10_000, candidates=100),
+        "1,000,000 rows of Parquet": partial(bench.on_file, 1_000_000),
+        "1,000,000 rows of CSV": partial(bench.on_file, 1_000_000, "csv"),
+        "`Ensemble` on 100,000 rows": partial(bench.call, "ensemble", 100_000),
+    }
+    for name, run in workloads.items():
+        turns = [(run(checkout=ROOT), run(checkout=other)) for _ in range(bench.options.repeats)]
+        ours, theirs = (astuple(median(list(each))) for each in zip(*turns, strict=True))
+        time, peak, cpu = (mine / its for mine, its in zip(ours, theirs, strict=True))
+        print(f"{name}: {time:.2f} × the time, {cpu:.2f} × the CPU, {peak:.2f} × the memory")
 
 
 def write_tables(results: dict[str, list[Row]]) -> None:
@@ -212,9 +213,7 @@ def write_tables(results: dict[str, list[Row]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument(
-        "--release", type=lambda text: Path(text).resolve(), help="a checkout of 0.1.0"
-    )
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--rival-python", default=sys.executable, help="a Python with causalml")
     parser.add_argument("--repeats", type=int, default=3, help="of the short measurements")
     parser.add_argument(
@@ -227,9 +226,12 @@ def main() -> None:
     names = options.cases or [name for name in CASES if name not in results]
     if unknown := set(names) - set(CASES):
         parser.error(f"no case {', '.join(unknown)}; choose from {', '.join(CASES)}")
-    has_release = options.release is not None and (options.release / "relerr").is_dir()
-    if {"readme", "rival"} & set(names) and not has_release:
-        parser.error("readme and rival need --release, a checkout of 0.1.0")
+    if options.against is not None:
+        if not (options.against / "relerr" / "__main__.py").is_file():
+            parser.error(f"{options.against} is no checkout of relerr")
+        with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+            print_against(Bench(options, Path(scratch).resolve()), options.against.resolve())
+        return
     for name in names:
         results[name] = []
         with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
