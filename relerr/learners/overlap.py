@@ -16,6 +16,7 @@ from relerr.core.errors import warn
 from relerr.core.folds import subsample
 from relerr.core.formulas import Clip, Columns, Formula, Join, Product, Sum, linear
 from relerr.core.sample import Sample
+from relerr.inference.rare_outcomes import RARE_SHARE
 from relerr.learners.aggregation import shortfalls
 from relerr.learners.r_learner import PATH_PRIOR, RProblem, lasso_path, mixed
 from relerr.nuisance.stack.family import row_weights
@@ -27,6 +28,7 @@ _MISFIT = (2.5, 3.5)
 # The arms hardly meet if Σ(A − e)² is below that of 20 evenly randomised rows, and a small share of
 # what it would be without the covariates.
 _LEAST_SURPRISE, _SEPARATED = 5.0, 0.2
+_OUTLIER_SDS = 2.0
 _LEAST_SHARE = 0.005
 _MOST_ROWS = 20_000
 _TREES = 20
@@ -99,12 +101,22 @@ def _smooth_model(problem: RProblem, means: Array, seed: int) -> tuple[Formula, 
     plain, plain_held = lasso_path(problem, seed)
     flat, flat_held = lasso_path(replace(problem, target=problem.target - offset), seed)
     held_out = np.vstack([plain_held, flat_held + offset])
-    weights = problem.posterior(held_out, np.tile(PATH_PRIOR, 2))
-    of_plain, of_flat = np.split(weights, 2)
+    odds = problem.posterior(held_out, np.tile(PATH_PRIOR, 2), _outlier_cap(problem))
+    of_plain, of_flat = (
+        own.sum() * problem.posterior(path, PATH_PRIOR)
+        for own, path in zip(np.split(odds, 2), np.split(held_out, 2), strict=True)
+    )
     covariates = Columns(3 + np.arange(problem.sample.covariates.shape[1]))
     slopes = covariates.then(Sum([mixed(plain, of_plain), mixed(flat, of_flat)]))
     level = Columns(np.array([1 + larger])).times(sign * of_flat.sum())
-    return Sum([slopes, level]), weights @ held_out
+    return Sum([slopes, level]), np.r_[of_plain, of_flat] @ held_out
+
+
+def _outlier_cap(problem: RProblem) -> float:
+    """One extreme outcome must not pick the account for all rows. A rare event is no outlier."""
+    values = np.unique(problem.sample.outcome, return_inverse=True)[1]
+    unusual = 1 - np.bincount(values, problem.weights).max() / problem.weights.sum()
+    return _OUTLIER_SDS if unusual > RARE_SHARE else 0
 
 
 def _ramp(values: Array | float, start: float, end: float) -> Array:

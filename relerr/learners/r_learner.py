@@ -94,15 +94,26 @@ class RProblem:
         clusters = self.sample.clusters
         return self.target[rows], self.weights[rows], None if clusters is None else clusters[rows]
 
-    def posterior(self, held_out: Array, log_prior: Array | float = 0.0) -> Array:
+    def posterior(self, held_out: Array, log_prior: Array | float = 0.0, cap: float = 0) -> Array:
         """Weights for fits that differ in their shrinkage, by their held-out likelihood.
 
         Where the effect is faint, the least held-out loss falls almost at random along the path.
+        With a `cap`, an error beyond that many standard deviations counts linearly (Huber's loss).
         """
-        losses = np.array([self.weights @ (fit - self.target) ** 2 for fit in held_out])
-        errors = self.weights * (self.target - held_out[np.argmin(losses)])
-        by_unit = np.bincount(unit_codes(self.sample.clusters, len(errors)), errors)
-        variance = by_unit @ by_unit / self.weights.sum() + _TINY
+        roots, reach = np.sqrt(self.weights), np.inf
+        if cap:
+            spread = min(self.weights**2 @ (fit - self.target) ** 2 for fit in held_out)
+            reach = cap * np.sqrt(spread / self.weights.sum()) + _TINY
+
+        def loss(errors: Array) -> float:
+            capped = errors.clip(-reach, reach)
+            return float(capped @ (2 * errors - capped))
+
+        losses = np.array([loss(roots * (self.target - fit)) for fit in held_out])
+        errors = roots * (self.target - held_out[np.argmin(losses)])
+        units = unit_codes(self.sample.clusters, len(errors))
+        by_unit = np.bincount(units, roots * errors.clip(-reach, reach))
+        variance = by_unit @ by_unit / (self.weights @ (np.abs(errors) < reach)) + _TINY
         log_odds = log_prior - (losses - losses.min()) / (2 * variance)
         odds = np.exp(log_odds - log_odds.max())
         return np.asarray(odds / odds.sum())

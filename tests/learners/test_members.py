@@ -91,3 +91,14 @@ def test_down_sampled_non_buyers_do_not_mislead_the_quick_learners():
     )
     constant, *others = (np.mean((fit.effect(X) - chances[1] + chances[0]) ** 2) for fit in fits)
     assert max(others) < constant
+
+
+def test_under_a_cap_one_extreme_outcome_does_not_pick_the_fit():
+    outcome = 0.3 * X[:, 0] * (T - 0.5) + NOISE
+    fits = np.array([0.3 * X[:, 0], 0 * NOISE])
+    sound = problem_of(outcome)
+    assert sound.posterior(fits, cap=1e6) == pytest.approx(sound.posterior(fits))
+    row = np.argmax(X[:, 0] * (T - 0.5))
+    outcome[row] -= 80
+    spoilt = problem_of(outcome)
+    assert spoilt.posterior(fits)[0] < 0.5 and spoilt.posterior(fits, cap=2)[0] > 0.9
