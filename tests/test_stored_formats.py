@@ -58,9 +58,10 @@ def test_a_pickled_ensemble_predicts_as_it_did():
     assert list(model.weights) == ["stack", "constant", "s_learner", "x_learner"]
 
 
-def test_an_ensemble_pickled_by_0_2_0_predicts_as_it_did():
-    model = pickle.loads((STORED / "0.2.0" / "ensemble.pickle").read_bytes())
-    rows = pd.read_csv(STORED / "0.2.0" / "ensemble.csv")
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_an_ensemble_pickled_by_a_later_release_predicts_as_it_did(release):
+    model = pickle.loads((STORED / release / "ensemble.pickle").read_bytes())
+    rows = pd.read_csv(STORED / release / "ensemble.csv")
     assert model.effect(rows.drop(columns="effect")) == pytest.approx(rows["effect"], abs=1e-6)
 
 
@@ -81,8 +82,9 @@ def holds(new, old):
     return new == old
 
 
-def test_a_stored_comparison_of_several_arms_opens_whole(tmp_path):
-    stored = STORED / "2" / "arms"
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_a_stored_comparison_of_several_arms_opens_whole(version, tmp_path):
+    stored = STORED / version / "arms"
     result = relerr.Comparison.load(stored)
     saved, original = (
         json.loads((folder / "result.json").read_bytes())
@@ -91,6 +93,13 @@ def test_a_stored_comparison_of_several_arms_opens_whole(tmp_path):
     for key in original.keys() - {"format_version", "relerr_version"}:
         assert holds(saved[key], original[key]), key
     assert list(result.arms) == ["call", "mail"]
+
+
+def test_a_stored_rule_treats_whom_it_did():
+    result = relerr.Comparison.load(STORED / "3" / "arms")
+    rows = pd.read_csv(STORED / "3" / "arms" / "rows.csv")
+    assert result.rule.treat(rows).tolist() == rows["treat"].tolist()
+    assert result.drivers["covariate"][0] == "age" and len(result.subgroups) == 6
 
 
 def test_a_users_yaml_files_give_what_they_gave(tmp_path, monkeypatch):

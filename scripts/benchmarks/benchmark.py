@@ -42,7 +42,6 @@ from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import Standardiser
 from relerr.nuisance.protocol import DEFAULT_CLIP, Task
 from scripts.benchmarks.plain_network import train_plainly
-from scripts.pages.generated_docs import replace_section
 
 CANDIDATES, PAPER_EPOCHS = 11, 800
 PAIRS = tuple(combinations(range(CANDIDATES), 2))
@@ -235,12 +234,9 @@ def against(checkout: Path) -> Iterator[Line]:
         yield peak_line(name, benchmark)
 
 
-def print_table(lines: Iterable[Line]) -> str:
-    rows = []
+def print_table(lines: Iterable[Line]) -> None:
     for line in chain([("Measure", "Result", "From"), ("---",) * 3], lines):
-        rows.append(f"| {' | '.join(line)} |")
-        print(rows[-1], flush=True)
-    return "\n".join(rows)
+        print(f"| {' | '.join(line)} |", flush=True)
 
 
 def main() -> None:
@@ -250,15 +246,13 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "performance.md")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
     if arguments.against is None:
         print_table(line for name in arguments.parts or parts for line in parts[name]())
     elif (arguments.against / "relerr" / "__main__.py").is_file():
-        table = print_table(against(arguments.against.resolve()))
-        replace_section(arguments.page, "harness", table)
+        print_table(against(arguments.against.resolve()))
     else:
         parser.error(f"{arguments.against} is no checkout of relerr")
 

@@ -21,7 +21,7 @@ from relerr.experiments.store import SEARCH_FILE
 from relerr.render.escaping import markdown_text
 from relerr.render.formats import markdown_grid
 from relerr.report.reproduction.build import missing_lines
-from relerr.report.reproduction.claims import claims_table, reasons_table
+from relerr.report.reproduction.claims import QUESTIONS, claims_table, reasons_table
 from relerr.report.reproduction.sections import Section, build_sections, for_reading
 from relerr.report.reproduction.summary import summary
 from relerr.report.search import confirmation_tables
@@ -51,6 +51,9 @@ def reproduction_blocks(folder: Path, docs: Path) -> dict[str, list[str]]:
     runs, missing, record = load_reproduction(folder)
     claims = claims_table(runs, missing)
     reasons = reasons_table(claims)
+    as_run = reasons.frame[reasons.frame["question"] == QUESTIONS["verdict"]]
+    columns = [column for column in reasons.columns if column.key != "question"]
+    reasons = replace(reasons, frame=as_run, columns=columns)
     remarks = missing_lines(missing) + (
         training_file_remarks() if ("ihdp100", "main") in runs else []
     )
