@@ -63,8 +63,8 @@ def report_folder(folder: Path) -> list[Run]:
 def never_worked(runs: list[Run]) -> list[str]:
     """A message for each component that failed in every repeat of a run."""
     return [
-        f"{component} failed in every repeat of {run.folder}. Fix it and run again with the same "
-        "out=, or leave it out."
+        f"{component} failed in every repeat of {run.folder}. Fix its code and run again with the "
+        "same out=, fix its settings and give a new out=, or leave it out."
         for run in runs
         for component, failures in run.failures.groupby("component", sort=False)
         if failures["repeat"].nunique() == len(run.seconds)

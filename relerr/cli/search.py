@@ -24,7 +24,7 @@ from relerr.cli.words import single_value
 from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.core.paths import CONF_DIR, new_output_dir
 from relerr.experiments.search import check_range, confirmation_folder, draw_settings, load_search
-from relerr.experiments.store import SWEEP_FILE, claim_search
+from relerr.experiments.store import SWEEP_FILE, claim_search, load_runs
 
 _DEFAULTS = {"ranges": "paper", "settings": "40", "repeats": "5", "confirm": "20", "out": ""}
 _LEARNER = "pair_average"
@@ -33,7 +33,12 @@ _LEARNER = "pair_average"
 def main(arguments: list[str]) -> int:
     own, words = _split(arguments)
     count, repeats, confirm = (_count(key, own[key]) for key in ("settings", "repeats", "confirm"))
-    estimator, base, ranges = _read_ranges(own["ranges"])
+    estimator, base, prefix, ranges = _read_ranges(own["ranges"])
+    # A key may be named as in the file of ranges.
+    words = [f"++{prefix}.{word}" if word.partition("=")[0] in ranges else word for word in words]
+    ranges = {f"{prefix}.{key}": values for key, values in ranges.items()}
+    if estimator != _LEARNER and any(word.startswith("estimators=") for word in words):
+        raise RelerrError(f"{own['ranges']} names the estimator to tune: leave out estimators=.")
     given = {word.partition("=")[0].lstrip("+~") for word in words}
     ranges = {key: values for key, values in ranges.items() if key not in given}
     fixed = {key: value for key, value in ranges.items() if not isinstance(value, list | dict)}
@@ -49,14 +54,19 @@ def main(arguments: list[str]) -> int:
         config = first.composed
         words += [f"shard=range({config.shards})"] * (config.shards > 1)
         out = Path(own["out"] or new_output_dir(f"search_{config.dataset.name}")).expanduser()
-        draws = draw_settings(varying, count, config.seed)
-        labels = [{key: _as_typed(value) for key, value in draw.items()} for draw in draws]
+        labels = _labels(varying, count, config.seed)
         tuned = [*words, *_overrides({key: _as_typed(value) for key, value in fixed.items()})]
         plan = _plan([*tuned, f"repeats={repeats}"], labels, out / "drawn")
         # Refused now, and not after the search, if the data set has too few repeats.
         _plan([*words, f"repeats={repeats + confirm}"], [{}], out)
         command = shlex.join(["relerr", "search", *arguments])
         if (out / "drawn" / SWEEP_FILE).is_file():
+            stored = [
+                run.setting for run in load_runs(out / "drawn") if run.config["seed"] == config.seed
+            ]
+            drawn = _labels(varying, max(count, len(stored)), config.seed)
+            if any(setting not in drawn for setting in stored):
+                raise RelerrError(f"{out} holds a search of other ranges. Give another out=.")
             plan.claim_folders()  # a command that is refused must not replace the stored one
         claim_search(out, {"command": command, "estimator": estimator})
         with resumable("search", arguments, out):
@@ -101,8 +111,8 @@ def _count(key: str, text: str) -> int:
     return int(text)
 
 
-def _read_ranges(name: str) -> tuple[str, list[str], dict[str, Any]]:
-    """The estimator's name, the words that run it, and the ranges under their full keys."""
+def _read_ranges(name: str) -> tuple[str, list[str], str, dict[str, Any]]:
+    """The estimator's name, the words that run it, the config key that holds it, and the ranges."""
     path = Path(name).expanduser()
     if path.suffix not in (".yaml", ".yml"):
         shipped = {each.stem: each for each in sorted(CONF_DIR.glob("ranges/*.yaml"))}
@@ -132,7 +142,12 @@ def _read_ranges(name: str) -> tuple[str, list[str], dict[str, Any]]:
             entry = str(path.parent / entry)
         prefix = f"estimator.{estimator}"
         words = [f"estimators=[{quoted(entry)}]", "nuisances=[]", "learners=[]"]
-    return estimator, words, {f"{prefix}.{key}": values for key, values in ranges.items()}
+    return estimator, words, prefix, ranges
+
+
+def _labels(ranges: dict[str, Any], count: int, seed: int) -> list[dict[str, str]]:
+    draws = draw_settings(ranges, count, seed)
+    return [{key: _as_typed(value) for key, value in draw.items()} for draw in draws]
 
 
 def _as_typed(value: Any) -> str:

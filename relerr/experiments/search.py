@@ -46,7 +46,8 @@ def check_range(key: str, values: Any) -> None:
     if not valid:
         raise RelerrError(
             f"The range of {key} is {values}. Give a list such as [1, 2, 5], or two ends such as "
-            "{low: 0.001, high: 0.1, log: true}, with low below high, and above 0 for log."
+            "{low: 0.001, high: 0.1, log: true}, with low below high, and above 0 for log. "
+            "Name a nested argument with a dot, as in final.alpha."
         )
 
 

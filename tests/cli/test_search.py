@@ -46,6 +46,8 @@ def test_a_users_estimator_is_tuned_and_confirmed_on_fresh_repeats(quick, call, 
     assert call("search", "ranges=ranges.yaml", "cache=false", *SMALL)[0] == 0 and fits() == before
     assert "there seed is 0" in call("search", "ranges=ranges.yaml", "seed=1", *SMALL)[1]
     assert load_search(Path("found")).command.count("seed") == 0
+    Path("other.yaml").write_text(RANGES.replace("300", "5"))
+    assert "other ranges" in call("search", "ranges=other.yaml", *SMALL)[1] and fits() == before
 
 
 def test_the_papers_ranges_start_cold_and_fit_on_both_sides(quick, call):
@@ -72,6 +74,9 @@ def test_the_papers_ranges_start_cold_and_fit_on_both_sides(quick, call):
         ),
         (RANGES.replace("penalty", "penalti"), "seed=0", "penalti"),
         (RANGES, "++estimator.loose.penalty=3", "nothing to search"),
+        (RANGES, "penalty=3", "nothing to search"),
+        (RANGES, "estimators=[s_learner]", "leave out estimators="),
+        (RANGES.replace("[0.001, 300, 100000]", "{alpha: [1, 2]}"), "seed=0", "with a dot"),
         (RANGES, "seed=1,2", "one value"),
         (RANGES, "settings=0", "from 1"),
         (RANGES, "setings=3", "Did you mean 'settings'"),
