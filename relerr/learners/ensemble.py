@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, require
+from relerr.core.errors import RelerrError, require, warn
 from relerr.core.formulas import (
     Clip,
     Columns,
@@ -23,6 +23,7 @@ from relerr.core.parallel import check_jobs
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
+from relerr.inference.diagnostics.balance import check_balance
 from relerr.learners.aggregation import blend_weights, shortfalls
 from relerr.learners.base import Effect, Learner
 from relerr.learners.forest import forest
@@ -179,7 +180,14 @@ class Ensemble(Learner):
                 f"Arm {label!r} has a single row, so none can be held out: add rows to it, or "
                 "correct it if it is a typing error."
             )
-        fits = [self._blend(sample.contrast(arm)) for arm in range(1, len(counts))]
+        arms = range(1, len(counts))
+        if sample.propensity is not None:
+            has_further = sample.covariates.shape[1] > len(rows.schema.names)  # the columns of W
+            names = None if has_further else rows.schema.names
+            found = (one for arm in arms for one in check_balance(sample.contrast(arm), [], names))
+            for message in dict.fromkeys(one.message for one in found):
+                warn(message)
+        fits = [self._blend(sample.contrast(arm)) for arm in arms]
         blends, shares = zip(*fits, strict=True)
         self._weights = {name: float(np.mean([one[name] for one in shares])) for name in shares[0]}
         return list(blends)

@@ -115,6 +115,14 @@ def test_a_known_propensity_is_used(few_families):
     assert rmse(first, second) > 1e-3
 
 
+def test_a_propensity_that_the_arms_contradict_is_warned_of(few_families):
+    rng = np.random.default_rng(1000)
+    X = pd.DataFrame(rng.normal(size=(300, 2)), columns=["age", "visits"])
+    chance = 1 / (1 + np.exp(-1.5 * X["age"]))
+    with pytest.warns(RelerrWarning, match="differ in 'age'"):
+        Ensemble(jobs=1).fit(X["age"], rng.random(300) < chance, X=X, propensity=1 - chance)
+
+
 def test_clusters_keep_their_noise_from_passing_as_effects(few_families):
     rng, who = np.random.default_rng(1000), np.repeat(np.arange(100), 6)
     X, T = rng.normal(size=(100, 3))[who], rng.integers(2, size=100)[who]

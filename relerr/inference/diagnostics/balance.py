@@ -47,7 +47,7 @@ def check_balance(
             "imbalanced_covariate",
             f"The arms differ in {listed_columns(failing, names)} by more than the stated "
             "propensity allows. Leave out any covariate that was measured after treatment: it "
-            "biases the comparison. If there is none, the propensity is wrong: give each row's "
+            "biases the result. If there is none, the propensity is wrong: give each row's "
             "own, or leave it out to have it estimated.",
         )
     elif failing:
@@ -71,7 +71,7 @@ def _wrong_share(sample: Sample, propensity: Array) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "wrong_propensity",
             f"{seen:.1%} of the rows are treated, where the stated propensity gives {stated:.1%}. "
-            "A wrong one biases the comparison: correct it, or leave it out to have it estimated.",
+            "A wrong one biases the result: correct it, or leave it out to have it estimated.",
         )
 
 
