@@ -6,6 +6,7 @@ from relerr.comparison.options import MEASURE_OF
 from relerr.comparison.verdict import join, with_interval
 from relerr.render.numbers import number, percent
 
+_NO_COST = " This takes treating to be free; if it is not, add cost=."
 _MOST_DRIVERS = 4
 _EFFECT_SLOPES = (1 / 3, 3)  # scores for ranking that have another slope are not effects
 _NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
@@ -67,13 +68,13 @@ def _which_model(estimates: Estimates) -> str:
     leader, effect = estimates.leader, effect_of(estimates)
     aims = {"error": f"predict {effect}", "policy": "choose whom to treat"}
     aim = aims.get(estimates.criterion, f"rank the rows by {effect}")
-    if estimates.use == "blend" and estimates.blend[leader] < 1:
-        return f"To {aim}, use {_blend(estimates)}."
     if worse := _worse_than_nothing(estimates):
         whom = "any of these" if estimates.pairs else leader
         return (
             f"Do not use {whom} to {aim}: {'even the best' if estimates.pairs else 'it'} {worse}."
         )
+    if _is_blended(estimates):
+        return f"To {aim}, use {_blend(estimates)}."
     is_useful = estimates.beat_constant is None or leader in estimates.beat_constant
     if not (is_useful or (estimates.winner and estimates.pairs and estimates.beat_constant)):
         return f"If you need a model to {aim}, {leader} is the best guess."
@@ -97,6 +98,10 @@ def _worse_than_nothing(estimates: Estimates) -> str | None:
     return "ranks worse than chance"
 
 
+def _is_blended(estimates: Estimates) -> bool:
+    return estimates.use == "blend" and estimates.blend[estimates.leader] < 1
+
+
 def _blend(estimates: Estimates) -> str:
     ranked = sorted(estimates.blend.items(), key=lambda each: -each[1])
     parts = [f"{name} ({weight:.0%})" for name, weight in ranked if weight]
@@ -108,7 +113,8 @@ def _blend_advice(estimates: Estimates) -> list[str]:
     if estimates.blend.get(leader, 1) > _NEARLY_ALL or len(estimates.best_set) == 1:
         return []
     if estimates.use == "blend":
-        return [f"The effects come from that blend; the figures here are for {leader} alone."]
+        source = _blend(estimates) if _worse_than_nothing(estimates) else "that blend"
+        return [f"The effects come from {source}; the figures here are for {leader} alone."]
     return [
         f"While the lead is unclear, {_blend(estimates)} is likely to predict better than "
         f"{leader} alone: add use=blend."
@@ -119,7 +125,7 @@ def _whom_to_treat(estimates: Estimates) -> list[str]:
     advice = estimates.advice
     if advice is None or estimates.rule is None:
         return [*_leaders_worth(estimates), *_everyones_worth(estimates)]
-    lift = _lift(estimates, advice) + " This counts no cost of treating." * (estimates.cost == 0)
+    lift = _lift(estimates, advice) + _NO_COST * (estimates.cost == 0)
     # Against no one, a lift is the value itself, which is not said twice.
     is_said = advice.simplest == 0 and advice.action != "rule"
     worth = [*([] if is_said else _leaders_worth(estimates)), *_everyones_worth(estimates)]
@@ -158,7 +164,7 @@ def _lift(estimates: Estimates, advice: Advice) -> str:
             f"{_terms(estimates) or ','} at the {percent(estimates.level)} level."
         )
     if lift.low == lift.high == 0:
-        return f"Targeting earns nothing: {acting} comes to {simplest}."
+        return f"Targeting earns nothing: {acting} is the same as {simplest}."
     if lift.high < 0:
         loss = with_interval(Interval(-lift.estimate, -lift.high, -lift.low))
         return f"Targeting loses: {acting} {verb} {loss} {per_row} less than {simplest}."
@@ -191,7 +197,7 @@ def _limits(estimates: Estimates, advice: Advice) -> list[str]:
     if rival := _better_to_act_on(estimates, advice):
         sentences.append(f"Acting on {rival} may earn more: check that with criterion=policy.")
     if estimates.fitted_here and (action == "rule" or any(advice.lift)):
-        model = "the blend" if estimates.use == "blend" else leader
+        model = "the blend" if _is_blended(estimates) else leader
         sentences.append(f"treat(X) and the column treat follow {model}, and not this advice.")
     return sentences
 
@@ -248,7 +254,7 @@ def _everyones_worth(estimates: Estimates) -> list[str]:
         for each in estimates.arms or [estimates]
         if each.treat_everyone is not None
     ]
-    beyond = ", beyond the budget," * (estimates.budget not in (None, 1))
+    beyond = ", which exceeds the budget," * (estimates.budget not in (None, 1))
     sentence = f"Treating everyone{beyond} {_verb(estimates)}"
     return [f"{sentence} {join(everyone, 'and')}."] if everyone else []
 
@@ -288,8 +294,9 @@ def _fragility(estimates: Estimates) -> list[str]:
         return []
     return [
         f"A hidden confounder weaker than the covariate {estimates.strongest_covariate} could undo "
-        f"the lead of {estimates.leader}. If {_treatment(estimates)} was assigned at random there "
-        "is none: say so with propensity=."
+        f"the lead of {estimates.leader} over {verdict.most_fragile_rival(estimates)}. If "
+        f"{_treatment(estimates)} was randomised, give its chance with propensity= and this doubt "
+        "goes away."
     ]
 
 

@@ -17,7 +17,12 @@ from relerr.core.arrays import Array
 from relerr.estimators.rules import check_rules, unmarked_rules
 from relerr.inference.best_set import interval_winner
 from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
+from relerr.inference.criteria.candidate import (
+    Candidate,
+    Decision,
+    folds_differ,
+    out_of_fold_factor,
+)
 from relerr.inference.diagnostics import OVERLAP_CODES, Diagnostic
 from relerr.inference.models import model_fields
 from relerr.inference.pairs import Pairwise, first_copies
@@ -27,7 +32,6 @@ from relerr.inference.statistics import RowIndex
 from relerr.nuisance.protocol import Pair
 from relerr.tables.rows import CheckedRows
 
-OUT_OF_FOLD_VARIANCE = 2.0
 _PROPENSITY_BINS = 40
 _ALL = slice(None)
 
@@ -47,8 +51,7 @@ def analyse(
     """
     check_rules([names[index] for index in rows.rules], options.criterion)
     if variance_factors is None:
-        factor = 1.0 if rows.folds is None else OUT_OF_FOLD_VARIANCE
-        variance_factors = np.full((len(names) + 1, len(names) + 1), factor)
+        variance_factors = np.full((len(names) + 1,) * 2, out_of_fold_factor(rows.folds))
     scored = scored or score_rows(rows, train, options)
     return _Analysis(names, rows, scored, options, variance_factors).estimates(notes)
 

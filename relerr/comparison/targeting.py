@@ -131,7 +131,7 @@ class Targeting:
 
         candidate = pairwise.candidates[leader]
         gap = _over(policy_value(candidate), scores, decision, simplest)
-        [error] = scores.std_errors([gap], pairwise.variance_factors[leader, -1])
+        [error] = scores.std_errors([gap], candidate.variance_factor)
         quantile = pairwise.constant_quantile
         if found.criterion != "policy" and found.winner is None:
             # Candidates whose gains or ranks move together can still differ in their policies.

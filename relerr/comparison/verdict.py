@@ -57,6 +57,12 @@ def least_confounding(estimates: Estimates) -> float | None:
     return min((each.interval_robustness_value or 0 for each in _leads(estimates)), default=None)
 
 
+def most_fragile_rival(estimates: Estimates) -> str:
+    """The candidate over which the lead is put in doubt by `least_confounding`."""
+    pair = min(_leads(estimates), key=lambda pair: pair.interval_robustness_value or 0)
+    return _margin(pair, estimates.leader)[3]
+
+
 def _leads(estimates: Estimates) -> list[PairResult]:
     """Only where the propensity was estimated: a randomised treatment has no confounder."""
     return [
@@ -76,15 +82,15 @@ def hidden_confounding(estimates: Estimates) -> list[str]:
     scale = ""
     if estimates.strongest_covariate is not None:
         scale = (
-            f" Over all rows, the strongest covariate, {estimates.strongest_covariate}, is worth "
-            f"{estimates.covariate_strength:.1%}."
+            f" For comparison, the strongest covariate, {estimates.strongest_covariate}, has a "
+            f"strength of {estimates.covariate_strength:.1%} over all rows."
         )
     return [
-        f"A hidden confounder could not erase the lead over {_margin(pair, leader)[3]} if it "
-        f"explained less than {pair.robustness_value:.1%} of the remaining variation in both "
-        f"treatment and outcome, nor put a lead in doubt below {undecided:.1%}. The outcome's "
-        "share is that among the rows where the two differ, so one that acts only there needs "
-        f"less of the whole.{scale}"
+        f"To erase the lead over {_margin(pair, leader)[3]}, a hidden confounder must explain at "
+        f"least {pair.robustness_value:.1%} of the remaining variation in the treatment or the "
+        f"outcome. From {undecided:.1%} on, it could put a lead in doubt. For the outcome, this "
+        "counts the rows where the two models disagree, so a confounder that acts only on those "
+        f"could be weaker overall.{scale}"
     ]
 
 
@@ -156,7 +162,9 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
         low, high = -high, -low
     side = "below" if (lead >= 0) == (estimates.criterion == "error") else "above"
     count = len(estimates.candidates)
-    allowing = f", allowing for {count} candidates" if count > 2 else ""
+    pair = next(each for each in estimates.pairs_of(leader) if _margin(each, leader)[3] == rival)
+    is_widened = high - low > 1.001 * (pair.ci_high - pair.ci_low)
+    allowing = f", widened for {count} candidates" * (count > 2 and is_widened)
     amount = (
         f"Its {_loss(estimates)} is {number(abs(lead))} {side} that of {rival} "
         f"({interval(low, high)}{allowing})."
@@ -202,7 +210,9 @@ def _against_constant(estimates: Estimates) -> list[str]:
         found = estimates.models[estimates.leader][measure]
         return [f"Its {TITLES[measure]} is {with_interval(found)}."]
     has_constant = estimates.fitted_here and "constant" in estimates.candidates
-    if has_constant and bool(beating) == ("constant" in estimates.best_set):
+    own = estimates.models.get(estimates.leader, {}).get(MEASURE_OF[estimates.criterion])
+    is_worse = own is not None and own.high < 0
+    if has_constant and not is_worse and bool(beating) == ("constant" in estimates.best_set):
         # That learner was fitted without each fold, so its test can fall on the other side.
         return ["Whether any candidate beats a constant effect is a close call."]
     if not beating:

@@ -24,7 +24,7 @@ _MOST_CURVES = 5
 _MOST_WORKERS = 4
 _MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 200_000
 _DRAWS = 5_000
-_NOT_FOR_RULES = ("gain", "slope")
+_OF_SIZES = ("gain", "slope")  # the other measures read only ranks and decisions
 _MEASURE_OF_CURVE = {"value": "policy_value", "qini": "qini", "calibration": "slope"}
 
 
@@ -115,12 +115,15 @@ def leaders_quantile(influences: Sequence[Array], pairwise: Pairwise) -> float:
 
 def _measure(candidate: Candidate, factor: float, probed: Array, is_drawn: bool) -> _Measured:
     found = {name: measure(candidate) for name, measure in MEASURES.items()}
-    lacking = _NOT_FOR_RULES if candidate.is_rule else ()
+    lacking = _OF_SIZES if candidate.is_rule else ()
+    factors = np.array(
+        [factor if name in _OF_SIZES else candidate.variance_factor for name in found]
+    )
     return _Measured(
         {name: math.nan if name in lacking else each.value for name, each in found.items()},
-        dict(zip(found, candidate.scores.std_errors([*found.values()], factor), strict=True)),
+        dict(zip(found, candidate.scores.std_errors([*found.values()], factors), strict=True)),
         {name: each.influence(probed) * (name not in lacking) for name, each in found.items()},
-        candidate_curves(candidate, factor) if is_drawn else {},
+        candidate_curves(candidate) if is_drawn else {},
     )
 
 
@@ -144,17 +147,17 @@ def _intervals(
     return intervals, bands
 
 
-def candidate_curves(candidate: Candidate, variance_factor: float = 1.0) -> dict[str, Curve]:
+def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
     """Value against the share treated; for one treated arm, also the Qini curve and calibration."""
     scores, policy, sign = candidate.scores, Policy(candidate), candidate.decision.sign
     priority = policy.ranking()
-    by_net_benefit = _RankBins(priority, policy.benefit, policy, variance_factor, scores.row_shares)
+    by_net_benefit = _RankBins(priority, policy.benefit, policy, scores.row_shares)
     curves = {"value": by_net_benefit.cumulative(less_random=False)}
     if len(candidate.effects) == 1:
         bins, ranking = by_net_benefit, candidate.rankings[0]
         is_same = candidate.decision.cost is None and scores.row_shares is None
         if not is_same or priority is not ranking:
-            bins = _RankBins(ranking, sign * scores.effects[0], policy, variance_factor)
+            bins = _RankBins(ranking, sign * scores.effects[0], policy)
         groups = bins.group_means(ranking.totals(candidate.effects[0]))
         curves["qini"] = bins.cumulative(less_random=True)
         if not candidate.is_rule:
@@ -173,11 +176,13 @@ class _RankBins:
         ranking: Ranking,
         values: Array,
         policy: Policy,
-        variance_factor: float,
         row_shares: Array | None = None,
     ) -> None:
         scores, edges = policy.candidate.scores, ranking.edges_by(row_shares)
-        middles, self._variance_factor = (edges[:-1] + edges[1:]) / 2, variance_factor
+        middles, self._variance_factor = (
+            (edges[:-1] + edges[1:]) / 2,
+            policy.candidate.variance_factor,
+        )
         self._bin_of_group = np.minimum(middles * _BINS, _BINS - 1).astype(np.int8)
         self._shares = np.bincount(self._bin_of_group, ranking.shares, _BINS)
         self._totals = np.bincount(self._bin_of_group, ranking.totals(values), _BINS)

@@ -99,7 +99,9 @@ class Scores:
         quantile = two_sided_quantile(level, self.units.degrees_of_freedom)
         return Interval.around(statistic.value, quantile * self.std_errors([statistic])[0])
 
-    def std_errors(self, statistics: Sequence[Statistic], variance_factor: float = 1.0) -> Array:
+    def std_errors(
+        self, statistics: Sequence[Statistic], variance_factor: Array | float = 1.0
+    ) -> Array:
         """The sandwich, raised to what a rare outcome implies; then the bias, in quadrature."""
         variances = standard_errors(statistics, self.units) ** 2
         variances += np.maximum(np.diag(self.shortfalls(statistics)), 0)

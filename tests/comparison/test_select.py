@@ -354,6 +354,46 @@ def test_a_learner_that_lacks_an_input_is_warned_of_only_where_that_matters(stud
     assert told(outcome=data.outcome + 4 * stratum, **design) == ["known"]
 
 
+class Fixed:
+    def __init__(self, slope, column=0):
+        self.slope, self.column = slope, column
+
+    def fit(self, Y, T, X=None):
+        return self
+
+    def effect(self, X):
+        return self.slope * np.asarray(X)[:, self.column]
+
+
+def faint_trial(learners, **options):
+    rng = np.random.default_rng(1001)
+    X, T = rng.normal(size=(600, 3)), rng.integers(2, size=600)
+    Y = 0.15 * T * X[:, 0] + rng.normal(size=600)
+    return relerr.select(X, T, Y, learners, nuisance="linear", propensity=0.5, jobs=1, **options)
+
+
+def test_a_blend_for_ranking_ignores_the_scale():
+    first, second = (
+        faint_trial([Fixed(slope), "constant"], criterion="qini", use="blend", level=0.999).weights
+        for slope in (0.15, 5)
+    )
+    assert first == pytest.approx(second) and 0 < second["constant"] < 0.5
+
+
+def test_a_blend_of_harmful_learners_is_not_advised():
+    chosen = faint_trial({"a": Fixed(2, 1), "b": Fixed(2, 2)}, use="blend", level=0.999)
+    assert min(chosen.weights.values()) > 0 and chosen.summary().startswith("Do not use any")
+
+
+def test_a_policys_value_has_one_interval_under_every_criterion():
+    columns = ["policy_value_low", "policy_value_high", "qini_low", "qini_high"]
+    first, second = (
+        faint_trial([Fixed(0.15)], criterion=criterion, cost=0.1).models[columns]
+        for criterion in ("error", "qini")
+    )
+    assert_frame_equal(first, second)
+
+
 def test_a_blend_averages_close_learners_and_leaves_a_clear_winner_alone(study):
     data = study()
     learners = {"two": Linear(2), "three": Linear(), "flat": Linear(0)}

@@ -17,6 +17,7 @@ from relerr.comparison.scoring import check_setup, score_rows
 from relerr.comparison.selection.crossfit import LearnerRows, cross_fit, refit, variance_factors
 from relerr.comparison.selection.learners import NamedLearner, named_learners, shortcomings
 from relerr.comparison.selection.result import OutOfFold, Selection
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.folds import unit_codes
 from relerr.core.parallel import on_cluster
@@ -174,7 +175,7 @@ def choose(
     rows = replace(rows, predictions=fits.out_of_fold)
     scored = score_rows(rows, train, options)
     estimates = analyse(names, rows, train, options, [*notes, *lacking], factors, scored)
-    blend = _blend(names, estimates.best_set, rows, scored.scores)
+    blend = _blend(names, estimates.best_set, rows, scored.scores, options.criterion)
     estimates = replace(estimates, fitted_here=True, use=use, blend=blend)
 
     model = _refitted(fits.learners, estimates.weights_in_use, given, rows, options)
@@ -199,16 +200,24 @@ def terms_of(rows: CheckedRows, options: Options) -> Terms:
 
 
 def _blend(
-    names: list[str], best_set: list[str], rows: CheckedRows, scores: Scores
+    names: list[str], best_set: list[str], rows: CheckedRows, scores: Scores, criterion: str
 ) -> dict[str, float]:
     """Weights for the learners of the best set, by their squared errors over all the arms."""
     arms, count = scores.effects.shape
     effects = rows.predictions[[names.index(name) for name in best_set]].reshape(len(best_set), -1)
     units = unit_codes(None if rows.clusters is None else rows.clusters.codes, count)
-    weights = blend_weights(
-        effects, scores.effects.ravel(), np.tile(scores.weights, arms), np.tile(units, arms)
-    )
+    target, row_weights = scores.effects.ravel(), np.tile(scores.weights, arms)
+    if criterion in ("qini", "autoc"):  # only the order counts, so a wrong scale must cost nothing
+        effects = np.array([_calibrated(each, target, row_weights) for each in effects])
+    weights = blend_weights(effects, target, row_weights, np.tile(units, arms))
     return dict.fromkeys(names, 0.0) | dict(zip(best_set, weights.tolist(), strict=True))
+
+
+def _calibrated(effects: Array, target: Array, weights: Array) -> Array:
+    """The rising line in `effects` that fits the target best."""
+    centred = effects - np.average(effects, weights=weights)
+    slope = max((weights * centred) @ target, 0) / (weights @ centred**2) if np.ptp(effects) else 0
+    return np.asarray(np.average(target, weights=weights) + slope * centred)
 
 
 def _refitted(

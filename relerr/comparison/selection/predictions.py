@@ -119,10 +119,13 @@ class NewRows:
             self._cost = locate(self._terms.cost_columns, [self.file], self._arms, "cost=")
         except RelerrError as error:
             self.why_undecided, name = str(error), self._terms.cost_columns
-            if isinstance(name, str) and len(self._arms.treated) > 1:
+            if isinstance(name, str):
+                by_arm = (
+                    f", or one for each arm, named like '{name}_{_text(self._arms.treated[0])}'"
+                )
                 self.why_undecided = (
-                    f"{self.file.name} needs the column {name!r}, or one for each arm, named like "
-                    f"'{name}_{_text(self._arms.treated[0])}'."
+                    f"{self.file.name} needs the column {name!r}"
+                    f"{by_arm * (len(self._arms.treated) > 1)}. Or give relerr predict a cost=."
                 )
 
     def _tables(self, names: list[str]) -> Iterator[FileTable]:

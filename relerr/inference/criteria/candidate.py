@@ -86,6 +86,11 @@ def _count_below(cuts: Array, values: Array, sign: float = 1.0) -> Array:
     return found
 
 
+def out_of_fold_factor(folds: Array | None) -> float:
+    """Folds share their training rows, which can about double a variance."""
+    return 1.0 if folds is None else 2.0
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """`effects` has a row per treated arm.
@@ -101,6 +106,11 @@ class Candidate:
     folds_differ: bool = False
     is_rule: bool = False
     _rankings: list[Ranking] = field(default_factory=list, init=False)
+
+    @property
+    def variance_factor(self) -> float:
+        """For its ranks and its policy, which can be unstable where its squared error is not."""
+        return out_of_fold_factor(self.folds)
 
     @classmethod
     def constant(cls, scores: Scores, decision: Decision) -> "Candidate":
