@@ -49,9 +49,9 @@ def who_benefits(estimates: Estimates) -> list[str]:
     for arm, groups in by_arm.items():
         low, high = (pick(groups, key=lambda each: each.effect.estimate) for pick in (min, max))
         sentence += (
-            f" {'It' if arm is None else f'That of {arm}'} runs from {number(low.effect.estimate)} "
-            f"where {named[0]} is {low.group} to {number(high.effect.estimate)} where it is "
-            f"{high.group}."
+            f" {'It' if arm is None else f'That of {arm}'} is lowest where {named[0]} is "
+            f"{low.group} ({number(low.effect.estimate)}), and highest where it is {high.group} "
+            f"({number(high.effect.estimate)})."
         )
     return [sentence]
 
