@@ -136,6 +136,7 @@ METHODS = {
     "long_bcf": ("BCF, long chain", partial(peers.bcf, **peers.LONG_CHAIN), "stochtree"),
     "causal_forest": ("EconML causal forest", peers.causal_forest, "econml"),
     "x_learner": ("EconML X-learner", peers.x_learner, "econml"),
+    "t_learner": ("EconML T-learner", peers.t_learner, "econml"),
     "metacausal": ("MetaCausal", peers.metacausal, "metacausal"),
 }
 RELEASES = {"ensemble": "This checkout", "before": "The other checkout"}

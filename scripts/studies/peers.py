@@ -83,6 +83,12 @@ def x_learner(X, treatment, outcome, new, seed):
     return model.fit(outcome, treatment, X=X).effect(new)
 
 
+def t_learner(X, treatment, outcome, new, seed):
+    from econml.metalearners import TLearner
+
+    return TLearner(models=_boosters(seed)[0]).fit(outcome, treatment, X=X).effect(new)
+
+
 def metacausal(X, treatment, outcome, new, seed):
     from metacausal import CausalEnsemble
 
