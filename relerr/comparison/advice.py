@@ -115,6 +115,8 @@ def _blend_advice(estimates: Estimates) -> list[str]:
     if estimates.use == "blend":
         source = _blend(estimates) if _worse_than_nothing(estimates) else "that blend"
         return [f"The effects come from {source}; the figures here are for {leader} alone."]
+    if leader == "ensemble":  # already a blend, which more averaging does not improve
+        return []
     return [
         f"While the lead is unclear, {_blend(estimates)} is likely to predict better than "
         f"{leader} alone: add use=blend."

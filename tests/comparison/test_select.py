@@ -380,6 +380,17 @@ def test_a_blend_for_ranking_ignores_the_scale():
     assert first == pytest.approx(second) and 0 < second["constant"] < 0.5
 
 
+def test_an_ensemble_counts_three_times_in_a_blend_and_needs_none_when_it_leads():
+    class FixedEnsemble(Fixed, relerr.Ensemble):
+        pass
+
+    weights = faint_trial({"a": FixedEnsemble(0.15), "b": Fixed(0.15)}, use="blend").weights
+    assert weights == pytest.approx({"a": 0.75, "b": 0.25})
+    for name, advised in (("ensemble", False), ("mine", True)):
+        chosen = faint_trial({name: Fixed(0.15), "other": Fixed(0.01)}, level=0.999)
+        assert chosen.leader == name and ("use=blend" in chosen.summary()) == advised
+
+
 def test_a_blend_of_harmful_learners_is_not_advised():
     chosen = faint_trial({"a": Fixed(2, 1), "b": Fixed(2, 2)}, use="blend", level=0.999)
     assert min(chosen.weights.values()) > 0 and chosen.summary().startswith("Do not use any")

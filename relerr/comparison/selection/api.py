@@ -26,11 +26,13 @@ from relerr.core.threads import public_call
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.scores import Scores
 from relerr.learners.aggregation import blend_weights
+from relerr.learners.ensemble import Ensemble
 from relerr.learners.model import Member, Model, Terms
 from relerr.tables.rows import CheckedRows
 
 DEFAULT_FOLDS = 5
 USES = ("leader", "blend")
+_ENSEMBLE_COUNTS = 3  # in a blend: it is already a mean of several models
 
 
 @public_call()
@@ -175,7 +177,7 @@ def choose(
     rows = replace(rows, predictions=fits.out_of_fold)
     scored = score_rows(rows, train, options)
     estimates = analyse(names, rows, train, options, [*notes, *lacking], factors, scored)
-    blend = _blend(names, estimates.best_set, rows, scored.scores, options.criterion)
+    blend = _blend(fits.learners, estimates.best_set, rows, scored.scores, options.criterion)
     estimates = replace(estimates, fitted_here=True, use=use, blend=blend)
 
     model = _refitted(fits.learners, estimates.weights_in_use, given, rows, options)
@@ -200,16 +202,23 @@ def terms_of(rows: CheckedRows, options: Options) -> Terms:
 
 
 def _blend(
-    names: list[str], best_set: list[str], rows: CheckedRows, scores: Scores, criterion: str
+    fitted: list[NamedLearner],
+    best_set: list[str],
+    rows: CheckedRows,
+    scores: Scores,
+    criterion: str,
 ) -> dict[str, float]:
     """Weights for the learners of the best set, by their squared errors over all the arms."""
-    arms, count = scores.effects.shape
-    effects = rows.predictions[[names.index(name) for name in best_set]].reshape(len(best_set), -1)
+    names, (arms, count) = [each.name for each in fitted], scores.effects.shape
+    best = [names.index(name) for name in best_set]
+    effects = rows.predictions[best].reshape(len(best), -1)
     units = unit_codes(None if rows.clusters is None else rows.clusters.codes, count)
     target, row_weights = scores.effects.ravel(), np.tile(scores.weights, arms)
     if criterion in ("qini", "autoc"):  # only the order counts, so a wrong scale must cost nothing
         effects = np.array([_calibrated(each, target, row_weights) for each in effects])
     weights = blend_weights(effects, target, row_weights, np.tile(units, arms))
+    weights[[isinstance(fitted[index].template, Ensemble) for index in best]] *= _ENSEMBLE_COUNTS
+    weights /= weights.sum()
     return dict.fromkeys(names, 0.0) | dict(zip(best_set, weights.tolist(), strict=True))
 
 
