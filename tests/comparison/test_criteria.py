@@ -1,5 +1,7 @@
 """Criteria, what a model is worth, sensitivity and the scorer, through the public interface."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -136,7 +138,8 @@ def test_many_candidates_give_each_pair_what_it_gives_alone(study):
     alone = data.compare(candidates={name: many[name] for name in ("m28", "m29")})
     columns = ["delta", "std_error"]
     np.testing.assert_allclose(result.pairs[columns].iloc[-1], alone.pairs[columns].iloc[0])
-    assert len(result.summary().splitlines()) < 40
+    pair_lines = re.findall(r"^m\d+ +m\d+ ", result.summary(), flags=re.MULTILINE)
+    assert len(pair_lines) == 10  # of 435
 
 
 @pytest.mark.parametrize(
