@@ -162,12 +162,12 @@ def test_a_launchers_error_shows_its_cause(quicker, call, monkeypatch, tmp_path)
 
 
 @pytest.mark.parametrize("command", ["compare", "run", "own target"])
-def test_a_missing_openmp_library_takes_one_line(command, quicker, call, monkeypatch):
+def test_a_missing_openmp_library_takes_one_line(command, quicker, relerr_command):
+    """In a process of its own, where no other test's thread can import the real LightGBM."""
     Path("lightgbm.py").write_text(
         "raise OSError('dlopen(lib_lightgbm.dylib): Library not loaded: @rpath/libomp.dylib\\n"
         "  Referenced from: lib_lightgbm.dylib')"
     )
-    monkeypatch.delitem(sys.modules, "lightgbm", raising=False)
     Path("tight.yaml").write_text("_target_: lightgbm.LGBMRegressor")
     Path("x.csv").write_text(
         "x,t,y,a,b" + "".join(f"\n{n % 9},{n % 2},{n % 7},1,2" for n in range(300))
@@ -177,8 +177,9 @@ def test_a_missing_openmp_library_takes_one_line(command, quicker, call, monkeyp
         "run": ["run", *quicker, "estimators=[loose.yaml,middle.yaml]", "nuisances=[boosting]"],
         "own target": ["run", *quicker],
     }[command]
-    code, printed = call(*words, *["nuisance=boosting"] * (command == "compare"))
-    assert code == 1 and "brew install libomp" in printed and printed.count("\n") == 1
+    done = relerr_command(*words, *["nuisance=boosting"] * (command == "compare"))
+    printed = done.stdout + done.stderr
+    assert done.returncode == 1 and "brew install libomp" in printed and printed.count("\n") == 1
 
 
 def test_running_out_of_memory_takes_one_line(quicker, call, monkeypatch):
