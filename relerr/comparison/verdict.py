@@ -14,6 +14,12 @@ TITLES = {
     "policy_value": "policy value",
 }
 _BEST_AT = {"error": "", "qini": " at ranking", "autoc": " at ranking", "policy": " to act on"}
+_DOES = {
+    "error": "predicts the effect",
+    "qini": "ranks the rows",
+    "autoc": "ranks the rows",
+    "policy": "chooses whom to treat",
+}
 _MOST_NAMES = 8
 
 
@@ -160,17 +166,18 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
     lead, low, high, rival = contested[0]
     if lead < 0:  # each pair has its own nuisances, so the leader can trail in one
         low, high = -high, -low
-    side = "below" if (lead >= 0) == (estimates.criterion == "error") else "above"
+    side = "lower" if (lead >= 0) == (estimates.criterion == "error") else "higher"
     count = len(estimates.candidates)
     pair = next(each for each in estimates.pairs_of(leader) if _margin(each, leader)[3] == rival)
     is_widened = high - low > 1.001 * (pair.ci_high - pair.ci_low)
     allowing = f", widened for {count} candidates" * (count > 2 and is_widened)
-    amount = (
-        f"Its {_loss(estimates)} is {number(abs(lead))} {side} that of {rival} "
-        f"({interval(low, high)}{allowing})."
-    )
+    gap = f"is {side} by {number(abs(lead))} ({interval(low, high)}{allowing})"
+    amount = f"Compared with {rival}, its {_loss(estimates)} {gap}."
     if estimates.winner is not None:
-        return [amount, *_ruled_out_by(estimates, rival)] if low <= 0 <= high else [amount]
+        if lead > 0 and low > 0:
+            does = _DOES[estimates.criterion]
+            return [f"It {does} better than {rival}: its {_loss(estimates)} {gap}."]
+        return [amount, *_ruled_out_by(estimates, rival)]
     twins = [each[3] for each in contested if each[:3] == (0, 0, 0)]
     if twins:
         same = {"error": "predictions", "policy": "policy"}.get(estimates.criterion, "order")

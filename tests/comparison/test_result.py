@@ -76,3 +76,17 @@ def test_many_candidates_are_summarised_by_the_leaders_pairs(study):
     result = data.compare(candidates={f"m{shift}": data.effect + shift for shift in range(8)})
     assert len(result.pairs) == 28
     assert "the 7 pairs with the leader, of 28" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("criterion", "words"),
+    [
+        ("error", "It predicts the effect better than poor: its mean squared error is lower by"),
+        ("qini", "It ranks the rows better than poor: its Qini is higher by"),
+    ],
+)
+def test_the_winners_lead_is_told_as_a_positive_amount(study, criterion, words):
+    result = study(1500).compare(criterion=criterion)
+    told = re.search(rf"{words} (\S+) \((\S+) to (\S+)\)", " ".join(result.summary().split()))
+    lead = -result.pairs.loc[0, ["delta", "ci_high", "ci_low"]]
+    assert list(map(float, told.groups())) == pytest.approx(lead.tolist(), rel=0.01)
