@@ -29,6 +29,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from relerr import RelerrError, select
+from relerr.core.errors import MissingDataError
 from relerr.core.files import write_atomically
 from relerr.core.folds import assign_folds
 from relerr.core.seeds import derive_seed
@@ -187,11 +188,20 @@ def fill(folder, options, method):
     else:
         run = any_release.timed
         any_release.warm_up()
+    absent = set()
     for index in tqdm(missing, method, disable=None):
-        seed = derive_seed(options.seed, "accuracy", index)
-        record = score(run, method, *problem(index, options.seed), seed)
+        try:
+            rows = problem(index, options.seed)
+        except MissingDataError as error:
+            if options.suite != "trials":  # only there does each file have rows of its own
+                raise
+            absent.add(str(error))
+            continue
+        record = score(run, method, *rows, derive_seed(options.seed, "accuracy", index))
         paths[index].parent.mkdir(parents=True, exist_ok=True)
         write_atomically(paths[index], json.dumps(record))
+    for why in sorted(absent):
+        print(f"A trial is left out. {why}", file=sys.stderr)
 
 
 def stored(folder, suite, method):

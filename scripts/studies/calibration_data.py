@@ -11,7 +11,6 @@ from scipy.special import expit
 
 from relerr.core.arrays import Array
 from relerr.core.boosters import REPRODUCIBLE, lightgbm
-from relerr.core.paths import download_dir
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.truth import Truth
@@ -22,6 +21,7 @@ from relerr.datasets.planted import Planted
 from relerr.datasets.splitting import random_split
 from relerr.datasets.synthetic import FAMILIES, Synthetic
 from scripts.studies.calibration_designs import FAULTY, LONG, SOUND, THIN, Design, Draw
+from scripts.studies.trial_files import trial_file
 
 POPULATION_ROWS = 5_000
 SIZES = (500, 5_000)
@@ -152,7 +152,7 @@ def _of_split(make: Callable[[int, int], Split], seed: int, repeat: int) -> Draw
 
 def _trial_split(trial: str, assignment: str, seed: int, repeat: int) -> Split:
     """Every second repeat has no effect."""
-    columns = {"file": str(download_dir() / "trials" / f"{trial}.csv.gz"), **TRIALS[trial]}
+    columns = {"file": str(trial_file(trial)), **TRIALS[trial]}
     planted = Planted(effect=0.2 * (repeat % 2), assignment=assignment, missing="drop", **columns)
     return planted.split(seed, repeat)
 

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.special import softmax
 
 import relerr
-from relerr.core.paths import download_dir
 from scripts.pages.generated_docs import DOCS, markdown_table, replace_section
+from scripts.studies.trial_files import trial_file
 
 ROWS, POPULATION, CLUSTER_ROWS = 2_000, 40_000, 10
 DESIGNS = ("randomised", "confounded", "clusters", "three arms")
@@ -102,7 +102,7 @@ def trials(draws: int, seed: int) -> str:
 
     rows = []
     for name, (treatment, outcome, control, treated, cost, unusable) in TRIALS.items():
-        data = pd.read_csv(download_dir() / "trials" / f"{name}.csv.gz")
+        data = pd.read_csv(trial_file(name))
         if treated is not None:
             data = data[data[treatment].isin([control, treated])]
             data[treatment] = (data[treatment] == treated).astype(int)

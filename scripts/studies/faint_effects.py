@@ -1,7 +1,4 @@
-"""Where the effect is a sliver of the noise: real trials, and effects planted on their covariates.
-
-The trials are read from `trials/` in the data folder. docs/stack.md lists their sources.
-"""
+"""Where the effect is a sliver of the noise: real trials, and effects planted on their rows."""
 
 from functools import cache
 from typing import NamedTuple
@@ -11,12 +8,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from relerr.core.errors import MissingDataError
-from relerr.core.paths import download_dir
 from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores, standardised
 from relerr.core.seeds import derive_seed
 from relerr.learners.r_learner import StandardUnits, outcome_mean
+from scripts.studies.trial_files import trial_file
 
 MOST_SCORED_ROWS = 60_000
 PLANTED_TEST_ROWS = 3_000
@@ -72,10 +68,7 @@ SHAPES = {
 def read_trial(name):
     """The two arms' rows, and for each a score whose mean given the covariates is the effect."""
     trial = TRIALS[name]
-    path = download_dir() / "trials" / f"{trial.file}.csv.gz"
-    if not path.is_file():
-        raise MissingDataError(f"{path} is missing: see docs/stack.md for its source.")
-    table = pd.read_csv(path)
+    table = pd.read_csv(trial_file(trial.file))
     table = table[table[trial.treatment].isin(trial.arms)]
     treated = table[trial.treatment] == trial.arms[1]
     strata = table.eval(trial.strata) if trial.strata else np.zeros(len(table))

@@ -27,7 +27,7 @@ import sklearn
 import relerr
 from relerr.core.files import write_atomically
 from relerr.core.parallel import parallel_map
-from relerr.core.paths import BUILTIN_DATA_DIR, download_dir
+from relerr.core.paths import BUILTIN_DATA_DIR
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.datasets.acic2016 import development_draws
@@ -37,6 +37,7 @@ from relerr.datasets.planted import Planted
 from relerr.datasets.synthetic import Synthetic
 from scripts.pages.generated_docs import markdown_table, replace_section
 from scripts.studies.selection_learners import STABLE, UNSTABLE, rival_picks, varied_learners
+from scripts.studies.trial_files import trial_file
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "select.md"
 ROWS, CHOICE_ROWS = 900, 1500
@@ -46,17 +47,16 @@ Records = list[dict[str, Any]]
 
 
 def benchmarks() -> dict[str, Benchmark]:
-    trials = download_dir() / "trials"
     patients = ["age", "wtkg", "karnof", "cd40", "cd80", "gender", "race", "symptom"]
     voters = ["age", "polviews", "educ", "income", "sex"]
     return {
         "IHDP": Ihdp(),
         **{name: Synthetic(name, ROWS) for name in ("smooth", "randomised", "no_effect")},
         "ACTG 175, confounded": Planted(
-            str(trials / "actg175.csv.gz"), "cd420", patients, rows=ROWS, assignment="confounded"
+            str(trial_file("actg175")), "cd420", patients, rows=ROWS, assignment="confounded"
         ),
         "Welfare, randomised": Planted(
-            str(trials / "welfare.csv.gz"), "y", voters, None, "w", 0, ROWS, missing="drop"
+            str(trial_file("welfare")), "y", voters, None, "w", 0, ROWS, missing="drop"
         ),
     }
 

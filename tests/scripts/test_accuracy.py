@@ -33,3 +33,12 @@ def test_a_run_resumes_and_compares_only_the_same_fits(accuracy, monkeypatch, tm
         [4, "2.500", "1.00"],
         [2, "4.500", "0.33"],
     ]
+
+
+def test_trials_that_are_absent_are_left_out_by_name(accuracy, monkeypatch, tmp_path, capsys):
+    monkeypatch.setenv("RELERR_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(accuracy.any_release, "warm_up", lambda: None)
+    accuracy.fill(tmp_path, Namespace(suite="trials", count=2, seed=0), "ensemble")
+    told = capsys.readouterr().err
+    assert "relerr fetch hillstrom" in told and "welfare.csv.gz is missing" in told
+    assert accuracy.stored(tmp_path, "trials", "ensemble").empty
