@@ -43,3 +43,23 @@ def test_linear_nuisances_adjust_for_many_stores(name):
     result = stores(130)[0](name)
     assert result.average_effect[0] == pytest.approx(0.3, abs=0.15)
     assert any("it is adjusted for" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("count", [8, 12, 40])
+def test_a_few_sites_that_confound_are_named_though_they_are_a_covariate_too(count):
+    rng = np.random.default_rng(count)
+    site = rng.integers(count, size=ROWS)
+    level, X = site / (count - 1), pd.DataFrame({"site": [f"S{each}" for each in site]})
+
+    def compare(treated, **options):
+        outcome = 5 * level + treated + rng.normal(size=ROWS)
+        options |= {"clusters": site, "nuisance": "linear", "jobs": 1}
+        return relerr.compare(X, treated, outcome, {"right": 1, "wrong": 1.5}, **options)
+
+    treated = rng.binomial(1, 0.2 + 0.6 * level)
+    assert any("between the clusters" in each for each in compare(treated).warnings)
+    shares = pd.Series(treated).groupby(site).transform("mean").to_numpy()
+    mended = compare(treated, propensity=shares)
+    assert not mended.warnings and mended.average_effect[0] == pytest.approx(1, abs=0.15)
+    for sound in (rng.integers(2, size=ROWS), site % 2):  # assigned by row, and by site
+        assert not any("between the clusters" in each for each in compare(sound).warnings)

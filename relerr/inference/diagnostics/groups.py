@@ -15,7 +15,10 @@ from relerr.inference.statistics import sampling_weights
 _FEWEST_GROUPS = 20  # any model can tell fewer apart
 _ROWS_PROBED = 1000
 _ERRORS, _HARMFUL_SHIFT = 4.0, 2.0
-_FOLDS, _FEWEST_FOLD_ROWS = "the folds", 10
+_HARMFUL_SHIFT_OF_FEW = 1.5  # the bias of a few clusters also inflates their standard error
+_FOLDS, _CLUSTERS = "the folds", "the clusters"
+_FEW_GROUPS, _LARGE_GROUP_ROWS = 100, 10
+_MIXED = 0.1  # of the variance of A − e lies within the groups, unless they were assigned whole
 _OTHERWISE = "describe the groups by covariates, or give each row's chance of treatment"
 
 
@@ -45,15 +48,22 @@ def check_groups(
         products = np.bincount(group, unexpected) * totals
         products -= np.bincount(group, unexpected * left)
         products = products[others > 0] / others[others > 0]
-        errors = 3.0 if len(products) < 100 else _ERRORS  # few groups can hardly reach 4
-        bar = errors * np.linalg.norm(products)
-        if subject == _FOLDS:  # too few to show their own spread, so the rows' assignment does
-            levels = (totals / np.maximum(others, 1e-300))[group]
-            bar = _ERRORS * np.linalg.norm(unit_totals(sample, unexpected * levels))
-        if abs(products.sum()) > max(bar, _HARMFUL_SHIFT * error):
+        are_few, harmful = len(products) < _FEW_GROUPS, _HARMFUL_SHIFT
+        bar = (3.0 if are_few else _ERRORS) * np.linalg.norm(products)  # few can hardly reach 4
+        # Where groups are too few to show their own spread, the rows' assignment shows it.
+        terms = unexpected * (totals / np.maximum(others, 1e-300))[group]
+        if subject == _FOLDS:
+            bar = _ERRORS * np.linalg.norm(unit_totals(sample, terms))
+        elif subject == _CLUSTERS and are_few and np.median(rows) >= _LARGE_GROUP_ROWS:
+            between = np.bincount(group, unexpected) ** 2 / np.bincount(group, weights).clip(1e-300)
+            if between.sum() < (1 - _MIXED) * size:
+                bar = min(bar, _ERRORS * np.linalg.norm(terms))
+                harmful = _HARMFUL_SHIFT_OF_FEW
+        if abs(products.sum()) > max(bar, harmful * error):
             found.append((products.sum() / size, subject, fix))
     if found:
-        bias, subject, fix = max(found, key=lambda each: abs(each[0]))
+        # Of two names for the same groups, the first counts.
+        bias, subject, fix = max(found, key=lambda each: np.float32(abs(each[0])))
         yield Diagnostic(
             "confounding_groups",
             f"The treated share and the outcome differ together between {subject}, beyond what "
@@ -68,15 +78,20 @@ def _groupings(
     """Each row's group by the folds, the clusters, each category and each column of integers."""
     if folds is not None:
         _, group, sizes = np.unique(folds, return_inverse=True, return_counts=True)
-        if np.median(sizes) >= _FEWEST_FOLD_ROWS:
+        if np.median(sizes) >= _LARGE_GROUP_ROWS:
             fix = (
                 "folds= does not adjust for them: add the site or year as a covariate, and give "
                 "each row's own propensity if it is known."
             )
             yield group, _FOLDS, fix
     if sample.clusters is not None:
-        fix = f"clusters= only widens the intervals: {_OTHERWISE} as propensity=."
-        yield np.unique(sample.clusters, return_inverse=True)[1], "the clusters", fix
+        fix = (
+            "clusters= only widens the intervals. It also keeps the models from learning each "
+            "cluster's level, even from a covariate that names the cluster. Give each row's chance "
+            "of treatment as propensity=, such as the treated share of its cluster. Or describe "
+            "the clusters by covariates."
+        )
+        yield np.unique(sample.clusters, return_inverse=True)[1], _CLUSTERS, fix
     matrix, indicators = sample.covariates, defaultdict(list)
     probed = matrix[subsample(len(matrix), _ROWS_PROBED)]
     for column, name in enumerate(names[: matrix.shape[1]]):
