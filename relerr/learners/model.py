@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, RelerrWarning, require
+from relerr.core.errors import RelerrError, RelerrWarning, require, warn
 from relerr.core.formulas import Formula
 from relerr.core.threads import public_call
 from relerr.tables.cells import cite_rows
@@ -53,6 +53,15 @@ class Terms:
         fits = budget is None or (isinstance(budget, Real) and 0 < budget <= 1)
         require(fits, "budget", budget, "a share of the rows, above 0 and at most 1")
         return self if budget is None else replace(self, budget=float(budget))
+
+    def budget_warning(self, rows: int) -> str | None:
+        """For a list that is too short for the budget to pay for one row."""
+        if not 0 < (self.budget or 1) * rows * (1 + 1e-12) < 1:
+            return None
+        return (
+            f"The budget is a share, and {self.budget:g} of a list of {rows:,} is less than one "
+            "row, so no one is treated. Score the whole list at once, or lift it with budget=1."
+        )
 
     def costs(self, cost: Any, arms: Arms, index: pd.Index) -> Array:
         """A row for each treated arm: `cost` in any form that `compare` takes, or else our own."""
@@ -158,7 +167,10 @@ class Model:
             1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
             is the control's for a row that is not to be treated.
         """
-        frame, terms = self._checked(X), self.terms.with_budget(budget)
+        terms = self.terms.with_budget(budget)
+        if warning := terms.budget_warning(1 if X is None else len(as_frame(X))):
+            warn(warning)
+        frame = self._checked(X)
         if isinstance(X, pd.DataFrame):
             for each in cost.values() if isinstance(cost, Mapping) else [cost]:
                 shared_index({"X": X, "The cost": each}, len(frame))
@@ -175,14 +187,14 @@ class Model:
 
     def effects_by_arm(self, frame: pd.DataFrame) -> Array:
         """A row of effects for each treated arm. It warns of nothing."""
-        matrix, table = self.schema.encode(frame), own_columns(self.schema, frame)
+        matrix = self.schema.encode(frame)
         total = np.zeros((len(self.arms.treated), len(frame)))
         for member in self.members if len(frame) else ():
             try:
                 if isinstance(member.predictor, Formula):
                     effects = formula_effects(member.predictor, matrix)
                 else:
-                    effects = member.predictor(matrix, table)
+                    effects = member.predictor(matrix, own_columns(self.schema, frame))
             except MemoryError:
                 raise
             except Exception as error:
@@ -211,9 +223,19 @@ class Model:
 
 
 def own_columns(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
-    """The fitted columns as the user gave them. An absent ID stays empty, to keep the positions."""
+    """The fitted columns as the user gave them, with their labels in the fitted spelling.
+
+    An absent ID stays empty, to keep the positions.
+    """
     table = schema.table(frame)
-    return table if table.shape[1] == len(schema.columns) else table.reindex(columns=schema.labels)
+    if table.shape[1] < len(schema.columns):
+        table = table.reindex(columns=schema.labels)
+    for place, covariate in enumerate(schema.columns):
+        column = table.iloc[:, place]
+        if (respelt := covariate.respelt(column)) is not column:
+            table = table.copy(deep=False)
+            table.isetitem(place, respelt)
+    return table
 
 
 def formula_effects(formula: Formula, matrix: Array) -> Array:

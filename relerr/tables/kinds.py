@@ -72,7 +72,8 @@ class Covariate:
     A category has an indicator for each of `levels`, but none for a `baseline` first level. They
     are label keys, which the user spelt as `labels`; the `codebook` maps a file's codes to them.
     Every other kind is a number, whose gaps are filled with the `mean` and, if `has_gaps`, marked
-    in a second column. `form` is the format of dates that came as text.
+    in a second column. `form` is the format of dates that came as text. `is_tidy` says that every
+    fitted label was text, written just as in `labels`.
 
     New rows are held against the rest, which describes the fitted `rows`.
     """
@@ -91,6 +92,7 @@ class Covariate:
     gap_share: float = 0.0
     singleton_share: float = 0.0
     usual: UsualRange | None = None
+    is_tidy: bool = False
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Covariate":
@@ -139,6 +141,15 @@ class Covariate:
             plain |= {code: known[level] for code, level in self.codebook.items() if level in known}
             known = {key: plain.get(_plain(key, words), UNSEEN) for key in keys} | known
         return np.array([*(known.get(key, UNSEEN) for key in keys), MISSING])[codes]
+
+    def respelt(self, column: pd.Series) -> pd.Series:
+        """With each known label as the fitted rows spelt it, for a model that reads the text."""
+        if not self.is_tidy or set(column.dropna().unique()) <= set(self.labels):
+            return column
+        places = self.places(column)
+        labels = np.array(self.labels, dtype=object)[places.clip(0)]
+        found = column.astype(object).where(places < 0, labels)
+        return found.astype("category") if isinstance(column.dtype, pd.CategoricalDtype) else found
 
     def numbers(self, column: pd.Series) -> Array:
         """Floats with NaN for gaps. A column of another kind is refused."""
@@ -237,10 +248,12 @@ def _with_levels(covariate: Covariate, column: pd.Series) -> Covariate:
     found, first, counts = np.unique(codes, return_index=True, return_counts=True)
     spelt = dict(zip(keys, column.iloc[first[found >= 0]].tolist(), strict=True))
     gaps = float(np.mean(codes < 0)) if len(codes) else 0.0
+    labels = [str(tidy_label(spelt[key])).strip() for key in sorted(keys)]
     return replace(
         covariate,
         levels=sorted(keys),
-        labels=[str(tidy_label(spelt[key])).strip() for key in sorted(keys)],
+        labels=labels,
+        is_tidy=bool(labels) and set(column[codes >= 0].unique()) == set(labels),
         baseline=len(keys) == 2 and gaps == 0,  # of two levels, one says it all
         rows=len(codes),
         gap_share=gaps,

@@ -148,3 +148,26 @@ def test_treat_follows_the_cost_and_names_the_arm(chosen):
         several.treat(X)
     expected = np.select([X.a > 0.5, X.a < 0], ["call", "mail"], "none")
     assert (several.treat(X, cost=cost) == expected).all()
+
+
+def test_a_list_too_short_for_the_budget_is_warned_of(chosen):
+    with pytest.warns(RelerrWarning, match="less than one row"):
+        assert not chosen.treat(X.nlargest(3, "a"), budget=0.3).any()
+
+
+@pytest.mark.parametrize("padding", ["", " "])
+def test_a_pipeline_gets_labels_as_they_were_fitted(padding):
+    from sklearn.compose import make_column_transformer
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import OneHotEncoder
+
+    labels = make_column_transformer((OneHotEncoder(handle_unknown="ignore"), ["c"]))
+    own = X.assign(c=X.c + padding)
+    chosen = relerr.select(own, T, Y, [make_pipeline(labels, LinearRegression())], **QUICK)
+    effects = chosen.effect(own)
+    assert effects[0] - effects[1] > 0.3
+    if not padding:
+        for respelt in (X.c.str.upper(), X.c + " ", X.c.str.upper().astype("category")):
+            new = X.assign(c=respelt)
+            assert chosen.effect(new) == pytest.approx(effects)
+            assert new.c.equals(respelt)
