@@ -45,6 +45,7 @@ def main(arguments: list[str]) -> int:
 
     from relerr.comparison.from_files import compare_files
     from relerr.comparison.storage import PAIRS, REPORT, RESULT, check_destination
+    from relerr.render.escaping import plain_text
 
     folder = Path(settings["out"] or new_output_dir("compare"))
     check_destination(folder)
@@ -53,5 +54,7 @@ def main(arguments: list[str]) -> int:
         print(result.summary(), flush=True)
     finally:  # a closed pipe must not cost the files
         result.save(folder)
+    for note in files.unused_columns():
+        print(f"Note: {plain_text(note)}")
     print(f"\nWrote {folder / REPORT}, with {PAIRS} and {RESULT} beside it.")
     return 0

@@ -19,7 +19,7 @@ Usage: relerr predict model=FOLDER data=FILE [key=value]
   data=FILE            the new rows, in any format that `relerr compare` reads
   id=COLUMN            names each row; default: the id= of `relerr select`, or the row's number
   cost=X               a number, a column, or '{ARM:X,...}'; default: that of `relerr select`
-  budget=SHARE         the largest share of these rows to treat; default: likewise
+  budget=SHARE         the largest share of these rows to treat; default: likewise; 1 lifts it
   trust=false          true opens a learner of your own, kept as a pickle, which can run any code
   jobs=N               cores to use (default: up to 4); the result is the same
   out=PATH             a .csv file, or a folder for predictions.csv; default: a new one in outputs/
@@ -73,8 +73,21 @@ def main(arguments: list[str]) -> int:
     arm = predict_file(model, rows, path, [source.path], settings["jobs"])
     for warning in rows.warnings:
         print(f"Warning: {plain_text(warning)}", file=sys.stderr)
-    for note in rows.notes:
+    for note in [*rows.notes, *_reminders(Path(settings["model"]).expanduser())]:
         print(f"Note: {plain_text(note)}")
     decided = "" if arm is None else f" Treat {(arm > 0).sum():,} of its {len(arm):,} rows."
     print(f"Wrote {path}.{decided}")
     return 0
+
+
+def _reminders(model: Path) -> list[str]:
+    """Of the comparison that lies beside the model, if one does."""
+    from relerr.comparison.advice import reminders
+    from relerr.comparison.storage import read_estimates
+
+    folder = model if model.is_dir() else model.parent
+    try:
+        estimates = read_estimates(folder)
+    except RelerrError:
+        return []
+    return [f"The comparison in {folder} {each}" for each in reminders(estimates)]

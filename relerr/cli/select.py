@@ -72,6 +72,8 @@ def main(arguments: list[str]) -> int:
         print(found.selection.summary(), flush=True)
     finally:  # a closed pipe must not cost the files
         found.save(folder)
+    for note in files.unused_columns():
+        print(f"Note: {plain_text(note)}")
     tables = [name for name in (EFFECTS, PREDICTIONS) if name in found.files]
     print(f"\nWrote {folder / REPORT}, with {' and '.join(tables)} beside it.")
     if MODEL in found.files:

@@ -7,6 +7,7 @@ from relerr.comparison.verdict import join, with_interval
 from relerr.render.numbers import number, percent
 
 _NO_COST = " This takes treating to be free; if it is not, add cost=."
+_CHECK_SIGN = "Check the sign: scores must follow treated minus control, even with better=lower."
 _MOST_DRIVERS = 4
 _EFFECT_SLOPES = (1 / 3, 3)  # scores for ranking that have another slope are not effects
 _NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
@@ -17,12 +18,25 @@ def opening(estimates: Estimates) -> tuple[list[str], list[str]]:
     is_usable = _worse_than_nothing(estimates) is None
     model = [_which_model(estimates), verdict.headline(estimates)]
     model += verdict.explanation(estimates, is_usable)
+    if not is_usable and estimates.criterion in ("qini", "autoc") and not estimates.fitted_here:
+        model.append(_CHECK_SIGN)
     model += _blend_advice(estimates) if is_usable or estimates.use == "blend" else []
     action = [*_whom_to_treat(estimates), *who_benefits(estimates)]
     is_priced = estimates.criterion == "policy" or estimates.cost != 0 or estimates.budget
     first, second = (action, model) if is_priced and estimates.advice else (model, action)
     caveat = " But see the warnings." if estimates.warnings else ""
     return [first[0] + caveat, *first[1:], *_fragility(estimates)], second
+
+
+def reminders(estimates: Estimates) -> list[str]:
+    """What someone who acts on the chosen model later on should know of its comparison."""
+    found, advice = [], estimates.advice
+    if count := len(estimates.warnings):
+        found.append(f"has {count} warning{'s' * (count > 1)}. Read its report before you act.")
+    if advice is not None and advice.action != "leader" and estimates.rule is not None:
+        action = _action(estimates, advice)
+        found.append(f'advised: "{action}" The column treat holds the picks of the model.')
+    return found
 
 
 def effect_of(estimates: Estimates) -> str:
@@ -200,7 +214,10 @@ def _limits(estimates: Estimates, advice: Advice) -> list[str]:
         sentences.append(f"Acting on {rival} may earn more: check that with criterion=policy.")
     if estimates.fitted_here and (action == "rule" or any(advice.lift)):
         model = "the blend" if _is_blended(estimates) else leader
-        sentences.append(f"treat(X) and the column treat follow {model}, and not this advice.")
+        sentences.append(
+            f"The column treat and treat(X) hold the picks of {model}, which can differ from this "
+            f"advice.{' rule.treat(X) follows the rule.' * (action == 'rule')}"
+        )
     return sentences
 
 
@@ -231,11 +248,15 @@ def simple_rule(estimates: Estimates) -> list[str]:
         return []
     simplest = _simplest(estimates, advice.simplest)[1]
     if not rule.bins:
-        return [f"No simple rule is shown to beat {simplest}."]
+        too_large = " A rule treats whole groups, and the best may be too large for the budget."
+        is_cramped = advice.action == "leader" and estimates.budget not in (None, 1)
+        return [f"No simple rule is shown to beat {simplest}.{too_large * is_cramped}"]
     earns = f"{_verb(estimates)} {with_interval(rule.value)} per {_unit(estimates)}"
     if advice.rule_lift.low <= 0:
         return [f'No simple rule is shown to beat {simplest}. The best, "{rule}", {earns}.']
     subject = "The rule" if advice.action == "rule" else f'The simple rule "{rule}"'
+    if advice.action == "rule" and estimates.rules:  # beside the user's own
+        subject = "The advised rule"
     treats = f"{subject} treats {_share(rule.share)} of the rows"
     return [f"{treats} and {earns}, which beats {simplest}."]
 
@@ -286,7 +307,8 @@ def _simplest(estimates: Estimates, arm: int) -> tuple[str, str]:
         whom = f"a random {percent(estimates.budget or 1)} of the rows"
     if not estimates.arms:
         return f"treat {whom}", f"treating {whom}"
-    label = estimates.arms[arm - 1].treated
+    label = str(estimates.arms[arm - 1].treated)
+    label = f"arm {label}" if label.isdigit() else label
     return f"give {label} to {whom}", f"giving {label} to {whom}"
 
 
@@ -295,8 +317,8 @@ def _fragility(estimates: Estimates) -> list[str]:
     if needed is None or seen is None or needed >= seen:
         return []
     return [
-        f"A hidden confounder weaker than the covariate {estimates.strongest_covariate} could undo "
-        f"the lead of {estimates.leader} over {verdict.most_fragile_rival(estimates)}. If "
+        f"A hidden confounder weaker than the covariate {estimates.strongest_covariate!r} could "
+        f"undo the lead of {estimates.leader} over {verdict.most_fragile_rival(estimates)}. If "
         f"{_treatment(estimates)} was randomised, give its chance with propensity= and this doubt "
         "goes away."
     ]

@@ -43,6 +43,16 @@ class Files:
                 if name not in (roles.ignore or []):
                     self.train.position(name)
 
+    def unused_columns(self) -> list[str]:
+        """Notes on columns that a role keeps out of the covariates, where that may be unwanted."""
+        named = self.roles.given(("weights", "cost")) if self.roles.covariates is None else {}
+        return [
+            f"{name!r} gives the {role}, so it is not among the covariates. If it was known before "
+            "treatment and bears on the outcome, list it with the others in covariates=[...]."
+            for role, name in named.items()
+            if isinstance(name, str) and name in self.data
+        ]
+
     def rows(self, stream: bool = False) -> tuple[CheckedRows, CheckedRows | None, list[str]]:
         """The evaluation rows, the training rows, and notes on how they were read.
 

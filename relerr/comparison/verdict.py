@@ -94,9 +94,9 @@ def hidden_confounding(estimates: Estimates) -> list[str]:
     return [
         f"To erase the lead over {_margin(pair, leader)[3]}, a hidden confounder must explain at "
         f"least {pair.robustness_value:.1%} of the remaining variation in the treatment or the "
-        f"outcome. From {undecided:.1%} on, it could put a lead in doubt. For the outcome, this "
-        "counts the rows where the two models disagree, so a confounder that acts only on those "
-        f"could be weaker overall.{scale}"
+        f"outcome. At {undecided:.1%}, the interval of a lead could already reach 0. The outcome's "
+        "share is measured on the rows where the two models disagree, so a confounder that acts "
+        f"only on those could be weaker overall.{scale}"
     ]
 
 

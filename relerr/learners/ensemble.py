@@ -24,6 +24,7 @@ from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
 from relerr.inference.diagnostics.balance import check_balance
+from relerr.inference.diagnostics.leaks import check_one_arm_columns
 from relerr.learners.aggregation import blend_weights, shortfalls
 from relerr.learners.base import Effect, Learner
 from relerr.learners.forest import forest
@@ -181,12 +182,11 @@ class Ensemble(Learner):
                 "correct it if it is a typing error."
             )
         arms = range(1, len(counts))
-        if sample.propensity is not None:
-            has_further = sample.covariates.shape[1] > len(rows.schema.names)  # the columns of W
-            names = None if has_further else rows.schema.names
-            found = (one for arm in arms for one in check_balance(sample.contrast(arm), [], names))
-            for message in dict.fromkeys(one.message for one in found):
-                warn(message)
+        has_further = sample.covariates.shape[1] > len(rows.schema.names)  # the columns of W
+        names = None if has_further else rows.schema.names
+        found = (one for arm in arms for one in _design_faults(sample.contrast(arm), names))
+        for message in dict.fromkeys(found):
+            warn(message)
         fits = [self._blend(sample.contrast(arm)) for arm in arms]
         blends, shares = zip(*fits, strict=True)
         self._weights = {name: float(np.mean([one[name] for one in shares])) for name in shares[0]}
@@ -261,6 +261,14 @@ class _Direct:
     def formula(self, weights: Array, average: float) -> Formula:
         departure = self.widen.then(weighted_sum(weights, self.models))
         return Sum([departure, constant(weights.sum() * average)])
+
+
+def _design_faults(sample: Sample, names: list[str] | None) -> list[str]:
+    """The warnings of `compare` on covariates and the propensity that need no fitted model."""
+    found = [each for each in check_one_arm_columns(sample, names) if not each.is_note]
+    if not found and sample.propensity is not None:
+        found = list(check_balance(sample, [], names))
+    return [each.message for each in found]
 
 
 def _fit_direct(sample: Sample, propensity: Array, seed: int, jobs: int | None) -> _Direct:

@@ -28,7 +28,7 @@ _UNITS = (
     "|store|shop|site|branch|school|clinic|hospital|village|region|district|county|zip|post|postal"
 )
 _ID_WORD = re.compile(rf"(?:{_UNITS}|hh|order|session|row|u|uu|gu)?id")
-_CODE_NAME = re.compile(rf"(?:{_UNITS})(?:no|nr|nbr|num|number|code|key)")
+_CODE_NAME = re.compile(rf"(?:{_UNITS}|p?id)(?:no|nr|nbr|num|number|code|key)")
 _GROUP_NAME = re.compile(_UNITS)
 _COUNTER_NAME = re.compile(r"index|row|rownames?")
 _MEASURING_WORD = re.compile(

@@ -177,3 +177,12 @@ def test_an_own_learner_needs_trust_and_one_that_cannot_be_saved_costs_no_result
     code, printed = run(call, "id=who", "learners=[locked.yaml]", "predict=new.csv")
     assert code == 0 and "No model was saved" in printed and "not from this run" in printed
     assert len(pd.read_csv("out/predictions.csv")) == 2
+
+
+def test_predict_recalls_the_comparison_and_tells_of_an_absent_id(call, trial):
+    trial[0].assign(price=50 + trial[0].index % 3).to_csv("trial.csv", index=False)
+    code, printed = run(call, "id=who", "learners=[r_lasso]", "criterion=policy", "cost=price")
+    assert code == 0 and "'price' gives the cost, so it is not among the covariates" in printed
+    code, printed = call("predict", "model=out", "data=new.csv", "cost=0", "out=list.csv")
+    assert code == 0 and "new.csv has no column 'who'" in printed
+    assert "Read its report before you act" in printed and 'advised: "Treat no one' in printed

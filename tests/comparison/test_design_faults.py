@@ -197,3 +197,14 @@ def test_one_coarse_row_that_is_also_a_training_row_is_chance():
     X = np.c_[np.arange(600) // 25, np.arange(600) % 25]
     parts = [(X[rows], table.treated[rows], table.outcome[rows]) for rows in np.s_[:301, 300:]]
     assert not relerr.compare(*parts[0], {"flat": 0.1}, train=parts[1], nuisance="linear").warnings
+
+
+def test_a_cost_that_no_effect_could_pay_for_is_warned_of():
+    table = Table(binary=True)
+    assert list(table.found(cost=np.full(ROWS, 2.0))) == ["cost_exceeds_outcome"]
+    assert not table.found(cost=np.full(ROWS, 0.5))
+
+
+def test_copies_side_by_side_are_not_taken_for_waves():
+    copies = np.repeat(np.arange(400), 8)
+    assert {code for seed in range(4) for code in Table(seed=seed).found(copies)} == {"copied_rows"}

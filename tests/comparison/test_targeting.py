@@ -244,7 +244,7 @@ def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path):
     shares = pd.read_csv(tmp_path / "effects.csv").groupby("fold").treat.mean()
     assert shares.mean() == pytest.approx(0.2) and shares.between(0.14, 0.26).all()
     words = said(relerr.Comparison.load(tmp_path))
-    assert "the column treat follow constant, and not this advice" in words
+    assert "hold the picks of constant, which can differ from this advice" in words
 
 
 @pytest.mark.parametrize("criterion", ["error", "policy"])

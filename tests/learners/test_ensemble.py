@@ -181,3 +181,11 @@ def test_a_failing_candidate_is_named():
     X, T, Y = draw(30, fast_wave)
     with pytest.raises(RelerrError, match=r"'broken' failed.*NaN"):
         Ensemble({"broken": Fails()}).fit(Y, T, X=X)
+
+
+def test_a_column_that_is_set_in_one_arm_is_warned_of(few_families):
+    rng = np.random.default_rng(1000)
+    T = rng.integers(2, size=300)
+    X = pd.DataFrame({"age": rng.normal(size=300), "opened": T * (rng.random(300) < 0.6)})
+    with pytest.warns(RelerrWarning, match="Only treated rows have certain values of 'opened'"):
+        Ensemble(jobs=1).fit(5 * X["opened"] + rng.normal(size=300), T, X=X)

@@ -53,6 +53,7 @@ class NewRows:
             )
         self._schema, self._arms, self._terms = schema, arms, terms
         self.id_column = id_column if id_column and id_column in file else None
+        self._absent_id = None if self.id_column else id_column
         self._columns = columns_for(file, schema)
         self._cost: Any = None
         self.why_undecided: str | None = None
@@ -104,6 +105,11 @@ class NewRows:
     @property
     def notes(self) -> list[str]:
         notes = [*self.file.notes, *note_on_guards(self.id_column, self.guarded, PREDICTIONS)]
+        if self._absent_id:
+            notes.append(
+                f"{self.file.name} has no column {self._absent_id!r}, so its predictions are named "
+                "by the row's number. relerr predict takes another column as id=."
+            )
         if self.why_undecided:
             notes.append(
                 f"The predictions have no column treat, as the cost differs from row to row and is "
@@ -146,6 +152,8 @@ class NewRows:
                 raise RelerrError(f"{self.file.name}: {error}") from error
             yield frame, costs
         self.warnings = departures.warnings(f"rows of {self.file.name}")
+        if warning := self._terms.budget_warning(len(self._index)):
+            self.warnings.append(warning)
 
     def _costs(self, table: FileTable) -> Array:
         cost = values_at(self._cost, lambda column: table.values(column.title))

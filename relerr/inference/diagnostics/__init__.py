@@ -70,8 +70,9 @@ def diagnose(
     found = [
         *check_copies(sample, propensity, rows or len(sample)),
         *(() if cost is None else check_cost(sample, cost, propensity, residuals)),
-        *check_row_order(sample, propensity, residuals),
     ]
+    if "copied_rows" not in _warned(found):  # copies that lie side by side look like waves
+        found += check_row_order(sample, propensity, residuals)
     of_data = diagnose_data(sample, nuisances, covariate_names, train)
     if not _warned([*found, *of_data]) & _UNBALANCING_CODES:
         found += check_one_arm_columns(sample, covariate_names)

@@ -53,9 +53,9 @@ def check_balance(
     elif failing:
         yield Diagnostic(
             "predicts_treatment",
-            f"The treatment is predicted best by {listed_columns(failing[:_NOTED], names)}. That "
-            "is adjusted for as confounding, which is right only for covariates that were "
-            "measured before treatment.",
+            f"The treatment is predicted best by {listed_columns(failing[:_NOTED], names)}. "
+            "relerr adjusts for such covariates, so check that they were measured before "
+            "treatment.",
             is_note=True,
         )
 

@@ -33,7 +33,14 @@ _FIRST_LOOK_SLACK = 0.3
 def check_cost(
     sample: Sample, cost: Array, propensity: Array, residuals: Array
 ) -> Iterator[Diagnostic]:
-    """A cost that was paid, and not expected. `residuals` are Y − μ_A."""
+    """A cost in another unit, or one that was paid and not expected. `residuals` are Y − μ_A."""
+    if cost.min() >= (span := np.ptp(sample.outcome)) > 0:
+        yield Diagnostic(
+            "cost_exceeds_outcome",
+            f"Treating costs at least {cost.min():g}, but all outcomes lie within {span:g} of each "
+            "other, so it can never pay. Give the cost in the outcome's unit. If the cost is money "
+            "and the outcome a sale, divide the cost by what one sale earns.",
+        )
     if np.ptp(cost) == 0:
         return
     if any(_one_arm_columns(sample, cost[:, None], arm) for arm in (0, 1)):
@@ -54,7 +61,8 @@ def check_cost(
             f"The cost {sign} among rows with like covariates, as a record of what was really "
             "paid does. A policy would then choose rows by what happened to them, so its value "
             "is wrong. Give the cost that each row is expected to have if treated, or subtract "
-            "what was paid from the outcome and leave cost out.",
+            "what was paid from the outcome and leave cost out. If this cost was known before "
+            "treatment, make it a covariate too.",
         )
 
 

@@ -213,10 +213,12 @@ def _few_clusters(sample: Sample) -> Iterator[Diagnostic]:
         lopsided = thinner_arm < min(MISLEADING_CLUSTERS, overall / 4)
         misleads = lopsided or overall < MISLEADING_CLUSTERS
         risk = " but may still be too narrow" * misleads
+        finding = f"There are only {overall} clusters"
+        if overall < units.count:
+            finding = f"The {units.count:,} clusters count as about {overall} of equal size"
+        finding += f", and one arm rests on about {thinner_arm}" * (thinner_arm < overall)
         yield Diagnostic(
             "few_clusters",
-            f"The {units.count:,} clusters count as about {overall} of equal size, and as "
-            f"{thinner_arm} in the thinner arm. The intervals are widened for that{risk}. "
-            "Evaluate on more clusters.",
+            f"{finding}. The intervals are widened for that{risk}. Evaluate on more clusters.",
             is_note=not misleads,
         )
