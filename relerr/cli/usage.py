@@ -120,7 +120,7 @@ Usage: relerr reproduce [key=value ...]
   stock_baselines           untuned candidates, and the true gap     ihdp                    13
   ranking                   all estimators, pairs and fitting times  all but synthetic       55
 
-Minutes are those of one fast core, for a name alone. Names share many fits: all take about 100.
+Minutes are those of one fast core, for a name alone. Names share many fits: all take about 80.
 
 Examples:
   relerr reproduce only=table1 datasets=ihdp

@@ -44,14 +44,16 @@ def tally(claims: DisplayTable) -> str:
 
     def counts(question: str, *outcomes: str) -> str:
         verdicts = frame[question].tolist()
-        return ", ".join(f"{verdicts.count(each)} {each}" for each in (*outcomes, NOT_COMPARABLE))
+        found = [(verdicts.count(each), each) for each in (*outcomes, NOT_COMPARABLE)]
+        return "{}, {} and {}".format(*(f"{n} {'is' if n == 1 else 'are'} {it}" for n, it in found))
 
     return (
         f"The paper makes {len(claims.frame)} claims, counted by data set"
         + (f", of which {len(frame)} were run" if len(frame) < len(claims.frame) else "")
-        + f". Their published figures: {counts('figure', REACHED, NOT_REACHED)}. The claims "
-        f"themselves, with every method run here: {counts('verdict', REPRODUCED, NOT_REPRODUCED)}. "
-        "Those that compare with baselines, against the baselines' printed figures: "
+        + f". Of their published figures, {counts('figure', REACHED, NOT_REACHED)}. Of the claims "
+        f"themselves, with every method run here, {counts('verdict', REPRODUCED, NOT_REPRODUCED)}. "
+        "Some compare with baselines, and can also be judged against the baselines' printed "
+        "figures. Of those, "
         f"{counts('printed', REPRODUCED, NOT_REPRODUCED)}."
     )
 
@@ -63,15 +65,15 @@ def _learner(effects: dict[str, Run]) -> list[str]:
         ours = pd.Series({name: _mean(run, "pehe_out", name) for name in names}).dropna()
         theirs = pd.Series({name: _printed("ihdp", "pehe_out", name) for name in names})
         sentences.append(
-            f"On IHDP (repeats: {len(run.seconds)}) the paper's learner has a √PEHE of {own:.3f} "
-            f"out of sample, where the paper has {_printed('ihdp', 'pehe_out'):.3f}. That mean is "
-            f"below {(own < theirs).sum()} of its {len(theirs)} baselines as printed, and "
-            f"{(own < ours).sum()} of them as run here."
+            f"Over {len(run.seconds)} repeat{'s' * (len(run.seconds) > 1)} of IHDP, the paper's "
+            f"learner has a √PEHE of {own:.3f} out of sample, where the paper has "
+            f"{_printed('ihdp', 'pehe_out'):.3f}. That mean is below {(own < theirs).sum()} of its "
+            f"{len(theirs)} baselines as printed, and {(own < ours).sum()} of them as run here."
         )
         if len(ours):
             sentences.append(
-                f"The best here is {ours.idxmin()}, with {ours.min():.3f} "
-                f"(printed: {theirs[ours.idxmin()]:.3f})."
+                f"The best baseline here is {ours.idxmin()}, with {ours.min():.3f}, where the "
+                f"paper has {theirs[ours.idxmin()]:.3f}."
             )
     if run := effects.get("twins"):
         sentences.append(
@@ -90,11 +92,12 @@ def _learner(effects: dict[str, Run]) -> list[str]:
 
 def _intervals(intervals: dict[str, Run]) -> list[str]:
     return [
-        f"On {DATASETS[dataset]} its {run.config['level']:.0%} intervals cover "
-        f"{_mean(run, 'coverage'):.2f} (published: {_printed(dataset, 'coverage'):.2f}) and name "
-        f"the better candidate in {_mean(run, 'selection_accuracy'):.2f} of comparisons "
-        f"(published: {_printed(dataset, 'selection_accuracy'):.2f}; with the true outcome means: "
-        f"{_mean(run, 'selection_accuracy', 'oracle'):.2f})."
+        f"On {DATASETS[dataset]} its {run.config['level']:.0%} intervals hold the truth in "
+        f"{_mean(run, 'coverage'):.0%} of comparisons, and name the better candidate in "
+        f"{_mean(run, 'selection_accuracy'):.0%}. The paper has "
+        f"{_printed(dataset, 'coverage'):.0%} and {_printed(dataset, 'selection_accuracy'):.0%}. "
+        "With the true outcome means, the better one would be named in "
+        f"{_mean(run, 'selection_accuracy', 'oracle'):.0%}."
         for dataset, run in intervals.items()
         if dataset in ("ihdp", "twins") and len(run.pairs)
     ]
@@ -140,8 +143,8 @@ def _to_the_letter(recipes: dict[str, Run]) -> list[str]:
         if (run := recipes.get("cold_test")) and run.seconds:
             sentences.append(
                 "Fitted on the rows that it scores, that network names the better candidate in "
-                f"{_mean(run, 'selection_accuracy'):.2f} of comparisons and covers "
-                f"{_mean(run, 'coverage'):.2f}."
+                f"{_mean(run, 'selection_accuracy'):.0%} of comparisons, and its intervals hold "
+                f"the truth in {_mean(run, 'coverage'):.0%}."
             )
     return sentences
 
