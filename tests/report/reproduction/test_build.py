@@ -120,4 +120,5 @@ def test_the_document_compiles(quick_pass, compile_latex):
 
 
 def test_runs_that_have_not_begun(make_reproduction, tmp_path):
-    assert "0 are reached, 0 are not reached" in write_reproduction(make_reproduction(0), {}, tmp_path)
+    printed = write_reproduction(make_reproduction(0), {}, tmp_path)
+    assert "0 are reached, 0 are not reached" in " ".join(printed.split())
