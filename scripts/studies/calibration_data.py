@@ -152,7 +152,7 @@ def _of_split(make: Callable[[int, int], Split], seed: int, repeat: int) -> Draw
 
 def _trial_split(trial: str, assignment: str, seed: int, repeat: int) -> Split:
     """Every second repeat has no effect."""
-    columns = {"file": str(trial_file(trial)), **TRIALS[trial]}
+    columns = TRIALS[trial] | {"file": TRIALS[trial].get("file") or str(trial_file(trial))}
     planted = Planted(effect=0.2 * (repeat % 2), assignment=assignment, missing="drop", **columns)
     return planted.split(seed, repeat)
 
