@@ -22,7 +22,7 @@ _MOST_TREES, _TREE_PATIENCE = 3_000, 8
 _LEARNING_RATE, _RATE_CUT = 0.015, 0.6
 _WEIGHT_DECAY, _GROUP_PENALTY, _GROUP_SCALE = 0.02, 1.0, 0.2  # the first two times 1/√rows
 _LEAST_EPOCHS, _MOST_EPOCHS, _EPOCH_PATIENCE = 10, 40, 2
-_ROWS_VISITED = 1_000_000  # in all epochs, within those bounds
+_ROWS_VISITED = 3_500_000  # in all epochs, within those bounds
 _FREE_EPOCHS = 3  # before inputs are switched off, or the rate is cut
 _BRIEF_TREES = 10
 _SHARP_UNITS, _SHARP_INPUTS, _SHARP_SD = 24, 4, 1.5
@@ -186,7 +186,7 @@ def fit_network(
     residual = sample.outcome - factual(start[:2], sample.treatment)
     table[:, -4:] = np.column_stack([sample.treatment, residual, start[2], row_weights(sample)])
     training, validation = np.flatnonzero(~held), table[held]
-    batches = max(len(training) // int(np.clip(len(training) / 100, 128, 1024)), 1)
+    batches = max(len(training) // int(np.clip(len(training) / 100, 128, 512)), 1)
     epochs = epochs or int(np.clip(_ROWS_VISITED // len(training), _LEAST_EPOCHS, _MOST_EPOCHS))
 
     weights, gradient, mean, square, average = np.zeros((5, len(network.weights)), np.float32)
