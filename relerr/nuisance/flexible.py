@@ -21,8 +21,8 @@ from relerr.nuisance.stack.family import blocks, factual, row_weights
 _MOST_TREES, _TREE_PATIENCE = 3_000, 8
 _LEARNING_RATE, _RATE_CUT = 0.015, 0.6
 _WEIGHT_DECAY, _GROUP_PENALTY, _GROUP_SCALE = 0.02, 1.0, 0.2  # the first two times 1/√rows
-_LEAST_EPOCHS, _MOST_EPOCHS, _EPOCH_PATIENCE = 10, 40, 2
-_ROWS_VISITED = 3_500_000  # in all epochs, within those bounds
+# The same at every size: with fewer epochs on more rows, the bias stops falling and goes unseen.
+_MOST_EPOCHS, _EPOCH_PATIENCE = 40, 2
 _FREE_EPOCHS = 3  # before inputs are switched off, or the rate is cut
 _BRIEF_TREES = 10
 _SHARP_UNITS, _SHARP_INPUTS, _SHARP_SD = 24, 4, 1.5
@@ -174,7 +174,7 @@ def network_loss(layers: list[Array], batch: Array, gradients: list[Array] | Non
 
 
 def fit_network(
-    sample: Sample, start: Array, held: Array, seed: int, epochs: int | None = None
+    sample: Sample, start: Array, held: Array, seed: int, epochs: int = _MOST_EPOCHS
 ) -> SharedNetwork:
     """Adam on small batches. The result is a running mean of the weights, at its best epoch."""
     rng, (count, columns) = np.random.default_rng(seed), sample.covariates.shape
@@ -187,7 +187,6 @@ def fit_network(
     table[:, -4:] = np.column_stack([sample.treatment, residual, start[2], row_weights(sample)])
     training, validation = np.flatnonzero(~held), table[held]
     batches = max(len(training) // int(np.clip(len(training) / 100, 128, 512)), 1)
-    epochs = epochs or int(np.clip(_ROWS_VISITED // len(training), _LEAST_EPOCHS, _MOST_EPOCHS))
 
     weights, gradient, mean, square, average = np.zeros((5, len(network.weights)), np.float32)
     layers, gradients, averaged = map(network.layers, (weights, gradient, average))
