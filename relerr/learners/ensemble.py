@@ -1,6 +1,7 @@
 """A CATE learner that blends outcome models, learners of the effect itself and a constant."""
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from relerr.core.formulas import (
     linear,
     weighted_sum,
 )
-from relerr.core.parallel import check_jobs
+from relerr.core.parallel import check_jobs, parallel_map
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
@@ -46,6 +47,8 @@ _RESERVED = ("stack", "constant")
 _OWN_PARTS = (*_RESERVED, "sparse_linear", "effect_forest", "fallback")
 _DIRECT = slice(2, 4)  # the places of the members that aim at the effect
 _FEWEST_ROWS_PER_ARM = 2
+# With fewer rows the stack keeps the cores busy by itself, and with more the memory counts.
+_ROWS_SIDE_BY_SIDE = range(15_000, 250_000)
 # Predicting the outcomes 5% worse than the best member counts like trailing it by a standard error.
 _OUTCOME_HANDICAP = 20.0
 _STACK_HANDICAP = 0.5  # its weights and stopping points were chosen on its held-out rows
@@ -199,12 +202,17 @@ class Ensemble(Learner):
         if propensity is None:
             propensity = usable_propensity(sample, fit_propensity(sample, seed, self.jobs).values)
         units = StandardUnits(sample)
-        direct = _fit_direct(units.apply(sample), propensity, seed, self.jobs)
         # Beyond a small sample, the Gaussian process takes half the time and adds no accuracy.
         keep_rows, rounds = self.keep_rows and is_small(len(sample)), learner_rounds(len(sample))
-        stack = OutcomeStack(
-            sample, rounds, seed, thorough=True, keep_rows=keep_rows, jobs=self.jobs
-        )
+        # Each half spends most of its time on one thread, so they run side by side.
+        outer, inner = (self.jobs, 1) if len(sample) in _ROWS_SIDE_BY_SIDE else (1, self.jobs)
+        halves: list[Callable[[], Any]] = [
+            lambda: _fit_direct(units.apply(sample), propensity, seed, inner),
+            lambda: OutcomeStack(
+                sample, rounds, seed, thorough=True, keep_rows=keep_rows, jobs=self.jobs
+            ),
+        ]
+        direct, stack = parallel_map(operator.call, zip(halves), outer)
         # The average and the fallback can hardly overfit, so they also use the rows never held out.
         rows, means = np.concatenate(stack.held_rows), stack.predict(sample.covariates)
         means[:, rows] = stack.held_out
