@@ -167,10 +167,10 @@ class Model:
             1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
             is the control's for a row that is not to be treated.
         """
-        terms = self.terms.with_budget(budget)
-        if warning := terms.budget_warning(1 if X is None else len(as_frame(X))):
-            warn(warning)
-        frame = self._checked(X)
+        terms, given = self.terms.with_budget(budget), None if X is None else as_frame(X)
+        if warning := terms.budget_warning(1 if given is None else len(given)):
+            warn(warning)  # first, as the check of the rows silences later warnings
+        frame = self._checked(given)
         if isinstance(X, pd.DataFrame):
             for each in cost.values() if isinstance(cost, Mapping) else [cost]:
                 shared_index({"X": X, "The cost": each}, len(frame))
@@ -231,6 +231,8 @@ def own_columns(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
     if table.shape[1] < len(schema.columns):
         table = table.reindex(columns=schema.labels)
     for place, covariate in enumerate(schema.columns):
+        if not covariate.is_tidy:
+            continue
         column = table.iloc[:, place]
         if (respelt := covariate.respelt(column)) is not column:
             table = table.copy(deep=False)
