@@ -38,4 +38,5 @@ examples: install
 
 reproduce-tables: install
 	$(BIN)/relerr reproduce "out=$(OUT)" $(if $(REPEATS),repeats=$(REPEATS)) \
-		$(if $(ONLY),"only=$(ONLY)") $(if $(DATASETS),"datasets=$(DATASETS)")
+		$(if $(ONLY),"only=$(ONLY)") $(if $(DATASETS),"datasets=$(DATASETS)") \
+		$(if $(SCHEDULE),"schedule=$(SCHEDULE)")

@@ -20,6 +20,7 @@ defaults:
   - nuisance@nuisance.oracle: oracle
   - dataset: ihdp
   - experiment: null
+  - schedule: warm
   - recipe: default
 
 estimators:
@@ -27,3 +28,11 @@ estimators:
    tarnet, dragonnet, drcfr, scigan, descn, escfr]
 nuisances: [constrained, stacked, linear, boosting, oracle]
 learners: [pair_average, ensemble]
+
+# Empty, so that a folder that is given here can be told from Hydra's default. It then serves as out.
+hydra:
+  run:
+    dir: ""
+  sweep:
+    dir: ""
+    subdir: ""

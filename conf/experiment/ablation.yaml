@@ -5,7 +5,10 @@ defaults:
   - _self_
 
 experiment: ablation
+grids:
+  paper: default,no_cross_entropy,no_constraint
+  warm: default,no_cross_entropy,no_constraint,warm_start_only
 hydra:
   sweeper:
     params:
-      recipe: default,no_cross_entropy,no_constraint,warm_start_only
+      recipe: ${oc.select:grids.${hydra.runtime.choices.schedule},${grids.paper}}

@@ -6,7 +6,10 @@ defaults:
 
 experiment: moment_conditions
 moments: true
+grids:
+  paper: default,no_constraint,sign_split
+  warm: default,no_constraint,warm_start_only,cold_train,sign_split
 hydra:
   sweeper:
     params:
-      recipe: default,no_constraint,warm_start_only,cold_train,sign_split
+      recipe: ${oc.select:grids.${hydra.runtime.choices.schedule},${grids.paper}}

@@ -1,3 +1,3 @@
 # @package _global_
-# A warm start, then the paper's three losses.
+# The paper's three losses.
 {}

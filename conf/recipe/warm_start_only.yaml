@@ -1,4 +1,5 @@
 # @package _global_
-# Without any step of the paper's loss.
+# relerr's warm start, without any step of the paper's loss. It is the same under both schedules.
 network:
+  warm_start: true
   epochs: 0

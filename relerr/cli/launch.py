@@ -56,7 +56,11 @@ def resumable(command: str, arguments: list[str], out: Path) -> Iterator[None]:
 def _launch(plan: Plan) -> None:
     """One job per setting and shard. Returns when all have ended."""
     logs = plan.out / "launcher"
-    config = compose_config([f"hydra.sweep.dir={quoted(str(logs.absolute()))}", *plan.overrides[0]])
+    folders = [
+        f"hydra.sweep.dir={quoted(str(logs.absolute()))}",
+        "hydra.sweep.subdir=${hydra.job.num}",
+    ]
+    config = compose_config([*plan.overrides[0], *folders])
     HydraConfig.instance().set_config(config)
     workers = config.jobs or config.hydra.launcher.get("cpus_per_task") or 1
     jobs = [

@@ -23,9 +23,10 @@ from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.paths import CONF_DIR
 from relerr.experiments.setting import flatten
 
-_GROUPS = ("dataset", "experiment", "recipe", "hydra/launcher")
+_GROUPS = ("dataset", "experiment", "schedule", "recipe", "hydra/launcher")
 _OPEN_PREFIXES = ("hydra", "dataset.", "estimator.", "nuisance.", "estimator@", "nuisance@")
-_KNOWN_KEYS = [*flatten(asdict(RunConfig(estimators=["a", "b"]))), "dataset", "recipe"]
+_KNOWN_KEYS = [*flatten(asdict(RunConfig(estimators=["a", "b"]))), "dataset", "schedule", "recipe"]
+HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
 
 ConfigStore.instance().store(name="schema", node=RunConfig)
@@ -53,9 +54,13 @@ def quoted(text: str) -> str:
 def with_literal_path(word: str) -> str:
     """Quote a path, since Hydra's grammar refuses many characters that paths have."""
     key, _, value = word.partition("=")
-    if key not in ("out", "dataset.file") or value in ("", "null") or value[0] in "'\"":
+    if (
+        key not in ("out", "dataset.file", *HYDRA_FOLDERS)
+        or value in ("", "null")
+        or value[0] in "'\""
+    ):
         return word
-    if key != "out" and "," in value and not Path(value).expanduser().exists():
+    if key == "dataset.file" and "," in value and not Path(value).expanduser().exists():
         return word  # a sweep over files
     return f"{key}={quoted(value)}"
 
@@ -100,9 +105,15 @@ def group_options(group: str) -> list[str]:
     return GlobalHydra.instance().config_loader().get_group_options(group)
 
 
+def without_plus(word: str) -> str:
+    """Hydra's users write +experiment=NAME, as most projects have no default for that group."""
+    bare = word.lstrip("+")
+    return bare if bare.partition("=")[0] in _GROUPS else word
+
+
 def _parse(word: str) -> Override:
     try:
-        override = OverridesParser.create().parse_override(word)
+        override = OverridesParser.create().parse_override(without_plus(word))
     except HydraException as error:
         raise RelerrError(
             f"Cannot read {word!r}. Write key=value, a list as key=[a,b] without spaces, and a "
@@ -132,6 +143,8 @@ def _explain(error: BaseException, words: list[str]) -> RelerrError:
     overrides = [_parse(word) for word in words]
     for override in overrides:
         group, value = override.key_or_group, override.value()
+        if (group, value) == ("schedule", "both"):
+            return RelerrError("To run both schedules, sweep them: -m schedule=paper,warm")
         if group in _GROUPS and value is not None and value not in group_options(group):
             if "slurm" in str(value) or "submitit" in str(value):
                 break

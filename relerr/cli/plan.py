@@ -1,12 +1,14 @@
 """What a ``relerr run`` command line asks for: its settings and their folders."""
 
+import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from omegaconf import DictConfig
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
 
-from relerr.cli.overrides import Point, compose_config, expand
+from relerr.cli.overrides import CONFIG_ERRORS, HYDRA_FOLDERS, Point, compose_config, expand
 from relerr.cli.resolve import checked_setting, plain_config
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
@@ -15,6 +17,8 @@ from relerr.experiments.setting import OPERATIONAL_KEYS, Setting, choose_device
 from relerr.experiments.store import claim_run, claim_sweep
 
 _LONGEST_FOLDER_NAME = 120
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,37 @@ class Plan:
 
 
 def make_plan(words: list[str], multirun: bool) -> Plan:
-    return plan_points(expand(words, multirun))
+    points = expand(words, multirun)
+    first = points[0].composed or compose_config(points[0].overrides)
+    points[0] = replace(points[0], composed=first)
+    return plan_points(points, output_folder(first, first.out, multirun or len(points) > 1))
 
 
-def plan_points(points: list[Point]) -> Plan:
-    """Checks every setting and writes nothing."""
+def output_folder(config: DictConfig, out: str | None, is_sweep: bool) -> str | None:
+    """`out`, or else the folder that was given in Hydra's own keys, if any."""
+    HydraConfig.instance().set_config(config.copy())  # for ${hydra:job.name} and the like
+    try:
+        # Of the two, Hydra reads the one for its mode. If only the other is given, it is meant.
+        keys = reversed(HYDRA_FOLDERS) if is_sweep else HYDRA_FOLDERS
+        given = next(filter(None, (OmegaConf.select(config, key) for key in keys)), None)
+    except CONFIG_ERRORS as error:
+        reason = str(error).partition("\n")[0]
+        raise RelerrError(f"The folder in Hydra's keys cannot be read: {reason}") from error
+    if OmegaConf.is_interpolation(config.hydra.sweep, "subdir") or config.hydra.sweep.subdir:
+        log.warning("hydra.sweep.subdir is not used: each setting's folder is named by its values.")
+    if given and out and Path(str(given)) != Path(out):
+        log.warning("The results go to out=%s, and not to Hydra's folder %s.", out, given)
+    return out or (str(given) if given else None)
+
+
+def plan_points(points: list[Point], folder: str | None = None) -> Plan:
+    """Checks every setting and writes nothing. `folder` stands in for the settings' `out`."""
     composed = [point.composed or compose_config(point.overrides) for point in points]
     configs = [plain_config(each) for each in composed]
     if len({config["out"] for config in configs}) > 1:
         raise RelerrError("out= differs between the settings. Give one folder for the sweep.")
-    out = Path(configs[0]["out"] or new_output_dir(configs[0]["dataset"]["name"])).expanduser()
+    folder = folder or configs[0]["out"]
+    out = Path(folder or new_output_dir(configs[0]["dataset"]["name"])).expanduser()
     settings, overrides = [], []
     for point, config in zip(points, configs, strict=True):
         varied = {key: value for key, value in point.varied.items() if key not in OPERATIONAL_KEYS}

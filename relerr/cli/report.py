@@ -10,9 +10,6 @@ from relerr.experiments.reproduction import REPRODUCTION_FILE, load_reproduction
 from relerr.experiments.results import FAILURE_COLUMNS, Run
 from relerr.experiments.search import load_search
 from relerr.experiments.store import SEARCH_FILE, SWEEP_FILE, load_runs
-from relerr.render.formats import write_table
-from relerr.render.terminal import terminal_text
-from relerr.report.conference import conference_tables
 from relerr.report.reproduction.build import write_reproduction
 from relerr.report.run import write_run_report, write_run_results, write_sweep_report
 from relerr.report.search import write_search_report
@@ -44,13 +41,9 @@ def report_folder(folder: Path) -> list[Run]:
         if not runs:
             raise RelerrError(f"{folder} holds no results of `relerr run`. Give that run's out=.")
         if len(runs) == 1 and not (folder / SWEEP_FILE).is_file():
-            text = write_run_report(runs[0], folder)
+            print(write_run_report(runs[0], folder))
         else:
-            text = _report_sweep(runs, folder)
-        own = conference_tables(runs)
-        for table in own:
-            write_table(table, folder)
-        print(terminal_text(own) or text)
+            print(_report_sweep(runs, folder))
     for run in runs:
         _report_failures(run)
     for place in {folder, *(run.folder for run in runs)}:

@@ -13,32 +13,35 @@ from relerr.core.errors import MissingDataError, RelerrError, unknown_name
 from relerr.core.parallel import worker_count
 from relerr.datasets.download import fetch
 from relerr.experiments.reproduction import (
+    CUTS,
     DATASETS,
-    PART_WORDS,
+    INTERVALS,
+    PUBLISHED,
+    SCHEDULES,
     TARGETS,
     Part,
     Target,
     describe_hardware,
     load_parts,
     note_attempt,
-    part_folder,
     parts_to_run,
 )
 from relerr.experiments.runner import run_stages
 from relerr.report.reproduction.build import write_target
 
-_KEYS = ("only", "datasets", "repeats", "out", "seed", "jobs", "cache", "device")
+_KEYS = ("only", "datasets", "schedule", "repeats", "out", "seed", "jobs", "cache", "device")
 _DEFAULT_OUT = "outputs/reproduction"
 
 
 def main(arguments: list[str]) -> int:
     started = time.monotonic()
     given = split_words(arguments, _KEYS, "reproduce")
-    targets = _targets(given.pop("only", None), given.pop("datasets", None))
+    schedules = _schedules(given.pop("schedule", "both"))
+    targets = _targets(given.pop("only", None), given.pop("datasets", None), schedules)
     words = [with_literal_path(f"{key}={text}") for key, text in given.items()]
     with hydra_context():
         # A bad value is the user's error, not a data set's.
-        make_plan([*words, *PART_WORDS["intervals"]], multirun=False)
+        make_plan([*words, *CUTS[INTERVALS]], multirun=False)
         config = compose_config(words)
         out = Path(config.out or _DEFAULT_OUT).expanduser()
         stages = parts_to_run(targets, out)
@@ -71,13 +74,21 @@ def main(arguments: list[str]) -> int:
     finally:
         note_attempt(out, facts, time.monotonic() - started)
     faults = never_worked(report_folder(out))
+    # IHDP's tables are whole without its published outcomes, and the report says that they lack.
+    missing.pop(PUBLISHED, None)
     faults += [f"Could not make the tables of {name}: {why}" for name, why in missing.items()]
     if faults:
         raise RelerrError("\n".join(faults))
     return 0
 
 
-def _targets(only: str | None, datasets: str | None) -> dict[str, Target]:
+def _schedules(text: str) -> tuple[str, ...]:
+    return SCHEDULES if text == "both" else tuple(_chosen("schedule", text, SCHEDULES, "both"))
+
+
+def _targets(
+    only: str | None, datasets: str | None, schedules: tuple[str, ...]
+) -> dict[str, Target]:
     """What was asked for, in the order of the full run, each on the data sets asked for."""
     if only and "table4" in list_value("only", only):
         raise RelerrError("The paper's Table 4 is its notation, and has no results. Leave it out.")
@@ -86,7 +97,7 @@ def _targets(only: str | None, datasets: str | None) -> dict[str, Target]:
     for name in names:
         own = TARGETS[name].datasets
         if shared := tuple(dataset for dataset in own if dataset in wanted):
-            targets[name] = TARGETS[name]._replace(datasets=shared)
+            targets[name] = TARGETS[name]._replace(datasets=shared, schedules=schedules)
         elif only:
             raise RelerrError(
                 f"{name} is on {' and '.join(own)}, which datasets= leaves out. Change one of them."
@@ -94,35 +105,37 @@ def _targets(only: str | None, datasets: str | None) -> dict[str, Target]:
     return targets
 
 
-def _chosen(key: str, text: str | None, choices: Iterable[str]) -> list[str]:
+def _chosen(key: str, text: str | None, choices: Iterable[str], *others: str) -> list[str]:
     names = list(choices) if text is None else list_value(key, text)
     if not names:
         raise RelerrError(f"{key}= names nothing. Leave it out, or see `relerr reproduce -h`.")
     for name in names:
         if name not in choices:
-            raise unknown_name(f"name in {key}=", name, choices)
+            raise unknown_name(f"name in {key}=", name, [*choices, *others])
     return [name for name in choices if name in names]
 
 
 def _plan_all(
     parts: list[Part], words: list[str], out: Path
 ) -> tuple[dict[Part, Plan], dict[str, str]]:
-    def plan(dataset: str, part: str) -> Plan:
-        own = PART_WORDS.get(part, [f"experiment={part}"])
-        folder = with_literal_path(f"out={part_folder(out, dataset, part)}")
-        return make_plan([f"dataset={dataset}", *own, *words, folder], multirun=False)
+    """The plans, and why a data set, or IHDP's published outcomes, could not be had."""
+
+    def plan(part: Part) -> Plan:
+        folder = with_literal_path(f"out={part.folder(out)}")
+        return make_plan([*part.words, *words, folder], multirun=False)
 
     plans: dict[Part, Plan] = {}
     missing: dict[str, str] = {}
-    for dataset, part in parts:
-        if dataset in missing:
+    for part in parts:
+        data = PUBLISHED if part.name == PUBLISHED else part.dataset
+        if data in missing:
             continue
         try:
             try:
-                plans[dataset, part] = plan(dataset, part)
+                plans[part] = plan(part)
             except MissingDataError:
-                fetch(dataset)
-                plans[dataset, part] = plan(dataset, part)
+                fetch("ihdp100" if data == PUBLISHED else data)
+                plans[part] = plan(part)
         except RelerrError as error:
-            missing[dataset] = str(error)
+            missing[data] = str(error)
     return plans, missing

@@ -18,7 +18,10 @@ from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.experiments.repeat import truth_for
 from relerr.experiments.setting import Setting
 from relerr.experiments.user_code import UserCode
+from relerr.nuisance.own_model import as_nuisance_model
 
+_KINDS = ("estimator", "nuisance")
+_SEEDS: dict[str, object] = {"seed": 0, "random_state": 0}  # a class may require one
 _RESERVED_NAMES = (*LEARNERS, "constant_effect", "treat_all", "treat_none")
 
 
@@ -33,9 +36,9 @@ def plain_config(composed: DictConfig) -> dict[str, Any]:
     try:
         with open_dict(config):
             del config["hydra"]
-            config.estimators = [
-                _load_estimator(config, entry, folders) for entry in config.estimators
-            ]
+            for kind in _KINDS:
+                entries = config[f"{kind}s"]
+                config[f"{kind}s"] = [_load(kind, entry, config, folders) for entry in entries]
         checked = OmegaConf.to_object(config)
     except CONFIG_ERRORS as error:
         raise RelerrError(f"The config cannot be read: {' '.join(str(error).split())}") from error
@@ -44,7 +47,7 @@ def plain_config(composed: DictConfig) -> dict[str, Any]:
         key: value for key, value in asdict(checked).items() if value or key not in OPTIONAL_KEYS
     }
     del plain["grids"]
-    for kind in ("estimator", "nuisance"):
+    for kind in _KINDS:
         plain[kind] = {name: plain[kind][name] for name in plain[f"{kind}s"]}
     return plain
 
@@ -52,7 +55,7 @@ def plain_config(composed: DictConfig) -> dict[str, Any]:
 def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]) -> Setting:
     """Builds every component and one split, which trains nothing."""
     for name, spec in config["estimator"].items():
-        estimator = _trial_build(f"estimator {name}", spec)
+        estimator = _trial_build(f"estimator {name}", spec, **_SEEDS)
         if not all(callable(getattr(estimator, method, None)) for method in ("fit", "effect")):
             raise RelerrError(f"Estimator {name} needs the methods fit(Y, T, X=...) and effect(X).")
     setting = Setting(config, folder, build, varied)
@@ -69,13 +72,19 @@ def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]
         pinned = config["dataset"] | {"digest": dataset.content_digest()}
         setting = replace(setting, config=config | {"dataset": pinned})
     for name, spec in config["nuisance"].items():
-        _trial_build(f"nuisance {name}", spec, **truth_for(name, spec, split))
+        offered = _SEEDS | truth_for(name, spec, split)
+        as_nuisance_model(name, _trial_build(f"nuisance {name}", spec, **offered))
+    if config.get("criteria") and split.test_truth.effect is None:
+        raise RelerrError(
+            "This data set has no true effects, so a choice has no regret. Use one that has them, "
+            "such as dataset=ihdp."
+        )
     return replace(setting, user_code=_user_code(config))
 
 
 def _user_code(config: dict[str, Any]) -> dict[str, UserCode]:
     specs = {"dataset": config["dataset"]}
-    for kind in ("estimator", "nuisance"):
+    for kind in _KINDS:
         specs |= {f"{kind}.{name}": spec for name, spec in config[kind].items()}
     foreign = {
         key: sorted({name for name in target_modules(spec) if name.split(".")[0] != "relerr"})
@@ -89,30 +98,31 @@ def _tell_once(note: str) -> None:
     logging.getLogger(__name__).warning(note)
 
 
-def _load_estimator(config: DictConfig, entry: str, folders: list[Path]) -> str:
-    """The name of an entry of ``estimators``. A user's file is read into ``estimator.NAME``."""
+def _load(kind: str, entry: str, config: DictConfig, folders: list[Path]) -> str:
+    """The name of an estimator or a nuisance. A user's file is read into ``KIND.NAME``."""
     if not isinstance(entry, str):
-        raise RelerrError(f"estimators holds {entry}: give names or paths, as estimators=[a,b].")
+        raise RelerrError(f"{kind}s holds {entry}: give names or paths, as {kind}s=[a,b].")
     if entry.endswith((".yaml", ".yml")):
         path = Path(entry).expanduser()
         if not path.is_file():
-            raise RelerrError(f"The estimator file {path} does not exist. Check its path.")
-    elif "_target_" in config.estimator.get(entry, {}):
+            raise RelerrError(f"The {kind} file {path} does not exist. Check its path.")
+    elif "_target_" in config[kind].get(entry, {}):
         return entry
     else:
-        files = {path.stem: path for folder in folders for path in folder.glob("estimator/*.yaml")}
+        files = {path.stem: path for folder in folders for path in folder.glob(f"{kind}/*.yaml")}
         if entry not in files:
-            raise unknown_name("estimator", entry, sorted(files))
+            raise unknown_name(kind, entry, sorted({*files, *config[kind]} - {entry}))
         path = files[entry]
-    name, overridden = path.stem, config.estimator.get(path.stem, {})
-    if name in _RESERVED_NAMES or "_target_" in overridden:
+    name, overridden = path.stem, config[kind].get(path.stem, {})
+    is_an_estimator = kind == "nuisance" and name in config.estimators
+    if name in _RESERVED_NAMES or "_target_" in overridden or is_an_estimator:
         raise RelerrError(f"The name {name} is taken. Rename {path}.")
     spec = OmegaConf.load(path)
     if not isinstance(spec, DictConfig) or "_target_" not in spec:
         raise RelerrError(
             f"{path} names no class. Add a line such as `_target_: my_module.MyClass`."
         )
-    config.estimator[name] = OmegaConf.merge(spec, overridden)
+    config[kind][name] = OmegaConf.merge(spec, overridden)
     return name
 
 

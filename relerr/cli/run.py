@@ -1,12 +1,13 @@
 """``relerr run``: a benchmark, or a sweep of it."""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 from typing import NoReturn
 
 from relerr.cli.launch import resumable, run_plans
-from relerr.cli.overrides import expand, hydra_context, quoted, with_literal_path
+from relerr.cli.overrides import expand, hydra_context, quoted, with_literal_path, without_plus
 from relerr.cli.plan import make_plan
 from relerr.cli.report import never_worked, report_folder
 from relerr.core.errors import RelerrError
@@ -63,10 +64,16 @@ def _let_hydra_answer(words: list[str], flags: list[str]) -> int:
 
     with hydra_context():
         first = expand(words, multirun=True)[0]  # refuses bad words in relerr's own terms
-    shown = first.overrides if first.varied and {"-m", "--multirun"} & set(flags) else words
+    shown = [without_plus(word) for word in words]
+    if first.varied and {"-m", "--multirun"} & set(flags):
+        shown = first.overrides
     given, sys.argv = sys.argv, ["relerr run", *shown, *flags]  # Hydra reads nothing else
+    root = logging.getLogger()
+    handlers, level = root.handlers, root.level
+    root.handlers = []  # Hydra prints through a handler of its own, and ours would repeat it
     try:
         hydra.main(str(CONF_DIR), "config", version_base="1.3")(lambda _: None)()
     finally:
-        sys.argv = given
+        sys.argv, root.handlers = given, handlers
+        root.setLevel(level)
     return 0

@@ -10,7 +10,7 @@ from relerr.nuisance.protocol import DEFAULT_CLIP
 
 LEARNERS = ("pair_average", "pair_average_on_test", "ensemble")
 # Left out of a config unless they are set, so that the runs of releases without them still resume.
-OPTIONAL_KEYS = ("first_repeat", "validate", "moments")
+OPTIONAL_KEYS = ("first_repeat", "validate", "moments", "criteria", "unpaired")
 
 
 @dataclass
@@ -28,6 +28,8 @@ class RunConfig:
     learners: list[str] = field(default_factory=list)
     validate: bool = False
     moments: bool = False
+    criteria: bool = False
+    unpaired: list[str] = field(default_factory=list)
     max_pairs: int | None = None
     clip: float = DEFAULT_CLIP
     network: NetworkSettings = field(default_factory=NetworkSettings)
@@ -63,8 +65,17 @@ class RunConfig:
         for key in ("estimators", "nuisances", "learners"):
             names = getattr(self, key)
             require(len(set(names)) == len(names), key, names, "a list that names each once")
-        if len(self.estimators) < 2 and (self.nuisances or set(self.learners) - {"ensemble"}):
+        for name in self.unpaired:
+            if name not in self.estimator:
+                raise unknown_name("estimator in unpaired=", name, self.estimators)
+        paired = [name for name in self.estimators if name not in self.unpaired]
+        if len(paired) < 2 and (self.nuisances or set(self.learners) - {"ensemble"}):
             raise RelerrError(
-                f"estimators={self.estimators} makes no pair: name two or more. To score "
+                f"estimators={paired} makes no pair: name two or more. To score "
                 "estimators without comparing them, add nuisances=[] learners=[]."
+            )
+        if self.criteria and (len(paired) < 2 or self.unpaired or self.max_pairs):
+            raise RelerrError(
+                "The criteria choose among two or more estimators, and need all their pairs. "
+                "Leave out max_pairs= and unpaired=, and name the candidates in estimators=."
             )

@@ -18,7 +18,7 @@ from relerr.cli.overrides import (
     quoted,
     with_literal_path,
 )
-from relerr.cli.plan import Plan, plan_points
+from relerr.cli.plan import Plan, output_folder, plan_points
 from relerr.cli.report import never_worked, report_folder
 from relerr.cli.words import single_value
 from relerr.core.errors import RelerrError, require, unknown_name
@@ -53,7 +53,8 @@ def main(arguments: list[str]) -> int:
             raise RelerrError("A search draws its own settings: give every other key one value.")
         config = first.composed
         words += [f"shard=range({config.shards})"] * (config.shards > 1)
-        out = Path(own["out"] or new_output_dir(f"search_{config.dataset.name}")).expanduser()
+        given_folder = output_folder(config, own["out"], is_sweep=True)
+        out = Path(given_folder or new_output_dir(f"search_{config.dataset.name}")).expanduser()
         labels = _labels(varying, count, config.seed)
         tuned = [*words, *_overrides({key: _as_typed(value) for key, value in fixed.items()})]
         plan = _plan([*tuned, f"repeats={repeats}"], labels, out / "drawn")

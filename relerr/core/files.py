@@ -12,6 +12,8 @@ from relerr.core.errors import RelerrError
 
 PARTIAL_SUFFIX = ".partial"
 
+FileState = tuple[tuple[Path, int], ...]
+
 
 class WriteError(RelerrError):
     """A file could not be written."""
@@ -72,3 +74,12 @@ def _interrupt_deferred() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if interrupts:
             handler(*interrupts[0])
+
+
+def file_state(path: Path) -> FileState:
+    """What changes when a file, or a folder of parts, is written. Empty if it cannot be read."""
+    try:
+        parts = sorted(path.rglob("*")) if path.is_dir() else [path]
+        return tuple((part.absolute(), part.stat().st_mtime_ns) for part in parts)
+    except OSError:  # whoever reads it next explains
+        return ()

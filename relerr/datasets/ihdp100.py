@@ -10,13 +10,15 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.errors import require
 from relerr.core.sample import Sample
+from relerr.core.seeds import derive_seed
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
 from relerr.datasets.remote import GITHUB_FILES, RemoteFile, expect
-from relerr.datasets.splitting import scaled_split
+from relerr.datasets.splitting import random_split, scaled_split
 
 _REALISATIONS = 100
 _COVARIATES = 25
+_TRAIN_ROWS = 672
 _KEYS = ("x", "t", "yf", "mu0", "mu1")
 _FOLDER = f"{GITHUB_FILES}/clinicalml/cfrnet/1313dc7216f70f2dd0d8931f019af2c46ef00e8a/data"
 
@@ -37,7 +39,7 @@ TRAIN_FILE = RemoteFile(
     "ihdp100",
     f"{_FOLDER}/ihdp_npci_1-100.train.npz",
     "git-blob:d3ea83b3917ee0c6e942c0b36141ceb3798f3484",
-    partial(_parse, rows=672),
+    partial(_parse, rows=_TRAIN_ROWS),
 )
 TEST_FILE = RemoteFile(
     "ihdp100",
@@ -56,10 +58,24 @@ class Ihdp100:
     def split(self, seed: int, repeat: int) -> Split:
         rule = f"at most {self.max_repeats}, the number of realisations in ihdp100"
         require(0 <= repeat < self.max_repeats, "repeats", repeat + 1, rule)
-        train, test = TRAIN_FILE.read(), TEST_FILE.read()
-        covariates, treatment, outcome, control_mean, treated_mean = (
-            np.concatenate([train[key][..., repeat], test[key][..., repeat]]) for key in _KEYS
-        )
-        train_rows, test_rows = np.split(np.arange(len(outcome)), [len(train["t"])])
-        sample = Sample(covariates, treatment, outcome)
-        return scaled_split(sample, Truth(control_mean, treated_mean), train_rows, test_rows)
+        sample, truth = _realisation(repeat)
+        train_rows, test_rows = np.split(np.arange(len(sample)), [_TRAIN_ROWS])
+        return scaled_split(sample, truth, train_rows, test_rows)
+
+
+@dataclass(frozen=True)
+class PublishedIhdp:
+    """The first realisation with its published outcomes. Only the split is drawn afresh."""
+
+    def split(self, seed: int, repeat: int) -> Split:
+        rng = np.random.default_rng(derive_seed(seed, "published ihdp", repeat))
+        return random_split(*_realisation(0), rng)
+
+
+def _realisation(number: int) -> tuple[Sample, Truth]:
+    """Counted from 0. Its training rows come first."""
+    train, test = TRAIN_FILE.read(), TEST_FILE.read()
+    covariates, treatment, outcome, control_mean, treated_mean = (
+        np.concatenate([train[key][..., number], test[key][..., number]]) for key in _KEYS
+    )
+    return Sample(covariates, treatment, outcome), Truth(control_mean, treated_mean)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.files import FileState, file_state
 from relerr.tables.cells import cite_rows, label_codes, label_key
 from relerr.tables.file_rows import covariate_frame
 from relerr.tables.files import Source, read_table
@@ -42,16 +42,11 @@ class Untreated:
 
 def read_untreated(source: Source, columns: Columns) -> Untreated:
     """A process reads the file once, and again only if it has changed."""
-    try:
-        parts = sorted(source.path.rglob("*")) if source.path.is_dir() else [source.path]
-        state = tuple((part.absolute(), part.stat().st_mtime_ns) for part in parts)
-    except OSError:  # the reader explains
-        state = ()
-    return _read(source, columns, state)
+    return _read(source, columns, file_state(source.path))
 
 
 @lru_cache(maxsize=8)
-def _read(source: Source, columns: Columns, _state: tuple[tuple[Path, int], ...]) -> Untreated:
+def _read(source: Source, columns: Columns, _state: FileState) -> Untreated:
     table = read_table(source, [columns.outcome])
     in_arm = _in_arm(table, columns)
     column = table.values(columns.outcome)[in_arm]

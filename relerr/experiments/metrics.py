@@ -1,13 +1,15 @@
 """Scores of predicted effects against what a benchmark knows. See docs/estimators.md."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.cache import Entry
 from relerr.core.sample import Sample
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
-from relerr.nuisance.protocol import Nuisances
 
 
 def true_delta(first: Array, second: Array, effect: Array) -> float:
@@ -69,11 +71,18 @@ def reference_effects(split: Split) -> dict[str, tuple[Array, Array]]:
     }
 
 
-def validation_loss(sample: Sample, nuisances: Nuisances, effect: Array) -> float:
-    """The R-loss of Nie and Wager (2021), which reads no truth and divides by no propensity."""
-    propensity = nuisances.propensity if sample.propensity is None else sample.propensity
-    mean = propensity * nuisances.treated_mean + (1 - propensity) * nuisances.control_mean
-    return _mean((sample.outcome - mean - (sample.treatment - propensity) * effect) ** 2)
+def score_choice(losses: dict[str, float], errors: dict[str, float]) -> dict[str, Any]:
+    """A criterion's choice by its `losses`, judged by the candidates' true `errors`.
+
+    The rank correlation is Spearman's, and NaN if either side ties all the candidates.
+    """
+    table = pd.DataFrame({"loss": losses, "error": errors}).loc[list(losses)]
+    chosen = table["loss"].idxmin()
+    return {
+        "chosen": chosen,
+        "regret": float(table["error"][chosen] - table["error"].min()),
+        "rank_correlation": float(table.corr("spearman")["loss"]["error"]),
+    }
 
 
 def policy_risk(sample: Sample, effect: Array) -> float:

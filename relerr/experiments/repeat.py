@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,15 +23,18 @@ from relerr.core.provenance import code_version
 from relerr.core.seeds import derive_seed
 from relerr.datasets.benchmark import Split
 from relerr.estimators.adapter import fit_effect, predict_effect, seeded_globals
-from relerr.experiments.metrics import reference_effects, score_effects, validation_loss
+from relerr.experiments.criteria import other_losses, r_loss, relative_error_losses
+from relerr.experiments.metrics import reference_effects, score_choice, score_effects
 from relerr.experiments.pair_rows import pair_rows
 from relerr.experiments.results import RepeatResult
 from relerr.experiments.setting import Setting, choose_device
 from relerr.experiments.user_code import UserCode
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.settings import NetworkSettings
-from relerr.nuisance.protocol import NuisanceFit, Task
+from relerr.nuisance.own_model import as_nuisance_model
+from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 
+Result = TypeVar("Result")
 _ENSEMBLE = {"_target_": "relerr.learners.ensemble.Ensemble"}
 _NOISY_PROPENSITY = "relerr.nuisance.network.noisy_propensity.NoisyPropensity"
 _STACK = {"_target_": "relerr.nuisance.stack.stacked.Stacked"}
@@ -73,6 +76,8 @@ class _Repeat:
                 self._score(name, effects["train"], effects["test"])
                 candidates[name] = effects
         self._compare(candidates)
+        if self.config.get("criteria") and len(candidates) > 1:
+            self._choose(list(candidates))
         if "ensemble" in self.config["learners"]:
             with self._surviving("ensemble"):
                 effects = self._effects("ensemble", _ENSEMBLE, ["train", "test"])
@@ -128,23 +133,40 @@ class _Repeat:
         self.result.estimators.append({"estimator": name, **scores})
         self.test_effects[name] = test_effect
 
-    def _validate(self) -> None:
-        """One stack judges every setting, so that their losses on a split can be compared."""
+    def _stack(self) -> Nuisances:
+        """One stack judges every setting and candidate, so that their losses can be compared."""
         test, seed = self.split.test, self._seed("nuisance")
         task = Task(test, np.empty((0, len(test))), (), seed, self.split.train, cache=self.cache)
+        nuisances: Nuisances = self.setting.build(_STACK, jobs=1).fit(task).shared
+        return nuisances
+
+    def _validate(self) -> None:
         with self._surviving("validation"):
-            nuisances = self.setting.build(_STACK, jobs=1).fit(task).shared
+            nuisances = self._stack()
             for name in self.test_effects.keys() & self.details.keys():
-                loss = validation_loss(test, nuisances, self.test_effects[name])
+                loss = r_loss(self.split.test, nuisances, self.test_effects[name])
                 self.details[name]["validation_loss"] = loss
 
+    def _choose(self, names: list[str]) -> None:
+        """Each criterion picks a candidate, and only then meets the truth."""
+        losses = relative_error_losses(self.result.pairs)
+        with self._surviving("criteria"):
+            effects = {name: self.test_effects[name] for name in names}
+            losses |= other_losses(self.split.test, self._stack(), effects, self.config["clip"])
+        errors = {row["estimator"]: row["pehe_out"] for row in self.result.estimators}
+        self.result.criteria = [
+            {"criterion": criterion, **score_choice(own, errors)}
+            for criterion, own in losses.items()
+        ]
+
     def _compare(self, candidates: dict[str, Entry]) -> None:
-        config, split, names = self.config, self.split, list(candidates)
+        config, split = self.config, self.split
+        paired = [name for name in config["estimators"] if name not in config.get("unpaired", [])]
+        candidates = {name: candidates[name] for name in paired if name in candidates}
+        names = list(candidates)
         pairs = tuple(
             (names.index(first), names.index(second))
-            for first, second in choose_pairs(
-                config["estimators"], config["max_pairs"], config["seed"]
-            )
+            for first, second in choose_pairs(paired, config["max_pairs"], config["seed"])
             if first in candidates and second in candidates
         )
         if not pairs:
@@ -190,9 +212,14 @@ class _Repeat:
                 self.details[name] |= {f"{key}_{side}": value for key, value in moments.items()}
 
     def _fit_nuisance(self, name: str, task: Task) -> NuisanceFit:
-        spec = self.config["nuisance"][name]
+        spec, seed = self.config["nuisance"][name], self._seed(name)
         offered = {"network": self.network, "device": self.device, "jobs": 1}
-        return self.setting.build(spec, **offered, **truth_for(name, spec, self.split)).fit(task)
+        offered |= {"seed": seed, "random_state": seed, **truth_for(name, spec, self.split)}
+
+        def fit() -> NuisanceFit:
+            return as_nuisance_model(name, self.setting.build(spec, **offered)).fit(task)
+
+        return _seeded(fit, seed) if f"nuisance.{name}" in self.setting.user_code else fit()
 
 
 def truth_for(name: str, spec: dict[str, Any], split: Split) -> dict[str, object]:
@@ -212,10 +239,10 @@ def _check_once(key: str, code: UserCode) -> None:
         )
 
 
-def _seeded(compute: Callable[[], Entry], seed: int) -> Entry:
-    """A user's estimator may draw from the global generators, and must not depend on its worker."""
+def _seeded(compute: Callable[[], Result], seed: int) -> Result:
+    """A user's component may draw from the global generators, and must not depend on its worker."""
     torch = sys.modules.get("torch")
     with seeded_globals(seed):
-        entry = compute()
+        result = compute()
     # Importing torch only to seed it takes seconds, so the fit that first loads it is repeated.
-    return _seeded(compute, seed) if torch is None and "torch" in sys.modules else entry
+    return _seeded(compute, seed) if torch is None and "torch" in sys.modules else result

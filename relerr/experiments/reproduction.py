@@ -8,16 +8,21 @@ from typing import Any, NamedTuple
 from relerr.experiments.results import Run, read_record, write_record
 from relerr.experiments.store import load_runs
 
-Part = tuple[str, str]  # a data set, and an experiment or one of the three below
-Runs = dict[Part, list[Run]]
 REPRODUCTION_FILE = "reproduction.json"
+PAPER, WARM = SCHEDULES = ("paper", "warm")
 # The main run has every estimator, nuisance and pair. The other two are cuts of it, for one table.
 MAIN, EFFECTS, INTERVALS = "main", "effects", "intervals"
-PART_WORDS = {
+CUTS = {
     MAIN: [],
     EFFECTS: ["nuisances=[]", "learners=[pair_average]"],
     INTERVALS: ["estimators=[causal_forest,x_learner,tarnet]", "learners=[]"],
 }
+# The other ways to read the paper's set-up. The second has IHDP's published outcomes.
+READINGS, PUBLISHED = "readings", "published_readings"
+# The paper allows a subset of the pairs. All 55 from a cold start would take most of a day.
+_THREE_PAIRS = "unpaired=[linear_dml,sparse_dml,s_learner,dragonnet,drcfr,scigan,descn,escfr]"
+# These are about relerr's own choices, and run once whatever the schedule.
+_WARM_ONLY = ("recipes", "stock_baselines")
 DATASETS = {
     "ihdp": "IHDP",
     "twins": "Twins",
@@ -27,13 +32,46 @@ DATASETS = {
 }
 
 
+class Part(NamedTuple):
+    """One command of `relerr run`. `name` is an experiment, or one of the parts named above."""
+
+    schedule: str
+    dataset: str
+    name: str
+
+    @property
+    def words(self) -> list[str]:
+        words = [f"dataset={self.dataset}", f"schedule={self.schedule}"]
+        if self.name == PUBLISHED:
+            return ["dataset=ihdp_published", f"schedule={self.schedule}", f"experiment={READINGS}"]
+        if self.name not in CUTS:
+            return [*words, f"experiment={self.name}"]
+        if self.schedule == PAPER and self.name != INTERVALS:
+            words.append(_THREE_PAIRS)
+        return [*words, *CUTS[self.name]]
+
+    def folder(self, reproduction: Path) -> Path:
+        runs = reproduction / "runs" / self.dataset
+        return runs / self.name if self.schedule == WARM else runs / self.schedule / self.name
+
+
+Runs = dict[Part, list[Run]]
+
+
 class Target(NamedTuple):
     datasets: tuple[str, ...]
     experiments: tuple[str, ...]
+    schedules: tuple[str, ...] = SCHEDULES
 
     @property
     def parts(self) -> list[Part]:
-        return [(dataset, each) for dataset in self.datasets for each in self.experiments]
+        return [
+            Part(schedule, dataset, name)
+            for dataset in self.datasets
+            for name in self.experiments
+            for schedule in ((WARM,) if name in _WARM_ONLY else self.schedules)
+            if name != PUBLISHED or dataset == "ihdp"
+        ]
 
 
 _BOTH = ("ihdp", "twins")
@@ -43,7 +81,7 @@ OF_THE_PAPER = {
     "table1": Target(_BOTH, (EFFECTS,)),
     "figure1": Target(_BOTH, (INTERVALS,)),
     "figure2": Target(_BOTH, (INTERVALS,)),
-    "table5": Target(_BOTH, (INTERVALS,)),
+    "table5": Target(_BOTH, (INTERVALS, READINGS, PUBLISHED)),
     "table2": Target(_BOTH, (_LAMBDA2,)),
     "table3": Target(_BOTH, ("ablation",)),
     "table6": Target(("jobs",), (EFFECTS,)),
@@ -63,34 +101,30 @@ TARGETS = OF_THE_PAPER | {
 }
 
 
-def part_folder(folder: Path, dataset: str, part: str) -> Path:
-    return folder / "runs" / dataset / part
-
-
 def parts_to_run(targets: dict[str, Target], folder: Path) -> dict[str, list[Part]]:
     """By target, the parts that no earlier one needs. A main run serves for its cuts."""
     wanted = [part for target in targets.values() for part in target.parts]
     first_needed: dict[Part, str] = {}
     for name, target in targets.items():
-        for dataset, part in target.parts:
-            has_main = (dataset, MAIN) in wanted or part_folder(folder, dataset, MAIN).is_dir()
-            first_needed.setdefault(
-                (dataset, MAIN if part in PART_WORDS and has_main else part), name
-            )
+        for part in target.parts:
+            main = part._replace(name=MAIN)
+            has_main = main in wanted or main.folder(folder).is_dir()
+            first_needed.setdefault(main if part.name in CUTS and has_main else part, name)
     return {name: [part for part in first_needed if first_needed[part] == name] for name in targets}
 
 
 def load_parts(folder: Path, parts: Iterable[Part]) -> Runs:
     """Those that have begun, and the main runs that could serve for them."""
     parts = list(parts)
-    parts += [(dataset, MAIN) for dataset, part in parts if part in PART_WORDS]
-    found = {part: load_runs(part_folder(folder, *part)) for part in dict.fromkeys(parts)}
+    parts += [part._replace(name=MAIN) for part in parts if part.name in CUTS]
+    found = {part: load_runs(part.folder(folder)) for part in dict.fromkeys(parts)}
     return {part: runs for part, runs in found.items() if runs}
 
 
-def runs_of(runs: Runs, dataset: str, part: str) -> list[Run]:
+def runs_of(runs: Runs, part: Part) -> list[Run]:
     """A part's runs. The main run serves for a cut of it, unless the cut has more repeats."""
-    found = [runs.get((dataset, each), []) for each in ([MAIN] * (part in PART_WORDS) + [part])]
+    found = [runs.get(part._replace(name=MAIN), [])] if part.name in CUTS else []
+    found.append(runs.get(part, []))
     return max(found, key=lambda own: (sum(len(run.seconds) for run in own), len(own)))
 
 
@@ -104,14 +138,21 @@ def note_attempt(folder: Path, facts: dict[str, Any], seconds: float = 0.0) -> N
         missing = {
             dataset: why
             for dataset, why in (earlier["missing"] | facts["missing"]).items()
-            if dataset in facts["missing"] or not (folder / "runs" / dataset).is_dir()
+            if dataset in facts["missing"] or not _has_begun(folder, dataset)
         }
         facts = facts | {"command": "; ".join(commands), "missing": missing}
     write_record(path, {**facts, "seconds": seconds})
 
 
+def _has_begun(folder: Path, missing: str) -> bool:
+    """`missing` is a data set, or the published outcomes."""
+    if missing == PUBLISHED:
+        return any(Part(each, "ihdp", PUBLISHED).folder(folder).is_dir() for each in SCHEDULES)
+    return (folder / "runs" / missing).is_dir()
+
+
 def load_reproduction(folder: Path) -> tuple[Runs, dict[str, str], dict[str, Any]]:
-    """The runs by (data set, part); why any data set is missing; and the stored facts."""
+    """The runs by part; why any data set is missing; and the stored facts."""
     record = read_record(
         folder / REPRODUCTION_FILE, "command", "seed", "hardware", "seconds", "missing"
     )

@@ -18,6 +18,7 @@ PAIR_COLUMNS = [
 DIAGNOSTIC_COLUMNS = ["clipped_rows", "test_rows", "warnings"]
 DETAIL_COLUMNS = ["repeat", "component", "seconds"]
 FAILURE_COLUMNS = ["repeat", "component", "message"]
+CRITERION_COLUMNS = ["repeat", "criterion", "chosen", "regret"]
 FORMAT_VERSION = 1
 
 
@@ -39,6 +40,7 @@ class RepeatResult:
     user_code: dict[str, str] = field(default_factory=dict)
     device: str | None = None
     details: list[dict[str, Any]] = field(default_factory=list)
+    criteria: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class Run:
     `winner` is missing where none is named, and `warnings` joins the warnings' codes with ";".
     `estimators` has `repeat`, `estimator` and the data set's metrics. `seconds` maps each finished
     repeat to its time. `stopped` is the reason why the setting cannot finish, such as divergence.
+    `criteria` has the criterion columns and `rank_correlation`, if the run chose among candidates.
     """
 
     folder: Path
@@ -62,6 +65,7 @@ class Run:
     seconds: dict[int, float]
     stopped: str | None = None
     details: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=DETAIL_COLUMNS))
+    criteria: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CRITERION_COLUMNS))
 
     @property
     def shortfall(self) -> str:

@@ -15,6 +15,7 @@ from relerr.core.errors import RelerrError
 from relerr.core.files import write_atomically
 from relerr.core.provenance import code_version, package_versions
 from relerr.experiments.results import (
+    CRITERION_COLUMNS,
     DETAIL_COLUMNS,
     DIAGNOSTIC_COLUMNS,
     FAILURE_COLUMNS,
@@ -35,6 +36,8 @@ _OUR_NAMES = (
     "config.yaml",
     "pairs.csv",
     "estimators.csv",
+    "criteria.csv",
+    "report.html",
     "tables",
     "figures",
 )
@@ -48,12 +51,13 @@ _TEXT_COLUMNS = (
     *FAILURE_COLUMNS[1:],
 )
 _ARGUMENTS = ("estimator.", "nuisance.", "network.")
-_OPTIONAL_FIELDS = ("user_code", "device", "details")  # earlier releases did not store them
+_OPTIONAL_FIELDS = ("user_code", "device", "details", "criteria")  # earlier releases lack them
 # The prefixes of the keys that change along with a swept one, where it is not that key alone.
 _REACH = {
     "dataset": ("dataset", "network.lambda", "nuisance"),
     "experiment": ("",),
     "recipe": ("network",),
+    "schedule": ("network",),
     "estimators": ("estimator",),
     "nuisances": ("nuisance",),
 }
@@ -164,6 +168,7 @@ def _merge(shards: list[tuple[Path, dict[str, Any]]]) -> Run:
         {result.repeat: result.seconds for result in finished},
         next((result.stopped for result in ordered if result.stopped), None),
         table("details", DETAIL_COLUMNS),
+        table("criteria", CRITERION_COLUMNS),
     )
 
 

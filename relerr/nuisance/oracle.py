@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from relerr.core.errors import RelerrError
 from relerr.core.truth import Truth
-from relerr.nuisance.plugin import logistic_model
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 
 
 @dataclass(frozen=True)
 class Oracle:
-    """True μ₀ and μ₁. The true e where known, else a logistic fit on the training rows."""
+    """The true μ₀ and μ₁, with the treated share as every row's propensity.
+
+    With the true means, any propensity leaves the estimate unbiased, and one that varies mostly
+    adds noise. A constant gives the interval of a trial that randomised the same rows.
+    """
 
     truth: Truth
 
@@ -22,11 +27,7 @@ class Oracle:
             )
 
     def fit(self, task: Task) -> NuisanceFit:
-        truth = self.truth
+        truth, rows = self.truth, task.evaluation
         assert truth.control_mean is not None and truth.treated_mean is not None
-        propensity = truth.propensity
-        if propensity is None:
-            rows = task.evaluation if task.train is None else task.train
-            model = logistic_model().fit(rows.covariates, rows.treatment)
-            propensity = model.predict_proba(task.evaluation.covariates)[:, 1]
+        propensity = np.full(len(rows), np.average(rows.treatment, weights=rows.weights))
         return NuisanceFit(Nuisances(truth.control_mean, truth.treated_mean, propensity))

@@ -14,7 +14,7 @@ from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, cross_fit, fit_nuisances
-from relerr.nuisance.protocol import NuisanceFit, Task
+from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
 from relerr.nuisance.stack.family import row_weights
 
 _FEWEST_ROWS = 4  # a smaller arm is predicted by its mean
@@ -23,10 +23,15 @@ _RARE, _MANY_INDICATORS, _INDICATOR_SCALE = 0.05, 50, 0.25
 
 @dataclass(frozen=True)
 class _PlugIn(ABC):
-    """One regressor per arm and a classifier. `use_train=False` ignores the training rows."""
+    """One regressor per arm and a classifier.
+
+    `use_train=False` ignores the training rows. `train_only` learns from nothing else, as the
+    paper's network does.
+    """
 
     folds: int = 5
     use_train: bool = True
+    train_only: bool = False
 
     def __post_init__(self) -> None:
         require(self.folds >= 2, "folds", self.folds, "2 or more")
@@ -38,6 +43,13 @@ class _PlugIn(ABC):
     def _classifier(self) -> Any: ...
 
     def fit(self, task: Task) -> NuisanceFit:
+        if self.train_only:
+            assert task.train is not None, "only a benchmark sets train_only, and it has such rows"
+            means = arm_by_arm(self._learn_mean, task.train, task.seed)
+            propensity = self._learn_propensity(task.train, task.seed)
+            covariates = task.evaluation.covariates
+            control_mean, treated_mean = means(covariates)
+            return NuisanceFit(Nuisances(control_mean, treated_mean, propensity(covariates)))
         return fit_nuisances(
             task if self.use_train else replace(task, train=None),
             partial(arm_by_arm, self._learn_mean),

@@ -1,13 +1,11 @@
-"""The look of every figure. Nothing here touches pyplot or matplotlib's global settings."""
+"""The look of every figure. Nothing here uses pyplot, or leaves matplotlib's settings changed."""
 
 from __future__ import annotations
 
 import io
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from relerr.core.files import write_atomically
 from relerr.render.escaping import plain_text
 
 if TYPE_CHECKING:
@@ -18,7 +16,6 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
 PINK, SKY, RED = "#CC79A7", "#56B4E9", "#D55E00"
 GREY, INK = "#8A8F98", "#22262B"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GREY)  # red is kept for the level's line
 _DOTS_PER_INCH = 140
 
 Legend = dict[str, Any]  # each label's handle
@@ -64,12 +61,24 @@ def draw_legend(figure: Figure, legend: Legend, columns: int) -> None:
 
 
 def png_bytes(figure: Figure) -> bytes:
+    return _saved(figure, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+
+
+def pdf_bytes(figure: Figure) -> bytes:
+    """For a manuscript, which has captions: the figure loses its titles for good."""
+    from matplotlib import rc_context
+
+    for axes in figure.axes:
+        axes.set_title("", loc="left")
+    if figure.get_suptitle():
+        figure.suptitle("").set_in_layout(False)
+    with rc_context({"pdf.fonttype": 42}):  # publishers refuse matplotlib's default, Type 3
+        return _saved(figure, format="pdf", metadata={"CreationDate": None})
+
+
+def _saved(figure: Figure, **options: Any) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(buffer, **options)
     return buffer.getvalue()
-
-
-def write_figure(figure: Figure, path: Path) -> None:
-    write_atomically(path, png_bytes(figure))

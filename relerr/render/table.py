@@ -12,13 +12,17 @@ EMPTY = "–"
 
 @dataclass(frozen=True)
 class Column:
-    """`spread` is the frame's column that follows the ±. A narrow page keeps a `group` whole."""
+    """`spread` is the frame's column that follows the ±. A narrow page keeps a `group` whole.
+
+    `best` says which end of the column is good, if either is.
+    """
 
     key: str
     title: str
     kind: Literal["label", "prose", "count", "share", "number", "coarse", "difference"] = "label"
     spread: str | None = None
     group: str = ""
+    best: Literal["min", "max"] | None = None
 
     @property
     def is_text(self) -> bool:
@@ -29,6 +33,7 @@ class Column:
 class Cell:
     text: str
     paper: str = ""
+    is_best: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,9 @@ class Row:
 class DisplayTable:
     """`frame` is the CSV file; `columns` are shown. A rule is drawn where `blocks` changes.
 
-    The frame's `<key>_paper` and `<key>_paper_sd`, where present, are shown with a column.
+    The frame's `<key>_paper` and `<key>_paper_sd`, where present, are shown with a column. Rows
+    with one value in `contests` compete for the best entry, and rows with none stand aside.
+    `records` takes the frame's place in the CSV file, where that holds more than is shown.
     """
 
     name: str
@@ -50,18 +57,31 @@ class DisplayTable:
     columns: list[Column]
     notes: list[str]
     blocks: str | None = None
+    contests: pd.Series | None = None
+    records: pd.DataFrame | None = None
 
     def rows(self) -> list[Row]:
-        decimals = [_decimals(column, self.frame[column.key]) for column in self.columns]
         records = self.frame.to_dict("records")
+        by_column = [self._cells(column, records) for column in self.columns]
         blocks = [record.get(self.blocks) for record in records]
         return [
-            Row(
-                [_cell(record, *shown) for shown in zip(self.columns, decimals, strict=True)],
-                starts_block=index > 0 and blocks[index] != blocks[index - 1],
-            )
-            for index, record in enumerate(records)
+            Row(list(cells), starts_block=index > 0 and blocks[index] != blocks[index - 1])
+            for index, cells in enumerate(zip(*by_column, strict=True))
         ]
+
+    def _cells(self, column: Column, records: list[dict[str, Any]]) -> list[Cell]:
+        values = self.frame[column.key]
+        decimals = _decimals(column, values)
+        cells = [_cell(record, column, decimals) for record in records]
+        if column.best is None or self.contests is None:
+            return cells
+        # Entries that read the same are equally good, and a contest that all tie has no winner.
+        shown = values.astype(float).map(lambda value: float(number_text(value, decimals)))
+        rivals = shown.groupby(self.contests.reindex(shown.index).astype(object))
+        if not rivals.ngroups:
+            return cells
+        wins = (shown == rivals.transform(column.best)) & (rivals.transform("nunique") > 1)
+        return [replace(cell, is_best=won) for cell, won in zip(cells, wins, strict=True)]
 
 
 def with_new_notes(tables: Iterable[DisplayTable], seen: set[str]) -> list[DisplayTable]:

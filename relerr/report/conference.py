@@ -119,9 +119,13 @@ def _time_table(runs: list[Run]) -> DisplayTable:
     ]
     notes = [
         "The median CPU time of the learner, without its candidates'. Only ratios can be compared "
-        "between machines. The default's warm start is made once for all pairs, so its time grows "
-        "more slowly than their number; recipe=cold_train times the paper's own schedule."
+        "between machines."
     ]
+    if runs[0].config["network"]["warm_start"]:
+        notes.append(
+            "The warm start is made once for all pairs, so its time grows more slowly than their "
+            "number."
+        )
     return DisplayTable("", "The learner's running time", frame, columns, notes)
 
 
@@ -152,7 +156,8 @@ def _count_table(runs: list[Run]) -> DisplayTable:
         "repeat, from the first row. We have not seen the conference version's figures."
     ]
     title = "The learner's error by the number of candidates"
-    return DisplayTable("", title, pd.DataFrame(rows), columns, notes)
+    frame = pd.DataFrame(rows)
+    return DisplayTable("", title, frame, columns, notes, contests=pd.Series("all", frame.index))
 
 
 def _moment_table(runs: list[Run]) -> DisplayTable:

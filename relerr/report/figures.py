@@ -1,4 +1,7 @@
-"""The plots: shares by pair (the paper's Figures 1 and 2), selection by gap, and a sweep's."""
+"""The plots: shares by pair (the paper's Figures 1 and 2), means by method, and a sweep's.
+
+A PDF has no titles, so the axes' labels say what is plotted.
+"""
 
 import math
 from itertools import cycle
@@ -11,7 +14,6 @@ from matplotlib.figure import Figure
 
 from relerr.experiments.results import Run
 from relerr.render.style import (
-    COLOURS,
     INK,
     Legend,
     draw_legend,
@@ -20,6 +22,8 @@ from relerr.render.style import (
     new_figure,
 )
 from relerr.report import paper
+from relerr.report.colours import method_colours
+from relerr.report.means import Average
 from relerr.report.measures import SHARES, TITLES, average, dataset_title
 from relerr.report.paper import as_number
 from relerr.report.selection import paper_gaps
@@ -33,7 +37,7 @@ _MEASURES = (
     "coverage", "selection_accuracy", "wrong_picks", "winner_named", "median_width",
 )  # fmt: skip
 _MOST_LINES = 5  # in a panel, unless one method alone has more; the table has the rest
-_MARKERS = "osD^v"
+_MARKERS = "osD^vP*X<>"  # they tell apart the lines of one method
 
 
 def share_figure(panels: list[tuple[Run, pd.DataFrame]], measure: str) -> Figure:
@@ -48,7 +52,7 @@ def share_figure(panels: list[tuple[Run, pd.DataFrame]], measure: str) -> Figure
         dataset = figure_text(dataset_title(run))
         title = f"{TITLES[measure]} on {dataset}, ± 1 standard error (repeats: {len(run.seconds)})"
         axes.set_title(title, loc="left", fontsize=11)
-        axes.set(ylim=(0, 1.04), ylabel="Share of comparisons")
+        axes.set(ylim=(0, 1.04), ylabel=f"{TITLES[measure]} on {dataset}")
         axes.grid(axis="y", alpha=0.3)
     draw_legend(figure, legend, columns=6)
     return figure
@@ -63,11 +67,12 @@ def _draw_bars(axes: Axes, scores: pd.DataFrame, measure: str, nuisances: list[s
         groups[f"all {count} pairs", "", ""] = scores
     positions, width = np.arange(len(groups)), min(0.8 / len(nuisances), 0.3)
     bars: Legend = {}
+    colours = method_colours(nuisances)
     for index, nuisance in enumerate(nuisances):
         found = [average(each[each["nuisance"] == nuisance], measure) for each in groups.values()]
         centres = positions + (index - (len(nuisances) - 1) / 2) * width
         values = [each.value for each in found]
-        colour = COLOURS[index % len(COLOURS)]
+        colour = colours[nuisance]
         bars[figure_text(nuisance, 18)] = axes.bar(centres, values, 0.92 * width, color=colour)
         axes.vlines(
             centres,
@@ -84,6 +89,26 @@ def _draw_bars(axes: Axes, scores: pd.DataFrame, measure: str, nuisances: list[s
     return bars
 
 
+def means_figure(means: dict[str, Average], measure: str, run: Run) -> Figure:
+    """A bar for each method, the lowest at the top."""
+    figure, (axes,) = new_figure(7, 1.1 + 0.3 * len(means))
+    colours, names = method_colours(means), sorted(means, key=lambda name: -means[name].value)
+    axes.barh(
+        range(len(names)),
+        [means[name].value for name in names],
+        xerr=np.nan_to_num([means[name].error for name in names]),
+        color=[colours[name] for name in names],
+        error_kw={"ecolor": INK, "elinewidth": 1},
+    )
+    axes.set_yticks(range(len(names)), [figure_text(name) for name in names])
+    axes.set_xlabel(f"{measure} on {figure_text(dataset_title(run))}")
+    axes.set_title(
+        f"Mean ± 1 standard error (repeats: {len(run.seconds)})", loc="left", fontsize=11
+    )
+    axes.grid(axis="x", alpha=0.3)
+    return figure
+
+
 def gap_figure(run: Run, scores: pd.DataFrame) -> Figure:
     """One line per nuisance, over bins that hold equally many comparisons."""
     figure, (axes,) = new_figure(9, 5)
@@ -91,7 +116,7 @@ def gap_figure(run: Run, scores: pd.DataFrame) -> Figure:
     scores = scores[scores["gap"] > 0]
     count = int(np.clip(len(scores) // len(nuisances) // _FEWEST_PER_BIN, 1, _MOST_BINS))
     scores = scores.assign(bin=np.ceil(count * scores["gap"].rank(method="dense", pct=True)))
-    colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(nuisances)}
+    colours = method_colours(nuisances)
     legend: Legend = {}
     for name, colour in colours.items():
         bins = [rows for _, rows in scores[scores["nuisance"] == name].groupby("bin")]
@@ -110,7 +135,7 @@ def gap_figure(run: Run, scores: pd.DataFrame) -> Figure:
     legend |= _draw_paper(axes, run.config["dataset"]["name"], colours)
     title = f"Selection accuracy on {figure_text(dataset_title(run))}, ± 1 standard error"
     axes.set_title(f"{title} (repeats: {len(run.seconds)})", loc="left", fontsize=11)
-    axes.set(xscale="log", xlabel="True |δ|", ylim=(0, 1.04), ylabel="Share of comparisons")
+    axes.set(xscale="log", xlabel="True |δ|", ylim=(0, 1.04), ylabel="Selection accuracy")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3, which="both")
     draw_legend(figure, legend, columns=4)
@@ -130,12 +155,15 @@ def _draw_paper(axes: Axes, dataset: str, colours: dict[str, str]) -> Legend:
     return {"the paper's, in its nuisance's colour": axes.plot([], [], color=INK, **star)[0]}
 
 
-def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure | None:
-    """The key with the most values runs along the axis; the others make separate lines."""
+def sweep_measures(sweep: Sweep) -> list[str]:
+    """Those that a figure could show."""
     frame = sweep.values.frame
-    measures = [key for key in _MEASURES if key in frame and frame[key].notna().any()]
-    if not measures or not sweep.keys:
-        return None
+    return [key for key in _MEASURES if sweep.keys and key in frame and frame[key].notna().any()]
+
+
+def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure:
+    """The key with the most values runs along the axis; the others make separate lines."""
+    frame, measures = sweep.values.frame, sweep_measures(sweep)
     across = max(reversed(sweep.keys), key=lambda key: frame[key].nunique())
     values = sorted(frame[across].unique(), key=lambda value: rank(across, value))
     others = [key for key in sweep.keys if key != across and frame[key].nunique() > 1]
@@ -145,7 +173,12 @@ def sweep_figure(sweep: Sweep, runs: list[Run]) -> Figure | None:
     )
     drawn = {measure: _first_methods(frame, measure) for measure in measures}
     lines = list(dict.fromkeys(line for rows in drawn.values() for line in rows["line"]))
-    styles = dict(zip(lines, zip(cycle(COLOURS), cycle(_MARKERS)), strict=False))
+    colours = method_colours(frame["method"])
+    method_of = dict(zip(frame["line"], frame["method"], strict=True))
+    styles = {
+        line: (colours[method_of[line]], marker)
+        for line, marker in zip(lines, cycle(_MARKERS), strict=False)
+    }
     columns = 2 if len(measures) == 4 else min(3, len(measures))
     rows = math.ceil(len(measures) / columns)
     numeric = not any(isinstance(as_number(value), str) for value in values)
@@ -208,7 +241,7 @@ def _draw_lines(
             linestyle="-" if joined else "none",
             linewidth=1.2,
         )
-    axes.set_title(TITLES[measure], loc="left", fontsize=10)
+    axes.set_ylabel(TITLES[measure])
     axes.grid(axis="y", alpha=0.3)
     axes.ticklabel_format(axis="y", useOffset=False)
     return handles

@@ -1,5 +1,8 @@
 """What is measured on each stored interval and estimator, and what it is called."""
 
+from pathlib import Path
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +46,11 @@ TITLES |= {
     }.items()
     for side in ("in", "out")
 }
+# Coverage has no best end: it should be at its level.
+_BEST: dict[str, Literal["min", "max"]] = {
+    **dict.fromkeys((*ACCURACY, "wrong_picks", "median_width"), "min"),
+    "selection_accuracy": "max",
+}
 # An exact estimate and its truth are the same sum, taken in another order.
 _ROUNDING = 1e-9
 REPEATS_COLUMN = Column("repeats", "Repeats", "count")
@@ -52,7 +60,12 @@ def measure_columns(measures: tuple[str, ...], spread: str | None, group: str) -
     """`spread` is the suffix of the frame's columns that follow the ±."""
     return [
         Column(
-            key, TITLES[key], "share" if key in SHARES else "number", spread and key + spread, group
+            key,
+            TITLES[key],
+            "share" if key in SHARES else "number",
+            spread and key + spread,
+            group,
+            _BEST.get(key),
         )
         for key in measures
     ]
@@ -60,6 +73,8 @@ def measure_columns(measures: tuple[str, ...], spread: str | None, group: str) -
 
 def dataset_title(run: Run) -> str:
     dataset = run.config["dataset"]
+    if dataset["name"] == "file":
+        return Path(dataset["file"]).name
     return dataset["name"] + (f" ({dataset['family']})" if "family" in dataset else "")
 
 

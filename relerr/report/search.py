@@ -23,14 +23,11 @@ from relerr.report.measures import (
     dataset_title,
     measure_columns,
 )
-from relerr.report.reproduction.claims import (
-    beside_printed,
-    judge_printed,
-    measured,
-    printed_baselines,
-)
+from relerr.report.reproduction.printed import beside_printed, is_comparable, printed_baselines
+from relerr.report.reproduction.readings import Reading
 from relerr.report.reproduction.verdicts import (
     FEWEST_REPEATS,
+    OTHER_COHORT,
     REACHED,
     REPRODUCED,
     Contrast,
@@ -131,7 +128,7 @@ def confirmation_tables(search: Search) -> list[DisplayTable]:
     if search.estimator != paper.LEARNER or dataset not in paper.REPEATS:
         return [table]
     for measure in measures:
-        for contrast in beside_printed(next(iter(labels)), measure):
+        for contrast in beside_printed(Reading.of(next(iter(labels))), measure):
             frame[f"{measure}_paper"] = pd.Series({0: contrast.means[1]})
     verdicts = pd.DataFrame(
         {"chosen_by": label, "fitted_on": rows, **_verdicts(run, dataset, measures, *names)}
@@ -176,26 +173,27 @@ def _finding(search: Search, figures: pd.DataFrame, verdicts: pd.DataFrame) -> s
 def _verdicts(
     run: Run, dataset: str, measures: tuple[str, ...], learner: str, nuisance: str
 ) -> dict[str, str]:
-    error, repeats = measures[0], paper.REPEATS[dataset]
+    reading, error, repeats = Reading.of(run), measures[0], paper.REPEATS[dataset]
     printed = [
         contrast
         for row in printed_baselines(dataset)
-        for contrast in beside_printed(run, error, row, learner)
+        for contrast in beside_printed(reading, error, row, learner)
     ]
     ours = [
-        Contrast.of("", measured(run, error, learner), measured(run, error, name), sign=-1)
+        Contrast.of("", reading.values(error, learner), reading.values(error, name), sign=-1)
         for name in run.config["estimators"]
     ]
-    own = beside_printed(run, error, name=learner)
     verdicts = {
-        "Published error": judge_printed(judge_figures, own, dataset),
-        "Below the printed baselines": judge_printed(judge_advantage, printed, dataset),
-        "Below its candidates here": judge_advantage(ours, repeats),
+        "Published error": judge_figures(beside_printed(reading, error, name=learner), repeats),
+        "Below the printed baselines": judge_advantage(printed, repeats),
     }
+    if not is_comparable(dataset, error):
+        verdicts = dict.fromkeys(verdicts, OTHER_COHORT)
+    verdicts["Below its candidates here"] = judge_advantage(ours, repeats)
     if "coverage" in measures:
-        selection = beside_printed(run, "selection_accuracy", name=nuisance)
+        selection = beside_printed(reading, "selection_accuracy", name=nuisance)
         verdicts["Nominal coverage"] = judge_coverage(
-            measured(run, "coverage", nuisance), run.config["level"]
+            reading.values("coverage", nuisance), run.config["level"]
         )
         verdicts["Published selection"] = judge_figures(selection, repeats)
     return {question: verdict.outcome for question, verdict in verdicts.items()}
@@ -223,11 +221,11 @@ def _fits(search: Search, run: Run) -> dict[str, tuple[str, str]]:
 
 
 def _by_fit(search: Search, run: Run) -> list[dict[str, Any]]:
-    rows = []
+    rows, reading = [], Reading.of(run)
     for fitted_on, (learner, nuisance) in _fits(search, run).items():
         row: dict[str, Any] = {"fitted_on": fitted_on, "estimator": learner}
         for key in _measures(search):
-            values = measured(run, key, nuisance if key in SHARES else learner)
+            values = reading.values(key, nuisance if key in SHARES else learner)
             row |= averages(values.to_frame(key), (key,))
         rows.append(row | {"repeats": len(true_errors(run, learner))})
     return rows

@@ -20,8 +20,14 @@ from relerr.report.measures import (
     names_winner,
     score_intervals,
 )
+from relerr.report.tables import without_yardsticks
 
 EXPERIMENT = "stock_baselines"
+TITLE = "Selection accuracy and the true gap"
+CAPTION = (
+    "Selection accuracy against the true gap. The paper's points stand at its gap of means, and "
+    "their lines reach to its gap in a repeat."
+)
 STOCK = ("stock_forest", "stock_x_learner", "stock_tarnet")  # in the order of paper.CANDIDATES
 _PAPER_ACCURACY = 0.8
 _READINGS = (
@@ -139,8 +145,12 @@ def _readings_table(run: Run, groups: dict[str, pd.DataFrame]) -> DisplayTable:
         "All rows: the same intervals, judged by the true δ over the training and test rows "
         "together. By sign: the estimate's sign picks a winner every time, with no interval.",
     ]
-    title = "Selection accuracy under each reading of the paper"
-    return DisplayTable("readings", title, pd.DataFrame(rows), columns, notes, blocks="pairs")
+    title = "Other ways to fit and to score the intervals"
+    frame = pd.DataFrame(rows)
+    # A fit on the test rows does not keep its level, so it cannot be the best.
+    valid = frame["pairs"].where(frame["nuisance"] != "fit_on_test")
+    contests = without_yardsticks(valid, frame["nuisance"])
+    return DisplayTable("readings", title, frame, columns, notes, "pairs", contests)
 
 
 def _paper_table(run: Run, scores: pd.DataFrame) -> DisplayTable:

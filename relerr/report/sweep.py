@@ -12,7 +12,7 @@ from relerr.report import measures, paper
 from relerr.report.means import paired_difference
 from relerr.report.measures import REPEATS_COLUMN, measure_columns
 from relerr.report.paper import as_number, chosen_values
-from relerr.report.tables import estimator_kinds, interval_notes
+from relerr.report.tables import estimator_kinds, interval_notes, without_yardsticks
 
 # From the full method to its parts, and from the paper's letter back to the default.
 _RECIPES = (
@@ -86,11 +86,10 @@ def sweep_tables(runs: list[Run]) -> Sweep:
     every = list(dict.fromkeys(method for run in runs for method in found[run]))
     changed = [method for method in every if _changes(method, found)]
     methods = changed or every[:1]
+    cases = [(method, run) for method in methods for run in runs if method in found[run]]
     frame = pd.DataFrame(
         setting_cells(run, keys) | _row(method, run, references[run], found)
-        for method in methods
-        for run in runs
-        if method in found[run]
+        for method, run in cases
     )
     labels = [Column(column_name(key), key) for key in keys]
     title = "The sweep"
@@ -110,7 +109,11 @@ def sweep_tables(runs: list[Run]) -> Sweep:
     if len(methods) < len(every):
         notes.append(UNCHANGED)
     shown = [*labels, *columns, REPEATS_COLUMN, *status]
-    values = DisplayTable("sweep", title, frame, shown, list(dict.fromkeys(notes)), blocks="method")
+    # Only rows on the same splits compete.
+    splits = pd.Series([str(_splits(run)) for _, run in cases])
+    contests = without_yardsticks(splits, frame["method"])
+    notes = list(dict.fromkeys(notes))
+    values = DisplayTable("sweep", title, frame, shown, notes, "method", contests)
     return Sweep(values, _differences(frame, labels, columns), [column_name(key) for key in keys])
 
 

@@ -19,13 +19,14 @@ from relerr.report.measures import (
 )
 from relerr.report.paper import among_candidates
 
-_ROW_NOTES = {
-    "constant_effect": "constant_effect predicts for everyone the difference between the arms' "
-    "means on the training rows (on Jobs, the randomised ones).",
-    "treat_all": "Policy risk follows the paper's formula, on the randomised rows. All-rows risk "
-    "also counts the survey controls, who were not randomised. treat_all and treat_none "
-    "predict no effect size, so they have no ATT error.",
-}
+_CONSTANT_EFFECT = (
+    "constant_effect predicts for everyone the difference between the arms' means on the {rows}."
+)
+_POLICY_RISK = (
+    "Policy risk follows the paper's formula, on the randomised rows. All-rows risk also counts "
+    "the survey controls, who were not randomised. treat_all and treat_none predict no effect "
+    "size, so they have no ATT error."
+)
 PAPER_PAIRS = "paper's 3"
 _FEW_PAIRS = 6
 _DIAGNOSTICS = ("clipped_share", "warning_rate")
@@ -53,13 +54,44 @@ def accuracy_table(run: Run) -> DisplayTable:
             for key in measures
         ]
     notes = [
-        "Mean ± standard deviation over repeats; in: on the training rows; out: on the test rows.",
-        *(note for name, note in _ROW_NOTES.items() if kinds.get(name) == "reference"),
+        "Mean ± standard deviation over repeats; in: on the training rows; out: on the test rows."
     ]
-    title = f"Errors of the effect estimates on {dataset_title(run)}"
+    if "treat_all" in kinds:
+        notes += [_CONSTANT_EFFECT.format(rows="randomised training rows"), _POLICY_RISK]
+    elif "constant_effect" in kinds:
+        notes.append(_CONSTANT_EFFECT.format(rows="training rows"))
+    notes += shifted_notes(run)
+    title, frame = f"Errors of the effect estimates on {dataset_title(run)}", pd.DataFrame(rows)
+    one_contest = pd.Series("all", frame.index)
     return DisplayTable(
-        "accuracy", title, pd.DataFrame(rows), [*columns, REPEATS_COLUMN], notes, "kind"
+        "accuracy", title, frame, [*columns, REPEATS_COLUMN], notes, "kind", one_contest
     )
+
+
+def shifted_notes(run: Run) -> list[str]:
+    """Wherever a candidate that was made worse appears, the table says so."""
+    specs = run.config.get("estimator", {}).items()
+    shifts = [f"{name} adds {spec['shift']:g}" for name, spec in specs if is_shifted(spec)]
+    if not shifts:
+        return []
+    return [
+        "The shifted candidates are made worse on purpose, and are no baselines: to every effect, "
+        f"{in_words(shifts)}."
+    ]
+
+
+def is_shifted(spec: dict[str, Any]) -> bool:
+    return bool(spec["_target_"] == "relerr.estimators.shifted.Shifted")
+
+
+def in_words(names: list[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def without_yardsticks(contests: pd.Series, nuisances: pd.Series) -> pd.Series:
+    """The oracle reads the truth, so it competes with no method."""
+    return contests.where(nuisances != "oracle")
 
 
 def estimator_kinds(run: Run) -> dict[str, str]:
@@ -109,7 +141,9 @@ def nuisance_table(run: Run, scores: pd.DataFrame) -> DisplayTable:
             "Many rows are clipped: they have hardly any counterpart in the other arm, so the "
             "intervals rest on the outcome model there and can be wrong."
         )
-    return DisplayTable("nuisances", title, pd.DataFrame(rows), columns, notes, blocks="pairs")
+    frame = pd.DataFrame(rows)
+    contests = without_yardsticks(frame["pairs"], frame["nuisance"])
+    return DisplayTable("nuisances", title, frame, columns, notes, "pairs", contests)
 
 
 def pair_table(run: Run, scores: pd.DataFrame, name: str) -> DisplayTable:
@@ -132,7 +166,9 @@ def pair_table(run: Run, scores: pd.DataFrame, name: str) -> DisplayTable:
     ]
     title, notes = f"{_intervals_of(run)}, by pair", interval_notes(run, scores)
     blocks = "pair" if len(run.config["nuisances"]) > 1 else None
-    return DisplayTable(name, title, pd.DataFrame(rows), columns, notes, blocks)
+    frame = pd.DataFrame(rows)
+    contests = without_yardsticks(frame["pair"], frame["nuisance"])
+    return DisplayTable(name, title, frame, columns, notes, blocks, contests)
 
 
 def featured(scores: pd.DataFrame) -> pd.DataFrame:
@@ -146,6 +182,7 @@ def featured(scores: pd.DataFrame) -> pd.DataFrame:
 
 def interval_notes(run: Run, scores: pd.DataFrame) -> list[str]:
     notes = ["For intervals, ± is the Monte Carlo standard error, clustered by repeat."]
+    notes += shifted_notes(run)
     if "coverage" not in interval_measures(scores):
         return [
             *notes,

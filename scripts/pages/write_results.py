@@ -1,7 +1,8 @@
-"""Write docs/results.md and its figures from the folders of `relerr reproduce` and `relerr search`.
+"""Write docs/results.md and its figures from folders of results.
 
     python -m scripts.pages.write_results outputs/reproduction [outputs/search_ihdp ...]
 
+A folder is a reproduction's, a search's, or that of `relerr run experiment=selection_criteria`.
 The part of the page that belongs to a kind of folder that is not given stays as it is. Use the
 run's RELERR_DATA_DIR: the page says whether its IHDP-100 training file was the original.
 """
@@ -15,14 +16,16 @@ from typing import Any
 from relerr.core.errors import RelerrError
 from relerr.core.files import write_atomically
 from relerr.datasets.ihdp100 import TRAIN_FILE
-from relerr.experiments.reproduction import load_reproduction
+from relerr.experiments.reproduction import MAIN, PAPER, WARM, load_reproduction
 from relerr.experiments.search import load_search
-from relerr.experiments.store import SEARCH_FILE
+from relerr.experiments.store import RUN_FILE, SEARCH_FILE, load_runs
 from relerr.render.escaping import markdown_text
 from relerr.render.formats import markdown_grid
+from relerr.report.criteria import criteria_table
+from relerr.report.page import Section, for_reading
 from relerr.report.reproduction.build import missing_lines
-from relerr.report.reproduction.claims import QUESTIONS, claims_table, reasons_table
-from relerr.report.reproduction.sections import Section, build_sections, for_reading
+from relerr.report.reproduction.claims import QUESTIONS, claims_table, judge_claims, reasons_table
+from relerr.report.reproduction.sections import build_sections
 from relerr.report.reproduction.summary import summary
 from relerr.report.search import confirmation_tables
 from relerr.report.selection import EXPERIMENT
@@ -34,10 +37,13 @@ RECONSTRUCTION = replace(TRAIN_FILE, checksum="git-blob:a9f28d5b3d940ac70474c0fb
 
 def write_results(folders: list[Path], docs: Path) -> None:
     searches = [folder for folder in folders if (folder / SEARCH_FILE).is_file()]
-    reproductions = [folder for folder in folders if folder not in searches]
+    choices = [folder for folder in folders if (folder / RUN_FILE).is_file()]
+    reproductions = [folder for folder in folders if folder not in searches + choices]
     if len(reproductions) > 1:
-        raise RelerrError("Give at most one folder that is not a search: that of the reproduction.")
+        raise RelerrError("Give at most one folder that is neither a search nor a single run.")
     blocks = search_blocks(searches) if searches else {}
+    if choices:
+        blocks["criteria"] = criteria_parts(choices)
     for folder in reproductions:
         blocks |= reproduction_blocks(folder, docs)
     page = docs / "results.md"
@@ -49,19 +55,22 @@ def write_results(folders: list[Path], docs: Path) -> None:
 
 def reproduction_blocks(folder: Path, docs: Path) -> dict[str, list[str]]:
     runs, missing, record = load_reproduction(folder)
-    claims = claims_table(runs, missing)
-    reasons = reasons_table(claims)
+    claims = judge_claims(runs, missing)
+    verdicts = claims_table(claims)
+    judged = claims[claims["schedule"] == (PAPER if PAPER in set(claims["schedule"]) else WARM)]
+    reasons = reasons_table(judged)
     as_run = reasons.frame[reasons.frame["question"] == QUESTIONS["verdict"]]
-    columns = [column for column in reasons.columns if column.key != "question"]
+    columns = [column for column in reasons.columns if column.key not in ("question", "training")]
     reasons = replace(reasons, frame=as_run, columns=columns)
-    remarks = missing_lines(missing) + (
-        training_file_remarks() if ("ihdp100", "main") in runs else []
-    )
+    remarks = missing_lines(missing)
+    if any((part.dataset, part.name) == ("ihdp100", MAIN) for part in runs):
+        remarks += training_file_remarks()
+    headline, *findings = map(markdown_text, summary(runs, claims))
     blocks = {
-        "summary": list(map(markdown_text, summary(runs, claims))),
+        "summary": [f"**{headline}**", *map(with_bold_opening, findings)],
         "claims": [
-            markdown_grid(claims),
-            bullets(claims.notes),
+            markdown_grid(verdicts),
+            bullets(verdicts.notes),
             run_facts(record),
             *map(markdown_text, remarks),
         ],
@@ -77,6 +86,17 @@ def reproduction_blocks(folder: Path, docs: Path) -> dict[str, list[str]]:
         for picture in section.pictures:
             write_atomically(docs / "figures" / f"{picture.name}.png", picture.png)
     return blocks
+
+
+def with_bold_opening(paragraph: str) -> str:
+    title, stop, rest = paragraph.partition(". ")
+    return f"**{title}.** {rest}" if stop else paragraph
+
+
+def criteria_parts(folders: list[Path]) -> list[str]:
+    tables = [criteria_table(run) for folder in folders for run in load_runs(folder)]
+    (section,) = for_reading([Section("criteria", "", tables)])
+    return section_parts(section)
 
 
 def search_blocks(folders: list[Path]) -> dict[str, list[str]]:
@@ -118,7 +138,9 @@ def training_file_remarks() -> list[str]:
 
 def without_details(section: Section) -> Section:
     tables = [table for table in section.tables if table.name not in section.details]
-    return replace(section, tables=tables)
+    # Where the paper's schedule has its figures, those of the warm start are details too.
+    papers = [each for each in section.pictures if each.name.endswith(f"_{PAPER}")]
+    return replace(section, tables=tables, pictures=papers or section.pictures)
 
 
 def section_parts(section: Section) -> list[str]:

@@ -79,7 +79,8 @@ def quicker(quick):
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing takes most of a quick run's time. Commands in a subprocess still draw."""
-    monkeypatch.setattr("relerr.report.run._write_figures", lambda *_: None)
+    for suffix in ("png", "pdf"):
+        monkeypatch.setattr(f"relerr.report.page.Picture.{suffix}", b"")
 
 
 @pytest.fixture

@@ -4,10 +4,13 @@ import pandas as pd
 import pytest
 
 from relerr.cli import reproduce
+from relerr.cli.overrides import hydra_context
+from relerr.cli.plan import make_plan
 from relerr.cli.usage import COMMAND_USAGE
 from relerr.core.errors import RelerrError
 from relerr.experiments import runner
-from relerr.experiments.reproduction import TARGETS, parts_to_run
+from relerr.experiments.reproduction import TARGETS, Part, parts_to_run
+from relerr.report import paper
 
 
 @pytest.fixture
@@ -17,7 +20,6 @@ def small(quick, monkeypatch):
     def offline(name):
         raise RelerrError(f"no answer for {name}")
 
-    make_plan = reproduce.make_plan
     monkeypatch.setenv("RELERR_DATA_DIR", "empty")
     monkeypatch.setattr(reproduce, "fetch", offline)
     monkeypatch.setattr(
@@ -33,7 +35,7 @@ def test_offline_it_makes_what_it_can_in_order_and_names_the_rest(small, call, f
         return run_repeat(*arguments)
 
     monkeypatch.setattr(runner, "run_repeat", watched)
-    words = ["reproduce", "only=[table3,table1]", "jobs=1", "out=paper"]
+    words = ["reproduce", "only=[table3,table1]", "schedule=warm", "jobs=1", "out=paper"]
     code, printed = call(*words)
     assert code == 1 and "Could not make the tables of twins: no answer for twins" in printed
     assert "no answer for twins" in Path("paper/report.html").read_text()
@@ -60,14 +62,35 @@ def test_one_table_runs_a_cut_of_the_main_run_unless_that_is_run_too(tmp_path):
     alone = parts_to_run(
         {name: TARGETS[name] for name in ("table6", "figure1", "figure2")}, tmp_path
     )
-    assert list(alone.values()) == [
-        [("jobs", "effects")],
-        [("ihdp", "intervals"), ("twins", "intervals")],
-        [],
-    ]
+    assert alone["table6"] == [Part(each, "jobs", "effects") for each in ("paper", "warm")]
+    assert {part.name for part in alone["figure1"]} == {"intervals"} and not alone["figure2"]
     full = parts_to_run(TARGETS, tmp_path)
-    assert full["table1"] == [("ihdp", "main"), ("twins", "main")] and not full["figure1"]
-    assert full["ranking"] == [("ihdp100", "main")]
+    assert {part.name for part in full["table1"]} == {"main"} and not full["figure1"]
+    assert {(part.dataset, part.name) for part in full["ranking"]} == {("ihdp100", "main")}
+
+
+def test_both_schedules_share_the_candidates_and_the_published_outcomes_may_lack(small, call, fits):
+    code, printed = call("reproduce", "only=[table3,figure1]", "datasets=ihdp", "out=paper")
+    assert code == 0 and fits() == 4  # two estimators in two repeats
+    claims = pd.read_csv("paper/tables/claims.csv").set_index(["claim", "dataset", "schedule"])
+    assert claims["verdict"]["L_const is essential", "ihdp"].to_dict() == {
+        "paper": "too few repeats",
+        "warm": "too few repeats",
+    }
+    errors = pd.read_csv("paper/tables/ablation_ihdp_paper.csv").query("recipe == 'default'")
+    assert errors["schedule"].tolist() == ["paper", "warm"] and errors["pehe_out"].is_unique
+
+    code, printed = call("reproduce", "only=table5", "datasets=ihdp", "schedule=paper", "out=paper")
+    assert code == 0 and "Not made: the readings with IHDP's published outcomes" in printed
+    assert "linear_on_train" in pd.read_csv("paper/tables/pair_by_pair_ihdp.csv")
+
+
+def test_the_papers_schedule_pairs_only_its_three_candidates():
+    with hydra_context():
+        config = make_plan(Part("paper", "ihdp", "main").words, multirun=False).settings[0].config
+    assert [name for name in config["estimators"] if name not in config["unpaired"]] == [
+        *paper.CANDIDATES
+    ]
 
 
 def test_the_help_lists_every_name():

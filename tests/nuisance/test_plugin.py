@@ -6,6 +6,7 @@ import pytest
 from relerr.core.errors import RelerrError
 from relerr.core.sample import Sample
 from relerr.core.truth import Truth
+from relerr.inference.scores import doubly_robust_effect
 from relerr.nuisance.oracle import Oracle
 from relerr.nuisance.plugin import Boosting, Linear
 from relerr.nuisance.protocol import Task
@@ -60,9 +61,27 @@ def test_an_arm_in_one_cluster_is_refused():
         fit(Linear(), replace(SAMPLE, clusters=np.where(TREATMENT, 0, np.arange(len(X)) + 1)))
 
 
-def test_oracle_fits_only_an_unknown_propensity():
-    fitted = fit(Oracle(Truth(*MEANS)))
+def test_the_oracle_is_unbiased_and_narrower_than_with_the_true_propensity():
+    fitted, rng = fit(Oracle(Truth(*MEANS, PROPENSITY))), np.random.default_rng(1000)
     np.testing.assert_array_equal(fitted.treated_mean, MEANS[1])
-    assert 0 < np.mean(abs(fitted.propensity - PROPENSITY)) < 0.04
+    rows = replace(
+        SAMPLE, outcome=np.where(TREATMENT, MEANS[1], MEANS[0]) + rng.normal(size=len(X))
+    )
+    ours, usual = (
+        doubly_robust_effect(rows, each) - (MEANS[1] - MEANS[0])
+        for each in (fitted, replace(fitted, propensity=PROPENSITY))
+    )
+    assert abs(ours.mean()) < 3 * ours.std() / len(X) ** 0.5 and ours.std() < usual.std()
     with pytest.raises(RelerrError, match="no oracle"):
         Oracle(Truth())
+
+
+def test_train_only_learns_nothing_from_the_rows_that_it_scores():
+    scored, train = SAMPLE.take(np.arange(200)), SAMPLE.take(np.arange(200, len(X)))
+    changed = replace(scored, outcome=-scored.outcome, treatment=1 - scored.treatment)
+    first, second = (
+        Linear(train_only=True).fit(Task(rows, np.empty((0, 200)), (), 0, train)).shared
+        for rows in (scored, changed)
+    )
+    np.testing.assert_array_equal(first.as_rows(), second.as_rows())
+    assert np.corrcoef(first.treated_mean, MEANS[1][:200])[0, 1] > 0.9

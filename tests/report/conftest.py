@@ -2,13 +2,15 @@
 
 import shutil
 import subprocess
-from itertools import combinations
+from functools import partial
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from relerr.experiments.reproduction import SCHEDULES, Part
 from relerr.experiments.results import DIAGNOSTIC_COLUMNS, FAILURE_COLUMNS, PAIR_COLUMNS, Run
 
 THREE = ["causal_forest", "x_learner", "tarnet"]
@@ -28,6 +30,7 @@ def fabricate(
     learner_error=0.4,
     widths=None,
     stopped=None,
+    schedule="warm",
     **config,
 ):
     """Valid 90% intervals of the given `widths`. Runs with one seed share their noise."""
@@ -39,7 +42,7 @@ def fabricate(
         "estimators": list(estimators),
         "nuisances": list(nuisances),
         "learners": list(learners),
-        "network": {"slack_cost": 0.02, "width": 50},
+        "network": {"slack_cost": 0.02, "width": 50, "warm_start": schedule == "warm"},
     } | {("repeats" if key == "planned" else key): value for key, value in config.items()}
     errors = dict.fromkeys(estimators, 0.7) | dict.fromkeys(learners, learner_error)
     metrics = ["pehe", "ate_error"]
@@ -77,36 +80,38 @@ def fabricate(
     )
 
 
-def fabricate_reproduction(repeats, datasets=("ihdp", "twins", "jobs", "ihdp100")):
+def fabricate_reproduction(
+    repeats, datasets=("ihdp", "twins", "jobs", "ihdp100"), schedules=SCHEDULES
+):
     """The learner is best, `constrained` is narrow, L_const matters, and nothing else does."""
     runs = {}
     sweeps = {
         "sensitivity_lambda1": ("network.lambda1", ["0.1", "0.5", "1.0"]),
-        "sensitivity_lambda2": ("network.lambda2", ["10", "0.5", "1"]),
+        "sensitivity_lambda2": ("network.lambda2", ["10", "0.5", "1", "5"]),
         "sensitivity_rho": ("network.rho", ["1000", "100"]),
-        "ablation": ("recipe", ["no_constraint", "default", "warm_start_only"]),
+        "ablation": ("recipe", ["no_constraint", "default", "no_cross_entropy"]),
     }
-    for dataset in datasets:
+    for schedule, dataset in product(schedules, datasets):
+        make = partial(fabricate, dataset, repeats, schedule=schedule)
         nuisances = ["constrained", "linear", "boosting", "oracle"][: 3 if dataset == "jobs" else 4]
         widths = {"constrained": 0.2, "oracle": 0.2, "linear": 2, "boosting": 2}
-        runs[dataset, "main"] = [fabricate(dataset, repeats, ELEVEN, nuisances, widths=widths)]
+        runs[Part(schedule, dataset, "main")] = [make(ELEVEN, nuisances, widths=widths)]
         for part, (key, values) in sweeps.items() if dataset != "ihdp100" else ():
-            runs[dataset, part] = [
-                fabricate(
-                    dataset,
-                    repeats,
+            runs[Part(schedule, dataset, part)] = [
+                make(
                     setting={key: value},
                     learner_error=0.8 if value == "no_constraint" else 0.4,
                     widths={"constrained": 2 if value == "no_constraint" else 0.2},
                 )
                 for value in values
             ]
-    runs["ihdp", "recipes"] = [
-        fabricate(
-            repeats=0, planned=repeats, setting={"recipe": "as_printed"}, stopped="Diverged."
-        ),
-        fabricate(repeats=repeats, setting={"recipe": "default"}),
-    ]
+    if "ihdp" in datasets and "warm" in schedules:
+        runs[Part("warm", "ihdp", "recipes")] = [
+            fabricate(
+                repeats=0, planned=repeats, setting={"recipe": "as_printed"}, stopped="Diverged."
+            ),
+            fabricate(repeats=repeats, setting={"recipe": "default"}),
+        ]
     return runs
 
 

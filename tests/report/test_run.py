@@ -63,7 +63,13 @@ def test_files_and_terminal_of_a_full_run(make_run, tmp_path):
         for name in ("nuisances", "main_pairs", "by_pair", "accuracy")
         for suffix in ("csv", "md", "tex")
     }
-    assert {path.stem for path in tmp_path.glob("figures/*")} == {"coverage", "selection_accuracy"}
+    assert {path.name for path in tmp_path.glob("figures/*")} == {
+        f"{name}.{suffix}"
+        for name in ("coverage", "selection_accuracy", "accuracy")
+        for suffix in ("png", "pdf")
+    }
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("<img") == 3 and page.count("<table") == 4 and "own warm start" in page
     nuisances = pd.read_csv(tmp_path / "tables/nuisances.csv")
     assert nuisances["comparisons"].tolist() == [9, 9, 30, 30]
     assert max(map(len, text.splitlines())) <= 100
@@ -130,6 +136,7 @@ def test_users_names_stay_text_and_the_tables_compile(make_run, tmp_path, compil
     write_run_report(run, tmp_path)
     assert "'=a|<b>" in pd.read_csv(tmp_path / "tables/accuracy.csv")["estimator"].tolist()
     assert r"| =a\|&lt;b&gt; |" in (tmp_path / "tables/accuracy.md").read_text("utf-8")
+    assert "<b>" not in (tmp_path / "report.html").read_text("utf-8")
     inputs = "".join(rf"\input{{tables/{path.name}}}" for path in tmp_path.glob("tables/*.tex"))
     (tmp_path / "all.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{inputs}\end{{document}}"

@@ -8,6 +8,7 @@ from relerr.core.sample import Sample
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
 from relerr.experiments.metrics import pair_yardsticks, true_delta
+from relerr.experiments.reproduction import Part
 from relerr.report import paper, selection
 from relerr.report.reproduction.sections import build_sections
 from relerr.report.run import write_run_report
@@ -67,7 +68,7 @@ def test_the_run_and_the_reproduction_show_the_tables_and_the_plot(stock_run, tm
     assert (tmp_path / "figures/selection_by_gap.png").is_file()
     assert set(pd.read_csv(tmp_path / "tables/gaps.csv")["pairs"]) == {"relerr's", "stock", "mixed"}
 
-    (section,) = build_sections({("ihdp", selection.EXPERIMENT): [stock_run]})
+    (section,) = build_sections({Part("warm", "ihdp", selection.EXPERIMENT): [stock_run]})
     errors, _, readings, _ = (table.frame for table in section.tables)
     assert errors.query("estimator == 'stock_forest'")["pehe_out_paper"].tolist() == [0.903]
     printed = readings.dropna(subset="selection_accuracy_paper")

@@ -27,7 +27,6 @@ from relerr.nuisance.protocol import DEFAULT_CLIP, NuisanceFit, Nuisances, Pair,
 from relerr.nuisance.recalibration import PropensityShift
 
 _FOLDS = 5
-_EPOCHS_WORTH_KEEPING = 200  # a shorter fit would fill the cache for little gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +195,7 @@ class Constrained:
             }
 
         key = ["pairs", replace(self, network=settings), sample, predictions, pairs, seed, clip]
-        entry = cache.get(key, compute) if settings.epochs >= _EPOCHS_WORTH_KEEPING else compute()
+        entry = cache.get(key, compute) if settings.is_long else compute()
         tensors: list[dict[str, Any]] = [
             {name: start.units.tensor(entry[name][at]) for name in entry}
             for at in range(len(pairs))

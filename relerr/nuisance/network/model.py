@@ -7,19 +7,15 @@ is an ordinary weight and a layer is one matrix product.
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from types import ModuleType
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from relerr.core.arrays import Array
-from relerr.estimators.neural.kernels import (
-    LOG2_E,
-    apply_to_columns,
-    elu_in_place,
-    matmul,
-    sum_over_columns,
-)
+from relerr.estimators.neural import kernels
+from relerr.estimators.neural.kernels import LOG2_E, elu_in_place, matmul
 
 CONTROL, TREATED, LOGIT = range(3)  # the heads
 
@@ -59,9 +55,14 @@ class Architecture:
 
 
 class Networks:
-    """Networks that share their input rows, with buffers that every step reuses."""
+    """Networks that share their input rows, with buffers that every step reuses.
 
-    def __init__(self, architecture: Architecture, parameters: Tensor, inputs: Tensor) -> None:
+    A `long_fit` repays the seconds that it takes to compile faster products.
+    """
+
+    def __init__(
+        self, architecture: Architecture, parameters: Tensor, inputs: Tensor, long_fit: bool = False
+    ) -> None:
         self.architecture = architecture
         self.parameters = parameters
         self.gradient = torch.zeros_like(parameters)
@@ -71,27 +72,54 @@ class Networks:
         hidden = [inputs.new_empty(shape) for _ in range(architecture.depth)]
         self._activations = [inputs[None], *hidden]
         self._slopes = [torch.empty_like(activation) for activation in hidden]
+        self._products = _fastest_products(inputs) if long_fit else kernels
 
     def forward(self) -> tuple[Tensor, Tensor]:
         """The representation Φ, valid until `backward`, and the heads' outputs."""
         for index, slope in enumerate(self._slopes):
             before, after = self._activations[index : index + 2]
-            elu_in_place(apply_to_columns(self.layers[index] * LOG2_E, before, after), slope)
+            self._products.apply_to_columns(self.layers[index] * LOG2_E, before, after)
+            elu_in_place(after, slope)
+        return self._activations[-1], self.heads(self.layers[-1])
+
+    def heads(self, weights: Tensor) -> Tensor:
+        """Σ weight·Φ over the units, for each of a network's few sets of `weights`."""
         representation = self._activations[-1]
-        return representation, matmul(self.layers[-1], representation)
+        if self._products is kernels:
+            return matmul(weights, representation)
+        found = weights.new_empty((*weights.shape[:2], representation.shape[2]))
+        self._products.apply_to_columns(weights, representation, found)
+        return found
+
+    def moments(self, weights: Tensor) -> Tensor:
+        """Σ weight·Φ over the rows, for each of a network's few sets of `weights`."""
+        representation = self._activations[-1]
+        if self._products is kernels:
+            return matmul(weights, representation.mT)
+        found = weights.new_empty((*weights.shape[:2], representation.shape[1]))
+        self._products.sum_over_columns(weights, representation, found)
+        return found
 
     def backward(
         self, output_gradient: Tensor, direct: tuple[Tensor, Tensor] | None = None
     ) -> None:
         """Fill `gradient`. A loss that also reads Φ passes that gradient as factors AᵀB."""
-        weights, upstream = self.layers[-1], output_gradient
-        matmul(upstream, self._activations[-1].mT, self.layer_gradients[-1])
+        weights, upstream, products = self.layers[-1], output_gradient, self._products
+        self.layer_gradients[-1].copy_(self.moments(upstream))
         if direct is not None:
             weights = torch.cat([weights, direct[0]], dim=1)
             upstream = torch.cat([upstream, direct[1]], dim=1)
         for index in reversed(range(len(self._slopes))):
+            before, after = self._activations[index : index + 2]
             # The layer's activations have served, so their buffer takes its gradient.
-            upstream = apply_to_columns(weights.mT, upstream, self._activations[index + 1])
+            upstream = products.apply_to_columns(weights.mT, upstream, after)
             upstream.mul_(self._slopes[index])
-            sum_over_columns(upstream, self._activations[index], self.layer_gradients[index])
+            products.sum_over_columns(upstream, before, self.layer_gradients[index])
             weights = self.layers[index]
+
+
+def _fastest_products(inputs: Tensor) -> ModuleType:
+    from relerr.estimators.neural import products
+
+    suits = inputs.is_cpu and inputs.dtype == torch.float32
+    return products if suits and inputs.shape[1] >= products.FEWEST_COLUMNS else kernels

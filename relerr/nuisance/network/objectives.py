@@ -5,7 +5,6 @@ import math
 import torch
 from torch import Tensor
 
-from relerr.estimators.neural.kernels import matmul
 from relerr.nuisance.network.model import LOGIT, Networks
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.network.tensors import RowTensors
@@ -80,8 +79,8 @@ class PairObjective:
         self._own_arm = signed_share * rows.arms
         self._other_arm = signed_share - self._own_arm
 
-        representation, outputs = networks.forward()
-        self.slack = matmul(self._imbalance(self.odds(outputs)), representation.mT).abs_()
+        _, outputs = networks.forward()
+        self.slack = networks.moments(self._imbalance(self.odds(outputs))).abs_()
         self.slack_gradient = torch.zeros_like(self.slack)
         self.variables = [(networks.parameters, networks.gradient)]
         # A known propensity balances the arms by design.
@@ -90,16 +89,16 @@ class PairObjective:
             self.variables.append((self.slack, self.slack_gradient))
 
     def differentiate(self) -> None:
-        representation, outputs = self.networks.forward()
+        _, outputs = self.networks.forward()
         odds = self.odds(outputs)
         logit = outputs[:, LOGIT]
         direct = through_logit = None
         if self._constrained:
             imbalance = self._imbalance(odds)
-            moment_gradient = self._differentiate_constraint(matmul(imbalance, representation.mT))
+            moment_gradient = self._differentiate_constraint(self.networks.moments(imbalance))
             direct = (moment_gradient, imbalance)
         if direct is not None and self._rows.known_logit is None:
-            through_odds = matmul(moment_gradient, representation).mul_(self._own_arm).sum(dim=1)
+            through_odds = self.networks.heads(moment_gradient).mul_(self._own_arm).sum(dim=1)
             through_logit = through_odds.mul_(odds).mul_(logit.abs() < self._logit_bound)
 
         # From here `outputs` turns into its own gradient.

@@ -90,7 +90,7 @@ def train_pairs(
         differences = np.stack([predictions[i] - predictions[j] for i, j in pairs[batch]])
         difference, weight = map(start.units.tensor, _unit_free(differences, settings.weight))
         parameters = start.parameters.repeat(len(difference), 1)
-        networks = Networks(architecture, parameters, rows.inputs)
+        networks = Networks(architecture, parameters, rows.inputs, settings.is_long)
         objective = PairObjective(
             networks, rows, difference, weight, settings, clip, strength, constrain_known
         )

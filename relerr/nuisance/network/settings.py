@@ -11,6 +11,7 @@ _CHOICES = {
     "fit_on": ("train", "test"),
 }
 _POSITIVE = ("width", "learning_rate", "warm_steps", "warm_learning_rate", "max_rows")
+_LONG_FIT_EPOCHS = 200
 
 
 @dataclass
@@ -49,3 +50,8 @@ class NetworkSettings:
                 require(0 < value < math.inf, key, value, "above 0")
             else:
                 require(0 <= value < math.inf, key, value, "0 or more")
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a fit takes long enough to be worth compiling for, and keeping in the cache."""
+        return self.epochs >= _LONG_FIT_EPOCHS

@@ -3,24 +3,33 @@
 from pathlib import Path
 
 from relerr.core.files import write_atomically
-from relerr.experiments.reproduction import EFFECTS, INTERVALS, OF_THE_PAPER, Runs
+from relerr.experiments.reproduction import (
+    EFFECTS,
+    INTERVALS,
+    OF_THE_PAPER,
+    PAPER,
+    PUBLISHED,
+    READINGS,
+    Runs,
+)
 from relerr.render.escaping import latex_text
 from relerr.render.formats import latex_float, latex_grid, write_table
-from relerr.render.page import png_data_uri, render_page
-from relerr.render.table import DisplayTable, with_new_notes
+from relerr.render.table import DisplayTable
 from relerr.render.terminal import terminal_text, wrapped
+from relerr.report.page import Section, for_reading, provenance, write_page
 from relerr.report.paper import BRACKETS
-from relerr.report.reproduction.claims import NOT_RUN, claims_table, reasons_table
-from relerr.report.reproduction.sections import Section, build_sections, for_reading
-from relerr.report.reproduction.summary import summary, tally
+from relerr.report.reproduction.claims import claims_table, judge_claims, reasons_table
+from relerr.report.reproduction.notes import TRAINED
+from relerr.report.reproduction.sections import build_sections
+from relerr.report.reproduction.summary import summary
 
 _TITLE = "relerr beside the paper"
-PAPER = (
-    "Guo, Li, Tian and Wu, A Relative Error-Based Evaluation Framework of Heterogeneous Treatment "
-    "Effect Estimators (arXiv 2510.16419)"
+_SOURCE = (
+    "The experiments are those of Guo, Li, Tian and Wu, A Relative Error-Based Evaluation "
+    "Framework of Heterogeneous Treatment Effect Estimators (arXiv 2510.16419)."
 )
 _FIGURES = {"figure1": "coverage", "figure2": "selection_accuracy"}
-_TABLE_NAMES = {EFFECTS: "accuracy", INTERVALS: "nuisances"}
+_TABLE_NAMES = {EFFECTS: "accuracy", INTERVALS: "nuisances", READINGS: "pair_by_pair"}
 _PREAMBLE = r"""\documentclass[10pt]{article}
 \usepackage[a4paper,margin=18mm]{geometry}
 \usepackage[T1]{fontenc}
@@ -39,37 +48,32 @@ _PREAMBLE = r"""\documentclass[10pt]{article}
 
 
 def write_reproduction(runs: Runs, missing: dict[str, str], folder: Path) -> str:
-    """Write all of a reproduction's tables, figures and pages; return the verdicts.
+    """Write all of a reproduction's tables, figures and pages; return what was found.
 
-    `runs` are keyed by (data set, part). `missing` says why anything could not be made.
+    `missing` says why anything could not be made.
     """
-    claims, sections = claims_table(runs, missing), build_sections(runs)
-    reasons = reasons_table(claims)
-    for table in (claims, reasons, *(table for each in sections for table in each.tables)):
+    claims, sections = judge_claims(runs, missing), build_sections(runs)
+    verdicts, reasons = claims_table(claims), reasons_table(claims)
+    tables = [table for each in sections for table in (*each.tables, *each.unshown)]
+    for table in (verdicts, reasons, *tables):
         write_table(table, folder)
     for picture in (picture for each in sections for picture in each.pictures):
-        write_atomically(folder / "figures" / f"{picture.name}.png", picture.png)
+        picture.write(folder / "figures")
     for name in OF_THE_PAPER:
         _write_own_file(name, sections, folder)
-    origin = f"The experiments of {PAPER}, run again. {BRACKETS} {_origin(runs)}".strip()
-    preface, gaps = [origin, *summary(runs, claims)], missing_lines(missing)
-    sections = for_reading([Section("claims", "Verdicts", [claims]), *sections])
-    page = render_page(
-        "relerr.report",
-        "reproduction.html",
-        title=_TITLE,
-        preface=preface,
-        gaps=gaps,
-        reasons=reasons,
-        sections=sections,
-        data_uri=png_data_uri,
-    )
-    write_atomically(folder / "report.html", page)
+
+    (headline, *findings), gaps = summary(runs, claims), missing_lines(missing)
+    origin = f"{_SOURCE} {BRACKETS} {provenance([run for each in runs.values() for run in each])}"
+    if len(verdicts.frame):
+        sections = [Section("claims", "Verdicts", [verdicts]), *sections]
+    shown_reasons = reasons if len(reasons.frame) else None
+    write_page(folder, _TITLE, sections, [*findings, origin], gaps, headline, shown_reasons)
+    preface = [headline, *gaps, *findings, origin]
     write_atomically(
-        folder / "report.tex", latex_document(_TITLE, preface + gaps, reasons, sections)
+        folder / "report.tex", latex_document(_TITLE, preface, reasons, for_reading(sections))
     )
-    ending = [wrapped(tally(claims)), f"Every table, beside the paper's: {folder / 'report.html'}"]
-    return "\n".join([*_verdict_lines(claims), "", *map(wrapped, gaps), *ending])
+    ending = f"Each verdict with its reason, and every table: {folder / 'report.html'}"
+    return "\n\n".join([*map(wrapped, [headline, *gaps, *findings]), ending])
 
 
 def write_target(name: str, runs: Runs, folder: Path) -> str:
@@ -79,7 +83,7 @@ def write_target(name: str, runs: Runs, folder: Path) -> str:
     for table in tables:
         write_table(table, folder)
     path = _write_own_file(name, sections, folder) if name in OF_THE_PAPER else None
-    texts = [terminal_text(tables) * (name not in _FIGURES), f"Wrote {path}" if path else ""]
+    texts = ["" if name in _FIGURES else terminal_text(tables), f"Wrote {path}" if path else ""]
     return "".join(f"{text}\n\n" for text in texts if text)
 
 
@@ -87,48 +91,33 @@ def _tables_of(name: str, sections: list[Section]) -> list[DisplayTable]:
     shown = [table for each in sections for table in each.tables if table.name not in each.details]
     if name not in OF_THE_PAPER:
         whole = [table for each in sections if each.name == name for table in each.tables]
-        return [table for table in shown if table in whole or table.name == name]
-    names = [f"{_TABLE_NAMES.get(part, part)}_{data}" for data, part in OF_THE_PAPER[name].parts]
-    return [table for table in shown if table.name in names]
+        return [table for table in shown if table in whole or _plain(table.name) == name]
+    parts = OF_THE_PAPER[name].parts
+    names = [f"{_TABLE_NAMES.get(part.name, part.name)}_{part.dataset}" for part in parts]
+    return [table for table in shown if _plain(table.name) in names]
+
+
+def _plain(name: str) -> str:
+    """A table's or a figure's name without its schedule."""
+    return name.removesuffix(f"_{PAPER}")
 
 
 def _write_own_file(name: str, sections: list[Section], folder: Path) -> Path | None:
     """One of the paper's tables or figures, by its number, at the top of the folder."""
-    content: str | bytes
     if name in _FIGURES:
-        pictures = [picture for each in sections for picture in each.pictures]
-        path = folder / f"{name}.png"
-        content = b"".join(each.png for each in pictures if each.name == _FIGURES[name])
-    else:
-        path = folder / f"{name}.tex"
-        content = "\n".join(map(latex_float, with_new_notes(_tables_of(name, sections), set())))
-    if content:
-        write_atomically(path, content)
-    return path if content else None
+        for picture in (picture for each in sections for picture in each.pictures):
+            if _plain(picture.name) == _FIGURES[name]:  # the paper's schedule comes first
+                picture.write(folder, name)
+                return folder / f"{name}.png"
+    elif tables := _tables_of(name, sections):
+        write_atomically(folder / f"{name}.tex", "\n".join(map(latex_float, tables)))
+        return folder / f"{name}.tex"
+    return None
 
 
 def missing_lines(missing: dict[str, str]) -> list[str]:
-    return [f"Not made: {name}. {why}" for name, why in missing.items()]
-
-
-def _origin(runs: Runs) -> str:
-    every = [run for found in runs.values() for run in found]
-    if not every:
-        return ""
-    seeds = ", ".join(dict.fromkeys(str(run.config["seed"]) for run in every))
-    versions = ", ".join(f"{name} {version}" for name, version in every[0].versions.items())
-    return f"Seed {seeds}; {versions}."
-
-
-def _verdict_lines(claims: DisplayTable) -> list[str]:
-    lines = []
-    for claim, rows in claims.frame[claims.frame["reason"] != NOT_RUN].groupby("claim", sort=False):
-        lines.append(claim)
-        for row in rows.itertuples():
-            printed = f" Against the printed baselines: {row.printed}." * bool(row.printed_reason)
-            text = f"{row.dataset}: {row.verdict}. Published figure: {row.figure}.{printed}"
-            lines.append(wrapped(f"{text} {row.reason}", indent=4 * " ")[2:])
-    return lines
+    names = {PUBLISHED: "the readings with IHDP's published outcomes"}
+    return [f"Not made: {names.get(name, name)}. {why}" for name, why in missing.items()]
 
 
 def latex_document(
@@ -143,7 +132,7 @@ def latex_document(
         parts.append(f"\\section{{{latex_text(section.title)}}}")
         parts += [
             f"\\fitted{{{latex_text(picture.caption)}}}"
-            f"{{\\includegraphics[width=0.8\\linewidth]{{figures/{picture.name}.png}}}}"
+            f"{{\\includegraphics[width=0.8\\linewidth]{{figures/{picture.name}.pdf}}}}"
             for picture in section.pictures
         ]
         parts += [
@@ -155,7 +144,8 @@ def latex_document(
     for claim, rows in reasons.frame.groupby("claim", sort=False):
         parts.append(f"\\subsubsection*{{{latex_text(claim)}}}")
         parts += [
-            f"\\textbf{{{row.question} on {row.dataset}: {row.verdict}.}} {latex_text(row.reason)}"
+            f"\\textbf{{{row.question} on {row.dataset}, {TRAINED[row.schedule]}: {row.verdict}.}} "
+            + latex_text(row.reason)
             for row in rows.itertuples()
         ]
     return "\n\n".join([*parts, "\\end{document}\n"])

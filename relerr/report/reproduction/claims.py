@@ -1,4 +1,4 @@
-"""The paper's claims, and the comparisons that test each.
+"""The paper's claims, and the table of their verdicts.
 
 Each is asked three things: is the published figure reached, and does the published ordering hold,
 against the baselines as the paper prints them and against the baselines as they are run here?
@@ -6,331 +6,204 @@ against the baselines as the paper prints them and against the baselines as they
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
 
-from relerr.experiments.reproduction import EFFECTS, INTERVALS, Runs, runs_of
-from relerr.experiments.results import Run
+from relerr.experiments.reproduction import (
+    EFFECTS,
+    INTERVALS,
+    PAPER,
+    SCHEDULES,
+    WARM,
+    Part,
+    Runs,
+    runs_of,
+)
 from relerr.render.table import EMPTY, Column, DisplayTable
 from relerr.report import paper
-from relerr.report.measures import SHARES, TITLES, estimator_scores, score_intervals
-from relerr.report.paper import as_number
 from relerr.report.reproduction import verdicts
-from relerr.report.reproduction.verdicts import (
-    NOT_COMPARABLE,
-    NOT_REPRODUCED,
-    Contrast,
-    Verdict,
-    judge_advantage,
-    judge_coverage,
-    judge_figures,
-    judge_stability,
+from relerr.report.reproduction.method_claims import (
+    better_selection,
+    lowest_error,
+    nominal_coverage,
 )
-from relerr.report.sweep import describe, in_order, reference_of
+from relerr.report.reproduction.notes import SCHEDULE_NAMES
+from relerr.report.reproduction.printed import TOLERANCE
+from relerr.report.reproduction.sweep_claims import (
+    ESSENTIAL_MARGIN,
+    is_stable,
+    needs_constraint,
+    spares_cross_entropy,
+)
+from relerr.report.reproduction.verdicts import NOT_RUN, UNRUN, Answers, Verdict
 
-# For an error, a margin is this fraction of the reference's; for a share, it is absolute.
-ESSENTIAL_MARGIN, STABLE_MARGIN = 0.05, 0.1
 QUESTIONS = {
     "figure": "Published figure",
     "printed": "Claim, against the printed baselines",
     "verdict": "Claim, as run here",
 }
 REASONS = {"figure": "figure_reason", "printed": "printed_reason", "verdict": "reason"}
-NOT_RUN = "Not run: there are no results."
 _WITH_TRUTH, _EVERY = ("ihdp", "twins"), ("ihdp", "twins", "jobs")
-_OTHER_COHORT = Verdict(NOT_COMPARABLE, "Our cohort is not the paper's, and sets √PEHE's level.")
-_RIVALS = ("linear", "boosting")
-
-Contrasts = Callable[[list[Run], str], list[Contrast]]
+_NO_BASELINES = Verdict(EMPTY, "")
 
 
 @dataclass(frozen=True)
-class _Claim:
-    """`figures` sets ours beside the paper's own, and `printed` beside its baselines', if any."""
+class Claim:
+    """`part` names the runs that test it."""
 
     statement: str
     datasets: tuple[str, ...]
     part: str
-    judge: Callable[[list[Run], str], Verdict]
-    figures: Contrasts
-    printed: Contrasts | None = None
+    test: Callable[[Runs, Part], Answers]
+    has_baselines: bool = False
 
 
-def claims_table(runs: Runs, missing: dict[str, str]) -> DisplayTable:
-    """The three verdicts on each claim. The frame has their reasons too."""
-    rows = []
-    for claim in _CLAIMS:
-        for dataset in claim.datasets:
-            why = "Not run: the data set is missing." if dataset in missing else NOT_RUN
-            answers = dict.fromkeys(QUESTIONS, Verdict(NOT_COMPARABLE, why))
-            measure, means = "", (math.nan, math.nan)
-            if found := runs_of(runs, dataset, claim.part):
-                figures = claim.figures(found, dataset)
-                printed = claim.printed(found, dataset) if claim.printed else []
-                answers = {
-                    "figure": judge_printed(judge_figures, figures, dataset),
-                    "printed": judge_printed(judge_advantage, printed, dataset),
-                    "verdict": claim.judge(found, dataset),
-                }
-                if figures:
-                    measure, means = figures[0].label.partition(",")[0], figures[0].means
-            if not claim.printed:
-                answers["printed"] = Verdict(EMPTY, "")
-            row = {"claim": claim.statement, "dataset": dataset}
-            for key in ("verdict", "figure", "printed"):
-                row |= {key: answers[key].outcome, REASONS[key]: answers[key].reason}
-            rows.append(row | {"measure": measure, "value": means[0], "value_paper": means[1]})
-    columns = [
-        Column("claim", "Claim"),
-        Column("dataset", "Data"),
-        Column("measure", "Measure"),
-        Column("value", "Here [published]", "number"),
-        *(Column(key, title) for key, title in QUESTIONS.items()),
-    ]
-    return DisplayTable(
-        "claims", "The paper's claims", pd.DataFrame(rows), columns, _RULES, "claim"
-    )
+def _lowest(title: str, metric: str, datasets: tuple[str, ...]) -> Claim:
+    test = partial(lowest_error, metric)
+    return Claim(f"Lowest {title}", datasets, EFFECTS, test, has_baselines=True)
 
 
-def reasons_table(claims: DisplayTable) -> DisplayTable:
-    rows = [
-        (row["claim"], row["dataset"], question, row[key], row[REASONS[key]])
-        for row in claims.frame.to_dict("records")
-        for key, question in QUESTIONS.items()
-        if row[REASONS[key]] not in ("", NOT_RUN)
-    ]
-    titles = {"claim": "Claim", "dataset": "Data", "question": "Question", "verdict": "Verdict"}
-    columns = [*map(Column, titles, titles.values()), Column("reason", "Reason", "prose")]
-    frame = pd.DataFrame(rows, columns=[*titles, "reason"])
-    return DisplayTable("reasons", "The reasons for each verdict", frame, columns, [], "claim")
+def _stable(title: str, key: str, span: tuple[float, float] = (0, math.inf)) -> Claim:
+    test = partial(is_stable, f"network.{key}", span)
+    return Claim(f"Stable in {title}", _EVERY, f"sensitivity_{key}", test)
 
 
-def judge_printed(
-    judge: Callable[[list[Contrast], int], Verdict], contrasts: list[Contrast], dataset: str
-) -> Verdict:
-    """`judge`'s verdict on those of the contrasts with printed figures that mean something."""
-    fair = [each for each in contrasts if dataset != "twins" or not each.label.startswith("√PEHE")]
-    return _OTHER_COHORT if contrasts and not fair else judge(fair, paper.REPEATS[dataset])
-
-
-def beside_printed(
-    run: Run, measure: str, row: str | None = None, name: str | None = None, part: str = ""
-) -> list[Contrast]:
-    """Our `name` minus the paper's `row`, both by default its method; empty if none is printed."""
-    dataset, share = run.config["dataset"]["name"], measure in SHARES
-    method = paper.NUISANCE if share else paper.LEARNER
-    printed = paper.published(dataset, part or ("nuisances" if share else "accuracy"))
-    cells = printed[
-        (printed["measure"] == measure)
-        & (printed["row"].map(as_number) == as_number(row or method))
-    ]
-    whose = f"here − published at {_name(run)}" if part else f"here − published {row or ''}"
-    return [
-        Contrast.with_printed(
-            f"{TITLES[measure]}, {whose.strip()}",
-            measured(run, measure, name),
-            cell.value,
-            cell.sd,
-            paper.REPEATS[dataset],
-            sign=1 if share else -1,
-        )
-        for cell in cells.itertuples()
-    ]
-
-
-def printed_baselines(dataset: str) -> list[str]:
-    return [
-        name
-        for name in paper.published(dataset, "accuracy")["row"].unique()
-        if name != paper.LEARNER
-    ]
-
-
-def _beside(
-    measures: tuple[str, ...], rows: tuple[str | None, ...], runs: list[Run], dataset: str
-) -> list[Contrast]:
-    """With no `rows`, beside every printed baseline."""
-    return [
-        contrast
-        for row in rows or printed_baselines(dataset)
-        for measure in measures
-        for contrast in beside_printed(runs[0], measure, row)
-    ]
-
-
-def _harm_beside(runs: list[Run], dataset: str) -> list[Contrast]:
-    """What taking L_const away costs here, beside what it costs in the paper."""
-    recipes = {run.setting.get("recipe"): run for run in runs}
-    if not {"no_constraint", "default"} <= recipes.keys():
-        return []
-    printed = paper.published(dataset, "ablation").set_index(["row", "measure"])["value"]
-    contrasts = []
-    for measure in _watched(dataset, "selection_accuracy"):
-        without, default = (
-            measured(recipes[name], measure).groupby(level=0).mean()
-            for name in ("no_constraint", "default")
-        )
-        contrasts.append(
-            Contrast.with_printed(
-                f"Change in {TITLES[measure][0].lower()}{TITLES[measure][1:]}, here − published",
-                without - default,
-                printed["no_constraint", measure] - printed["default", measure],
-                math.nan,
-                paper.REPEATS[dataset],
-                sign=-1 if measure in SHARES else 1,
-            )
-        )
-    return contrasts
-
-
-def _grid_beside(part: str, runs: list[Run], dataset: str) -> list[Contrast]:
-    """The error at every value of the paper's grid, our highest first."""
-    contrasts = [
-        contrast
-        for run in runs
-        for value in run.setting.values()
-        for contrast in beside_printed(run, _watched(dataset)[0], value, part=part)
-    ]
-    return sorted(contrasts, key=lambda each: -each.means[0])
-
-
-def _watched(dataset: str, *shares: str) -> list[str]:
-    return ["policy_risk_out"] if dataset == "jobs" else ["pehe_out", *shares]
-
-
-def measured(run: Run, measure: str, name: str | None = None) -> pd.Series:
-    """By repeat: a nuisance's share over the paper's pairs, or an estimator's error."""
-    if measure in SHARES:
-        scores = paper.among_candidates(score_intervals(run))
-        return scores.loc[scores["nuisance"] == (name or paper.NUISANCE), measure]
-    return estimator_scores(run, name or paper.LEARNER).reindex(columns=[measure])[measure]
-
-
-def _covers(runs: list[Run], dataset: str) -> Verdict:
-    return judge_coverage(measured(runs[0], "coverage"), runs[0].config["level"])
-
-
-def _selects_better(runs: list[Run], dataset: str) -> Verdict:
-    selection = partial(measured, runs[0], "selection_accuracy")
-    contrasts = [
-        Contrast.of(f"Selection accuracy, {paper.NUISANCE} − {name}", selection(), selection(name))
-        for name in _RIVALS
-    ]
-    return judge_advantage(contrasts, paper.REPEATS[dataset])
-
-
-def _is_lowest(metric: str, runs: list[Run], dataset: str) -> Verdict:
-    contrasts = [
-        Contrast.of(
-            f"{TITLES[measure]}, {paper.LEARNER} − {name}",
-            measured(runs[0], measure),
-            measured(runs[0], measure, name),
-            sign=-1,
-        )
-        for name in printed_baselines(dataset)
-        for measure in (f"{metric}_out", f"{metric}_in")
-    ]
-    return judge_advantage(contrasts, paper.REPEATS[dataset])
-
-
-def _change(run: Run, reference: Run, measure: str, fraction: float) -> Contrast:
-    """Its sign is that of a change for the worse."""
-    before = measured(reference, measure)
-    return Contrast.of(
-        f"{TITLES[measure]}, {_name(run)} − {_name(reference)}",
-        measured(run, measure),
-        before,
-        margin=fraction if measure in SHARES else fraction * before.astype(float).mean(),
-        sign=-1 if measure in SHARES else 1,
-    )
-
-
-def _name(run: Run) -> str:
-    return describe(run).removeprefix("network.").removeprefix("recipe=")
-
-
-def _needs_constraint(runs: list[Run], dataset: str) -> Verdict:
-    recipes = {run.setting.get("recipe"): run for run in runs}
-    contrasts = [
-        _change(recipes["no_constraint"], recipes["default"], measure, ESSENTIAL_MARGIN)
-        for measure in _watched(dataset, "selection_accuracy")
-        if {"no_constraint", "default"} <= recipes.keys()
-    ]
-    return judge_advantage(contrasts, paper.REPEATS[dataset])
-
-
-def _is_stable(runs: list[Run], dataset: str) -> Verdict:
-    if stopped := [run for run in in_order(runs) if run.stopped]:
-        return Verdict(NOT_REPRODUCED, f"{describe(stopped[0])} stopped. {stopped[0].stopped}")
-    reference = reference_of(runs[0], runs)
-    contrasts = [
-        _change(run, reference, measure, STABLE_MARGIN)
-        for run in in_order(runs)
-        if run is not reference
-        for measure in _watched(dataset, "coverage", "selection_accuracy")
-    ]
-    return judge_stability(contrasts)
-
-
-def _lowest(title: str, metric: str, datasets: tuple[str, ...]) -> _Claim:
-    beside = partial(_beside, (f"{metric}_out", f"{metric}_in"))
-    judge, own, baselines = (
-        partial(_is_lowest, metric),
-        partial(beside, (None,)),
-        partial(beside, ()),
-    )
-    return _Claim(f"Lowest {title}", datasets, EFFECTS, judge, own, baselines)
-
-
-def _stable(symbol: str, part: str) -> _Claim:
-    return _Claim(f"Stable in {symbol}", _EVERY, part, _is_stable, partial(_grid_beside, part))
-
-
-_CLAIMS = (
-    _Claim(
-        "Nominal coverage",
-        _WITH_TRUTH,
-        INTERVALS,
-        _covers,
-        partial(_beside, ("coverage",), (None,)),
-    ),
-    _Claim(
-        "Better selection than linear and boosting",
-        _WITH_TRUTH,
-        INTERVALS,
-        _selects_better,
-        partial(_beside, ("selection_accuracy",), (None,)),
-        partial(_beside, ("selection_accuracy",), _RIVALS),
-    ),
+COVERAGE = Claim("Nominal coverage", _WITH_TRUTH, INTERVALS, nominal_coverage)
+SELECTION = Claim(
+    "Better selection than linear and boosting",
+    _WITH_TRUTH,
+    INTERVALS,
+    better_selection,
+    has_baselines=True,
+)
+LOWEST = (
     _lowest("PEHE", "pehe", _WITH_TRUTH),
     _lowest("ATE error", "ate_error", _WITH_TRUTH),
     _lowest("policy risk", "policy_risk", ("jobs",)),
     _lowest("ATT error", "att_error", ("jobs",)),
-    _Claim("L_const is essential", _EVERY, "ablation", _needs_constraint, _harm_beside),
-    _stable("λ₁", "sensitivity_lambda1"),
-    _stable("ρ", "sensitivity_rho"),
 )
+CONSTRAINT = Claim("L_const is essential", _EVERY, "ablation", needs_constraint)
+CROSS_ENTROPY = Claim("Removing L_ce costs little", _EVERY, "ablation", spares_cross_entropy)
+STABLE = (
+    _stable("λ₁", "lambda1"),
+    _stable("λ₂ from 0.5 to 5", "lambda2", (0.5, 5)),
+    _stable("ρ", "rho"),
+)
+CLAIMS = (COVERAGE, SELECTION, *LOWEST, CONSTRAINT, CROSS_ENTROPY, *STABLE)
+
+
+def judge_claims(runs: Runs, missing: dict[str, str]) -> pd.DataFrame:
+    """The rows of claims.csv: each claim on each of its data sets, under each schedule run."""
+    schedules = [each for each in SCHEDULES if any(part.schedule == each for part in runs)]
+    return pd.DataFrame(
+        _row(claim, Part(schedule, dataset, claim.part), runs, dataset in missing)
+        for schedule in schedules or [PAPER]
+        for claim in CLAIMS
+        for dataset in claim.datasets
+    )
+
+
+def _row(claim: Claim, part: Part, runs: Runs, is_missing: bool) -> dict[str, object]:
+    if any(run.seconds or run.stopped for run in runs_of(runs, part)):
+        answers = claim.test(runs, part)
+    else:
+        unrun = replace(UNRUN, reason="The data set is missing.") if is_missing else UNRUN
+        answers = Answers(unrun, unrun, unrun if claim.has_baselines else None)
+    row: dict[str, object] = {"claim": claim.statement, "dataset": part.dataset}
+    for key in ("verdict", "figure", "printed"):
+        answer = getattr(answers, key) or _NO_BASELINES
+        row |= {key: answer.outcome, REASONS[key]: answer.reason}
+    shown = answers.figure.shown
+    value, printed = shown.means if shown else (math.nan, math.nan)
+    return row | {
+        "measure": shown.label.partition(",")[0] if shown else "",
+        "value": value,
+        "value_paper": printed,
+        "schedule": part.schedule,
+        "reading": answers.verdict.reading,
+        "figure_reading": answers.figure.reading,
+    }
+
+
+def claims_table(claims: pd.DataFrame) -> DisplayTable:
+    """The verdicts under the paper's schedule, with the warm start's beside them.
+
+    Only the claims that were tested are shown. The CSV file has all of `claims`.
+    """
+    tested = claims[claims["verdict"] != NOT_RUN]
+    frame, warm = (tested[tested["schedule"] == each] for each in (PAPER, WARM))
+    title = "The paper's claims, with the network trained as the paper says"
+    columns = [
+        Column("claim", "Claim"),
+        Column("dataset", "Data"),
+        Column("measure", "Measure", group="figure"),
+        Column("value", "Here [published]", "number", group="figure"),
+        *(Column(key, question, group=key) for key, question in QUESTIONS.items()),
+    ]
+    if frame.empty and len(warm):
+        frame, title = warm, "The paper's claims, with our warm start in place of its training"
+    elif len(warm):
+        keys = ["claim", "dataset"]
+        ours = warm[keys].assign(warm_verdict=warm["verdict"])
+        frame = frame.merge(ours, how="left", on=keys).fillna({"warm_verdict": NOT_RUN})
+        columns.append(Column("warm_verdict", "The same with our warm start", group="verdict"))
+    return DisplayTable("claims", title, frame, columns, _RULES, "claim", records=claims)
+
+
+def reasons_table(claims: pd.DataFrame) -> DisplayTable:
+    rows = [
+        {
+            "claim": row["claim"],
+            "dataset": row["dataset"],
+            "question": question,
+            "verdict": row[key],
+            "reason": row[REASONS[key]],
+            "schedule": row["schedule"],
+            "training": SCHEDULE_NAMES[row["schedule"]],
+        }
+        for row in claims.to_dict("records")
+        for key, question in QUESTIONS.items()
+        if row[key] not in (EMPTY, NOT_RUN)
+    ]
+    keys = ["claim", "dataset", "question", "verdict", "reason", "schedule", "training"]
+    columns = [
+        Column("claim", "Claim"),
+        Column("dataset", "Data"),
+        Column("training", "Training"),
+        Column("question", "Question"),
+        Column("verdict", "Verdict"),
+        Column("reason", "Reason", "prose"),
+    ]
+    frame = pd.DataFrame(rows, columns=keys)
+    return DisplayTable("reasons", "The reasons for each verdict", frame, columns, [], "claim")
+
+
 _RULES = [
-    f"The claims concern the paper's method, {paper.NUISANCE} and {paper.LEARNER}; stacked and "
-    "ensemble are relerr's own and play no part. Intervals are judged on the paper's three pairs. "
-    f"Differences are paired by repeat, with {verdicts.CONFIDENCE:.0%} intervals in parentheses. "
-    f"No claim is judged on fewer than {verdicts.FEWEST_REPEATS} repeats.",
+    f"The claims concern the paper's method, {paper.NUISANCE} and {paper.LEARNER}. Differences are "
+    f"paired by repeat, and judged at {verdicts.CONFIDENCE:.0%}. No claim is judged on fewer than "
+    f"{verdicts.FEWEST_REPEATS} repeats. A dash marks a claim that involves no baseline, and "
+    f'"{verdicts.OTHER_DATA}" a figure that our data cannot be compared with.',
+    "Where the paper can be read in several ways, a claim and a figure each get the kindest "
+    "reading, and its reason names that. The figure shown is that reading's, so it leans the "
+    "paper's way. Showing an advantage allows for the number of readings, by Bonferroni's "
+    "correction.",
     "A published figure is reached if ours is better, or if as many repeats as the paper's show "
-    "no shortfall beyond chance, in and out of sample. For a stability claim that is the error at "
-    "every value of the grid, of which our highest is shown; for L_const it is the harm of "
-    "removing it. Differences from a printed figure allow for the paper's own Monte Carlo error. "
-    "A dash marks a claim that involves no baseline.",
+    "no shortfall beyond chance, which includes the paper's own. For stability the figure is the "
+    "error at every value, of which our highest is shown. For a loss it is the harm of removing "
+    "it.",
     "Coverage is reproduced if its interval reaches the level and rules out a shortfall of "
-    f"{verdicts.COVERAGE_SHORTFALL:g}.",
+    f"{verdicts.COVERAGE_SHORTFALL:g}. Selection accuracy counts only in a reading whose coverage "
+    "falls no further short than that.",
     "Better, lowest and essential are reproduced if every comparison's interval shows them; lowest "
     "means below each of the eleven baselines, in and out of sample. They are not reproduced if "
-    "one comparison rules them out (with Bonferroni's correction), or if as many repeats as the "
-    "paper's do not show them.",
-    "Essential: without L_const, √PEHE out (on Jobs, policy risk out) rises by over "
-    f"{ESSENTIAL_MARGIN:.0%} and selection accuracy falls by over {ESSENTIAL_MARGIN:g}. Stable: at "
-    f"every value, that error stays within {STABLE_MARGIN:.0%}, and coverage and selection "
-    f"accuracy within {STABLE_MARGIN:g}, of the result at the paper's value. The margins are "
-    "ours; the paper states none.",
+    "one comparison rules them out, or if as many repeats as the paper's do not show them.",
+    f"Essential: without L_const, an error out of sample rises by over {ESSENTIAL_MARGIN:.0%}. "
+    "Where the true δ is known, selection accuracy must also fall by over "
+    f"{ESSENTIAL_MARGIN:g}, or the intervals widen by over {ESSENTIAL_MARGIN:.0%}.",
+    "Stable, and costs little: √PEHE out (or else the policy risk), coverage and selection "
+    "accuracy change by no more than in the paper's own table, plus "
+    f"{TOLERANCE:.0%} of the error or {TOLERANCE:g} of a share. The paper states no margins, so "
+    "all of these are ours.",
 ]

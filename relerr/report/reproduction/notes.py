@@ -2,6 +2,7 @@
 
 import math
 
+from relerr.experiments.reproduction import PAPER, WARM
 from relerr.experiments.results import Run
 from relerr.render.table import decimals_for, number_text
 from relerr.report import paper
@@ -11,17 +12,15 @@ METHODS = (
     f"The paper's method (its Ours) is {paper.LEARNER} for effects and {paper.NUISANCE} for "
     "intervals. ensemble and stacked are relerr's own."
 )
-BY_GAP = (
-    "Selection accuracy against the true gap. The paper's points stand at its gap of means, and "
-    "their lines reach to its gap in a repeat."
-)
+SCHEDULE_NAMES = {PAPER: "the paper's", WARM: "warm start (ours)"}
+TRAINED = {PAPER: "trained as the paper says", WARM: "with our warm start"}
 OF_RANKING = (
-    "The rank is by mean √PEHE out, and on Jobs by policy risk out. Errors that agree to three "
-    "decimals share a rank. On Twins and Jobs most of the differences are within chance.",
+    "The rank is by mean √PEHE out, or by policy risk out where the effects are unknown. Errors "
+    "that agree to three decimals share a rank, and neighbours may differ only by chance.",
     f"Seconds: the median CPU time of one fit and its predictions, on one thread. {paper.LEARNER} "
     "needs its candidates as well, whose time is not counted.",
 )
-OF_ACCURACY = {
+_OF_ACCURACY = {
     "ihdp": [
         "IHDP is the first NPCI realisation with fresh noise in each repeat. The baselines are "
         "relerr's implementations, not the paper's code; scigan and descn are adaptations."
@@ -43,19 +42,30 @@ OF_ACCURACY = {
 }
 _OF_SWEEPS = {
     "ablation": [
-        "no_cross_entropy is the paper's L_wls & L_const, and no_constraint its L_wls & L_ce; each "
-        "loss is removed from the warm start too. warm_start_only takes no step of the paper's "
-        "loss. The others begin at a fitted warm start, which the paper does not have, so a "
-        "missing loss can do less harm here."
+        "no_cross_entropy is the paper's L_wls & L_const, and no_constraint its L_wls & L_ce."
     ],
     "recipes": [
-        "as_printed: the paper's signed weight, whose loss has no lower bound. cold_test: the "
-        "weight |d|, no warm start, fitted on the test rows that it scores. cold_train: the same "
-        "on the training rows. cold_regularised: that with weight decay and cheaper slack. "
-        "sign_split: the default with heads that also read sign(d)·Φ. Under every recipe, "
-        "pair_average is fitted on the training rows."
+        "default: our warm start. as_printed: the paper's signed weight, whose loss has no lower "
+        "bound. cold_train: the paper's schedule, with the weight |d|. cold_test: the same, fitted "
+        "on the test rows that it scores. cold_regularised: cold_train with our weight decay and "
+        "cheaper slack. sign_split: the default with heads that also read sign(d)·Φ. Under every "
+        "recipe, pair_average is fitted on the training rows."
     ],
 }
+_OF_WARM_ABLATION = (
+    "warm_start_only takes no step of the paper's loss. With our warm start, the other rows begin "
+    "at that fitted network, so a missing loss does less harm; L_ce is taken out of it too."
+)
+
+
+def of_accuracy(run: Run) -> list[str]:
+    paired = [
+        name for name in run.config["estimators"] if name not in run.config.get("unpaired", [])
+    ]
+    pairs = len(paired) * (len(paired) - 1) // 2
+    trained = TRAINED[WARM if run.config["network"]["warm_start"] else PAPER]
+    averaged = f"{trained.capitalize()}, {paper.LEARNER} averages over {pairs} pairs of candidates."
+    return [METHODS, *_OF_ACCURACY[run.config["dataset"]["name"]], averaged]
 
 
 def of_sweep(part: str, run: Run) -> list[str]:
@@ -64,6 +74,8 @@ def of_sweep(part: str, run: Run) -> list[str]:
         "alone, so its errors can differ from those in the main tables."
     )
     own = [_why_rho_is_flat(run)] if part == "sensitivity_rho" else _OF_SWEEPS.get(part, [])
+    if part == "ablation" and run.config["network"]["warm_start"]:
+        own = [*own, _OF_WARM_ABLATION]
     return [candidates, *own]
 
 
@@ -91,8 +103,8 @@ def of_selection(run: Run) -> list[str]:
     gap = paper.among_candidates(run.pairs)["true_delta"].abs().median()
     return [
         "How often a valid interval names a winner depends on the gap between two candidates, "
-        "relative to how much their predictions disagree. No baseline was weakened to set them "
-        "apart.",
+        "relative to how much their predictions disagree. No candidate in this table was weakened "
+        "to set them apart.",
         f"On {dataset} the three candidates' √PEHE out runs from {min(errors):.3f} to "
         f"{max(errors):.3f} [{theirs.min():.3f} to {theirs.max():.3f}], the median true |δ| is "
         f"{number_text(gap, decimals_for(gap))}, and the oracle names the true winner in "

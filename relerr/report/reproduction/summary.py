@@ -1,159 +1,171 @@
-"""The half page that opens a reproduction. Its figures and its comparisons come from the runs."""
+"""The half page that opens a reproduction. Its figures and its comparisons come from the runs.
+
+It speaks only of what was run, and only the paper's schedule gives a verdict on the paper.
+"""
 
 import pandas as pd
 
-from relerr.experiments.reproduction import DATASETS, EFFECTS, INTERVALS, Runs
-from relerr.experiments.results import Run
-from relerr.render.table import DisplayTable
-from relerr.report import paper
-from relerr.report.reproduction.claims import NOT_RUN, measured, printed_baselines
-from relerr.report.reproduction.sections import begun_runs
+from relerr.experiments.reproduction import DATASETS, PAPER, Runs
+from relerr.report.reproduction.claims import (
+    CONSTRAINT,
+    COVERAGE,
+    CROSS_ENTROPY,
+    LOWEST,
+    SELECTION,
+    STABLE,
+    Claim,
+)
+from relerr.report.reproduction.evidence import Evidence
 from relerr.report.reproduction.verdicts import (
-    NOT_COMPARABLE,
     NOT_REACHED,
     NOT_REPRODUCED,
+    NOT_RUN,
     REACHED,
     REPRODUCED,
-    Contrast,
-    judge_advantage,
+    TOO_FEW,
 )
+from relerr.report.tables import in_words
+
+# What is said of a claim where it holds, and where it does not.
+_WORDS = {
+    CONSTRAINT: (
+        "The constraint L_const is essential on {}.",
+        "The constraint is not shown to be essential on {}.",
+    ),
+    CROSS_ENTROPY: (
+        "Removing L_ce costs little on {}.",
+        "Removing L_ce costs more than in the paper on {}.",
+    ),
+    COVERAGE: (
+        "The intervals keep their level on {}.",
+        "The intervals cover less often than their level on {}.",
+    ),
+    SELECTION: (
+        "The network names the better model more often than linear and boosting nuisances on {}.",
+        "The network is not shown to name the better model more often than linear and boosting "
+        "nuisances on {}.",
+    ),
+}
 
 
-def summary(runs: Runs, claims: DisplayTable) -> list[str]:
-    """The tally, and a paragraph for each topic that has been run."""
-    effects = begun_runs(runs, EFFECTS)
-    recipes = {
-        run.setting["recipe"]: run
-        for part in ("recipes", "ablation")
-        for run in runs.get(("ihdp", part), [])
+def summary(runs: Runs, claims: pd.DataFrame) -> list[str]:
+    """The headline, and a paragraph each for what holds, what does not, and what we add."""
+    judged, evidence = claims[claims["schedule"] == PAPER], Evidence(runs)
+    paragraphs = {
+        "What holds": _findings(judged, evidence, REPRODUCED),
+        "What does not hold here": [
+            *_findings(judged, evidence, NOT_REPRODUCED),
+            *evidence.of_the_letter(),
+        ],
+        "The published figures": _figures(judged, evidence),
+        "What our own changes add": evidence.of_our_changes(),
     }
-    paragraphs = [
-        [tally(claims)],
-        _learner(effects),
-        _intervals(begun_runs(runs, INTERVALS)),
-        [*_loss(recipes), *_constraint(claims.frame)],
-        _to_the_letter(recipes),
-    ]
-    return [" ".join(sentences) for sentences in paragraphs if sentences]
+    found = [f"{title}. {' '.join(texts)}" for title, texts in paragraphs.items() if texts]
+    return [_headline(judged, runs), *found, *_left_open(judged)]
 
 
-def tally(claims: DisplayTable) -> str:
-    frame = claims.frame[claims.frame["reason"] != NOT_RUN]
-    if frame.empty:
-        return f"These runs test none of the paper's {len(claims.frame)} claims."
-
-    def counts(question: str, *outcomes: str) -> str:
-        verdicts = frame[question].tolist()
-        found = [(verdicts.count(each), each) for each in (*outcomes, NOT_COMPARABLE)]
-        return "{}, {} and {}".format(*(f"{n} {'is' if n == 1 else 'are'} {it}" for n, it in found))
-
-    return (
-        f"The paper makes {len(claims.frame)} claims, counted by data set"
-        + (f", of which {len(frame)} were run" if len(frame) < len(claims.frame) else "")
-        + f". Of their published figures, {counts('figure', REACHED, NOT_REACHED)}. Of the claims "
-        f"themselves, with every method run here, {counts('verdict', REPRODUCED, NOT_REPRODUCED)}. "
-        "Some compare with baselines, and can also be judged against the baselines' printed "
-        "figures. Of those, "
-        f"{counts('printed', REPRODUCED, NOT_REPRODUCED)}."
-    )
-
-
-def _learner(effects: dict[str, Run]) -> list[str]:
+def _headline(judged: pd.DataFrame, runs: Runs) -> str:
+    if runs and all(part.schedule != PAPER for part in runs):
+        return (
+            "These runs give no verdict on the paper, as they use our warm start in place of its "
+            "training. Add the paper's with relerr reproduce schedule=paper and the same out=."
+        )
+    if (judged["verdict"] == NOT_RUN).all():
+        return "These runs test none of the paper's claims."
+    if not judged["verdict"].isin([REPRODUCED, NOT_REPRODUCED]).any():
+        return "These runs have too few repeats for a verdict on the paper."
     sentences = []
-    if run := effects.get("ihdp"):
-        own, names = _mean(run, "pehe_out"), printed_baselines("ihdp")
-        ours = pd.Series({name: _mean(run, "pehe_out", name) for name in names}).dropna()
-        theirs = pd.Series({name: _printed("ihdp", "pehe_out", name) for name in names})
-        sentences.append(
-            f"Over {len(run.seconds)} repeat{'s' * (len(run.seconds) > 1)} of IHDP, the paper's "
-            f"learner has a √PEHE of {own:.3f} out of sample, where the paper has "
-            f"{_printed('ihdp', 'pehe_out'):.3f}. That mean is below {(own < theirs).sum()} of its "
-            f"{len(theirs)} baselines as printed, and {(own < ours).sum()} of them as run here."
-        )
-        if len(ours):
-            sentences.append(
-                f"The best baseline here is {ours.idxmin()}, with {ours.min():.3f}, where the "
-                f"paper has {theirs[ours.idxmin()]:.3f}."
+    needed, unneeded = (_where(judged, CONSTRAINT, each) for each in (REPRODUCED, NOT_REPRODUCED))
+    if needed:
+        rest = f", though that is not shown on {_names(unneeded)}" if unneeded else ""
+        sentences.append(f"needs its constraint on {_names(needed)}, as the paper claims{rest}.")
+    elif unneeded:
+        sentences.append(f"is not shown to need its constraint on {_names(unneeded)}.")
+    errors = [LOWEST[0], LOWEST[2]]  # √PEHE, and the policy risk
+    for outcome, words in ((NOT_REACHED, "a higher error than"), (REACHED, "as low an error as")):
+        if where := [each for claim in errors for each in _where(judged, claim, outcome, "figure")]:
+            sentences.append(f"has {words} published on {_names(where)}.")
+    if not sentences:
+        return "The network was trained as the paper says, and these are the findings."
+    return "Trained as the paper says, the network " + " It ".join(sentences)
+
+
+def _findings(judged: pd.DataFrame, evidence: Evidence, outcome: str) -> list[str]:
+    sentences, holds = [], outcome == REPRODUCED
+    for claim, (if_it_holds, if_not) in _WORDS.items():
+        if where := _where(judged, claim, outcome):
+            sentences.append((if_it_holds if holds else if_not).format(_names(where)))
+            rows = judged[judged["claim"] == claim.statement].set_index("dataset")
+            for dataset in where:
+                sentences += evidence.of_claim(claim, dataset, rows["reading"][dataset], holds)
+    return sentences + _stability(judged, outcome) + _learner(judged, outcome)
+
+
+def _stability(judged: pd.DataFrame, outcome: str) -> list[str]:
+    """Settings that fare alike share a clause."""
+    settings: dict[str, list[str]] = {}
+    for claim in STABLE:
+        if where := _where(judged, claim, outcome):
+            settings.setdefault(_names(where), []).append(
+                claim.statement.removeprefix("Stable in ")
             )
-    if run := effects.get("twins"):
-        sentences.append(
-            f"On Twins, where our cohort is not the paper's, the learner has "
-            f"{_mean(run, 'pehe_out'):.3f} and a constant effect "
-            f"{_mean(run, 'pehe_out', 'constant_effect'):.3f}."
-        )
-    if run := effects.get("jobs"):
-        sentences.append(
-            f"On Jobs the learner's policy risk is {_mean(run, 'policy_risk_out'):.3f} (published: "
-            f"{_printed('jobs', 'policy_risk_out'):.3f}), and that of treating everyone "
-            f"{_mean(run, 'policy_risk_out', 'treat_all'):.3f}."
-        )
-    return sentences
+    clauses = [f"in {in_words(names)} on {where}" for where, names in settings.items()]
+    degree = "about as stable as" if outcome == REPRODUCED else "less stable than"
+    return [f"The results are {degree} the paper's {'; and '.join(clauses)}."] if clauses else []
 
 
-def _intervals(intervals: dict[str, Run]) -> list[str]:
-    return [
-        f"On {DATASETS[dataset]} its {run.config['level']:.0%} intervals hold the truth in "
-        f"{_mean(run, 'coverage'):.0%} of comparisons, and name the better candidate in "
-        f"{_mean(run, 'selection_accuracy'):.0%}. The paper has "
-        f"{_printed(dataset, 'coverage'):.0%} and {_printed(dataset, 'selection_accuracy'):.0%}. "
-        "With the true outcome means, the better one would be named in "
-        f"{_mean(run, 'selection_accuracy', 'oracle'):.0%}."
-        for dataset, run in intervals.items()
-        if dataset in ("ihdp", "twins") and len(run.pairs)
+def _learner(judged: pd.DataFrame, outcome: str) -> list[str]:
+    clauses = [
+        f"{claim.statement.removeprefix('Lowest ')} on {_names(where)}"
+        for claim in LOWEST
+        if (where := _where(judged, claim, outcome))
     ]
-
-
-def _loss(recipes: dict[str, Run]) -> list[str]:
-    if not all(
-        name in recipes and recipes[name].seconds for name in ("default", "warm_start_only")
-    ):
+    if not clauses:
         return []
-    alone, full = (measured(recipes[name], "pehe_out") for name in ("warm_start_only", "default"))
-    relation = "is not shown to differ from"
-    for sign, word in ((-1, "beats"), (1, "loses to")):
-        contrast = Contrast.of("", alone, full, sign=sign)
-        if judge_advantage([contrast], paper.REPEATS["ihdp"]).outcome == REPRODUCED:
-            relation = word
+    if outcome == REPRODUCED:
+        return [f"The paper's learner beats all the baselines in {', and in '.join(clauses)}."]
     return [
-        "relerr starts the paper's network from a warm start of its own. On IHDP with three "
-        f"candidates, that warm start alone (√PEHE {alone.mean():.3f}) {relation} the same network "
-        f"after the steps on the paper's loss ({full.mean():.3f})."
+        "The paper's learner is not shown to beat all the baselines, as we tune them, in "
+        f"{', or in '.join(clauses)}."
     ]
 
 
-def _constraint(claims: pd.DataFrame) -> list[str]:
-    rows = claims[claims["claim"].str.startswith("L_const") & (claims["reason"] != NOT_RUN)]
-    shown = [DATASETS[name] for name in rows.loc[rows["verdict"] == REPRODUCED, "dataset"]]
-    if shown:
-        return [f"The constraint L_const is essential on {' and '.join(shown)}."]
-    return ["The constraint L_const is not shown to be essential on any data set."] * (
-        len(rows) > 0
-    )
-
-
-def _to_the_letter(recipes: dict[str, Run]) -> list[str]:
+def _figures(judged: pd.DataFrame, evidence: Evidence) -> list[str]:
     sentences = []
-    if (run := recipes.get("as_printed")) and run.stopped:
-        sentences.append("The paper's loss diverges as it is printed.")
-    if (run := recipes.get("cold_train")) and run.seconds:
+    for claim in (LOWEST[0], LOWEST[2]):
+        for dataset in _where(judged, claim, REACHED, "figure") + _where(
+            judged, claim, NOT_REACHED, "figure"
+        ):
+            sentences += evidence.of_error(dataset)
+    rows = judged[judged["claim"] == SELECTION.statement]
+    for row in rows[rows["figure"].isin([REACHED, NOT_REACHED])].itertuples():
+        verb = "is matched within chance" if row.figure == REACHED else "is not reached"
+        reading = f", with {row.figure_reading}" if row.figure_reading else ""
         sentences.append(
-            "With its weight made positive, and from the paper's cold start, the √PEHE on IHDP is "
-            f"{_mean(run, 'pehe_out'):.3f}."
+            f"On {DATASETS[row.dataset]} the selection accuracy of {row.value_paper:.0%} {verb}: "
+            f"we have {row.value:.0%}{reading}."
         )
-        if (run := recipes.get("cold_test")) and run.seconds:
-            sentences.append(
-                "Fitted on the rows that it scores, that network names the better candidate in "
-                f"{_mean(run, 'selection_accuracy'):.0%} of comparisons, and its intervals hold "
-                f"the truth in {_mean(run, 'coverage'):.0%}."
-            )
+        sentences += evidence.of_plain_selection(row.dataset, row.figure_reading)
     return sentences
 
 
-def _mean(run: Run, measure: str, name: str | None = None) -> float:
-    return float(measured(run, measure, name).astype(float).mean())
+def _left_open(judged: pd.DataFrame) -> list[str]:
+    rows = judged[judged["verdict"] == TOO_FEW]
+    if rows.empty or not judged["verdict"].isin([REPRODUCED, NOT_REPRODUCED]).any():
+        return []
+    claims = [
+        f'"{claim}" on {_names(list(own["dataset"]))}'
+        for claim, own in rows.groupby("claim", sort=False)
+    ]
+    return [f"There are too few repeats to judge {'; '.join(claims)}."]
 
 
-def _printed(dataset: str, measure: str, row: str | None = None) -> float:
-    rows = [row] if row else [paper.LEARNER, paper.NUISANCE]
-    cells = pd.concat(paper.published(dataset, part) for part in ("accuracy", "nuisances"))
-    return float(cells.loc[cells["row"].isin(rows) & (cells["measure"] == measure), "value"].item())
+def _where(judged: pd.DataFrame, claim: Claim, outcome: str, column: str = "verdict") -> list[str]:
+    """The data sets on which a claim has this outcome."""
+    return list(
+        judged["dataset"][(judged["claim"] == claim.statement) & (judged[column] == outcome)]
+    )
+
+
+def _names(datasets: list[str]) -> str:
+    return in_words([DATASETS[name] for name in datasets])

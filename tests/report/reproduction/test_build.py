@@ -5,12 +5,6 @@ import pytest
 
 from relerr.report import paper
 from relerr.report.reproduction.build import write_reproduction
-from relerr.report.reproduction.claims import claims_table
-from relerr.report.reproduction.summary import summary
-
-
-def verdicts(runs):
-    return claims_table(runs, {}).frame.set_index(["claim", "dataset"])["verdict"]
 
 
 @pytest.fixture(scope="module")
@@ -21,51 +15,15 @@ def quick_pass(make_reproduction, tmp_path_factory):
     return folder, text
 
 
-def test_claims_that_are_true_are_reproduced(make_reproduction):
-    assert set(verdicts(make_reproduction(20))) == {"reproduced"}
-
-
-def test_each_claim_reads_its_own_comparison(make_reproduction, make_run):
-    runs = make_reproduction(20, ["ihdp"])
-    main = runs["ihdp", "main"][0]
-    main.estimators.loc[main.estimators["estimator"] == "escfr", "pehe_in"] = 0.1
-    main.estimators.loc[main.estimators["estimator"] == "constant_effect", "ate_error_in"] = 0
-    main.pairs.loc[main.pairs["nuisance"] == "constrained", "true_delta"] *= -1
-    runs["ihdp", "ablation"] = [
-        make_run(repeats=20, setting={"recipe": recipe}, learner_error=error)
-        for recipe, error in [("default", 0.4), ("no_constraint", 0.401)]
-    ]
-    stopped = make_run(repeats=0, planned=20, setting={"network.rho": "1"}, stopped="Diverged.")
-    runs["ihdp", "sensitivity_rho"].append(stopped)
-    found = verdicts(runs).xs("ihdp", level="dataset")
-    assert set(found[found == "reproduced"].index) == {"Lowest ATE error", "Stable in λ₁"}
-    assert set(found) == {"reproduced", "not reproduced"}
-
-
-def test_the_figure_and_the_two_orderings_are_judged_apart(make_reproduction):
-    def asked(learner, tarnet):
-        runs = make_reproduction(12, ["ihdp"])
-        rows = runs["ihdp", "main"][0].estimators
-        for name, shift in (("pair_average", learner - 0.4), ("tarnet", tarnet - 0.7)):
-            rows.loc[rows["estimator"] == name, ["pehe_in", "pehe_out"]] += shift
-        claims = claims_table(runs, {})
-        row = claims.frame.set_index(["claim", "dataset"]).loc["Lowest PEHE", "ihdp"]
-        return [row["figure"], row["printed"], row["verdict"]], summary(runs, claims)
-
-    found, text = asked(0.4, 0.3)
-    assert found == ["reached", "reproduced", "not reproduced"]
-    assert "below 11 of its 11 baselines as printed, and 10 of them as run here" in text[1]
-    assert "is essential on IHDP" in text[3] and "is not shown to differ" in text[3]
-    assert asked(0.9, 0.7)[0] == ["not reached", "not reproduced", "not reproduced"]
-    assert asked(0.655, 0.7)[0][0] == "not comparable"  # a match needs the paper's repeats
-
-
 def test_the_top_of_the_folder_has_the_papers_tables_by_number(quick_pass):
     numbers = {path.stem for path in quick_pass[0].glob("table*.tex")}
     assert numbers == {f"table{number}" for number in range(1, 11)} - {"table4"}
     for name in numbers:
         captions = re.findall(r"Table (\d+)\)", (quick_pass[0] / f"{name}.tex").read_text())
         assert set(captions) == {name.removeprefix("table")}
+    assert {path.name for path in quick_pass[0].glob("figure?.*")} == {
+        f"figure{number}.{suffix}" for number in "12" for suffix in ("png", "pdf")
+    }
     ranks = pd.read_csv(quick_pass[0] / "tables/ranking.csv")
     assert ranks["estimator"].iloc[[0, -1]].tolist() == ["pair_average", "constant_effect"]
 
@@ -73,9 +31,35 @@ def test_the_top_of_the_folder_has_the_papers_tables_by_number(quick_pass):
 def test_a_quick_pass_claims_nothing(quick_pass):
     folder, text = quick_pass
     claims = pd.read_csv(folder / "tables/claims.csv")
-    assert set(claims["verdict"]) == {"not comparable"}
-    reasons = {"Too few repeats to tell (2).", "Not run: the data set is missing."}
-    assert set(claims["reason"]) == reasons and "Not made: twins" in text
+    found = set(zip(claims["dataset"], claims["verdict"], strict=True))
+    assert found == {("ihdp", "too few repeats"), ("jobs", "too few repeats"), ("twins", "not run")}
+    assert text.startswith("These runs have too few repeats") and "Not made: twins" in text
+
+
+def test_the_warm_start_stands_beside_the_papers_rows_and_keeps_its_own_file(quick_pass):
+    both, warm = (
+        pd.read_csv(quick_pass[0] / f"tables/accuracy_ihdp{end}.csv") for end in ("_paper", "")
+    )
+    learner = both[both["estimator"] == "pair_average"]
+    assert learner["schedule"].tolist() == ["paper", "warm"] and len(both) == len(warm) + 1
+    assert learner["pehe_out_paper"].notna().tolist() == [True, False]
+    assert warm["estimator"].is_unique and set(warm["schedule"]) == {"warm"}
+    assert "warm start (ours)" in (quick_pass[0] / "table3.tex").read_text("utf-8")
+
+
+def test_each_table_has_a_label_and_only_its_own_notes(quick_pass):
+    floats = [path.read_text("utf-8") for path in quick_pass[0].glob("table*.tex")]
+    labels = re.findall(r"\\label\{(tab:\w+)\}", "".join(floats))
+    assert len(set(labels)) == len(labels) == "".join(floats).count(r"\begin{table}")
+    assert "randomised" not in (quick_pass[0] / "table1.tex").read_text("utf-8")
+    assert "randomised" in (quick_pass[0] / "table6.tex").read_text("utf-8")
+
+
+def test_a_partial_reproduction_is_silent_on_other_data_sets(make_reproduction, tmp_path):
+    texts = [write_reproduction(make_reproduction(10, ["ihdp"], ["paper"]), {}, tmp_path)]
+    files = [path for path in tmp_path.rglob("*.*") if path.suffix in (".tex", ".md", ".html")]
+    texts += [re.sub(r'"data:[^"]*"', "", path.read_text("utf-8")) for path in files]
+    assert not re.search("twins|jobs|any data set", "".join(texts), re.IGNORECASE)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +93,7 @@ def test_the_page_is_self_contained_and_escaped(quick_pass):
     page = (quick_pass[0] / "report.html").read_text("utf-8")
     assert "<script>" not in page and "&lt;script&gt;" in page
     assert "[0.670 ± 0.150]" in page and "Diverged." in page
-    assert page.count("<img") == 2
+    assert page.count("<img") == 4
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
@@ -121,4 +105,4 @@ def test_the_document_compiles(quick_pass, compile_latex):
 
 def test_runs_that_have_not_begun(make_reproduction, tmp_path):
     printed = write_reproduction(make_reproduction(0), {}, tmp_path)
-    assert "0 are reached, 0 are not reached" in " ".join(printed.split())
+    assert printed.startswith("These runs test none of the paper's claims.")

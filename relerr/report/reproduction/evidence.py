@@ -1,0 +1,152 @@
+"""The few figures that a reproduction's summary quotes, as sentences. Each needs its own runs."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from relerr.experiments.reproduction import (
+    DATASETS,
+    EFFECTS,
+    INTERVALS,
+    PAPER,
+    WARM,
+    Part,
+    Runs,
+    runs_of,
+)
+from relerr.report import paper
+from relerr.report.reproduction.claims import CONSTRAINT, COVERAGE, SELECTION, Claim
+from relerr.report.reproduction.method_claims import selection_on_the_same_rows
+from relerr.report.reproduction.printed import printed_baselines, printed_figure
+from relerr.report.reproduction.readings import Reading, readings_of
+from relerr.report.reproduction.sweep_claims import by_setting
+from relerr.report.reproduction.verdicts import (
+    FEWEST_REPEATS,
+    NOT_REPRODUCED,
+    Contrast,
+    judge_advantage,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    runs: Runs
+
+    def of_claim(self, claim: Claim, dataset: str, reading: str, holds: bool) -> list[str]:
+        """`reading` is the one that gave the verdict, if there were several."""
+        if claim is CONSTRAINT and dataset == "ihdp":
+            return self._of_constraint()
+        if claim is COVERAGE:
+            return self._of_coverage(dataset, reading)
+        if claim is SELECTION and holds:
+            return self._of_selection(dataset, reading)
+        return []
+
+    def of_error(self, dataset: str) -> list[str]:
+        own = self._plain(PAPER, dataset, EFFECTS)
+        if own is None:
+            return []
+        measure, title = "pehe_out", "√PEHE"
+        if dataset == "jobs":
+            measure, title = "policy_risk_out", "policy risk"
+        baselines = pd.Series(
+            {name: own.mean(measure, name) for name in printed_baselines(dataset)}
+        )
+        sentence = (
+            f"On {DATASETS[dataset]} the learner's {title} is {own.mean(measure):.2f}, where the "
+            f"paper has {printed_figure(dataset, measure):.2f}"
+        )
+        if dataset == "jobs" or baselines.isna().all():
+            return [f"{sentence}."]
+        best = baselines.idxmin()
+        return [
+            f"{sentence}; our {best} has {baselines[best]:.2f}, where the paper's has "
+            f"{printed_figure(dataset, measure, best):.2f}."
+        ]
+
+    def of_plain_selection(self, dataset: str, quoted: str) -> list[str]:
+        """The kindest reading never stands alone."""
+        own = self._plain(PAPER, dataset, INTERVALS)
+        if own is None or quoted in ("", own.label):
+            return []
+        return [f"Over our own three candidates it is {own.mean('selection_accuracy'):.0%}."]
+
+    def of_the_letter(self) -> list[str]:
+        recipes = by_setting(self.runs.get(Part(WARM, "ihdp", "recipes"), []))
+        if "as_printed" in recipes and recipes["as_printed"].run.stopped:
+            return [
+                "The loss diverges as it is printed, so all other runs make its weight positive."
+            ]
+        return []
+
+    def of_our_changes(self) -> list[str]:
+        sentences = []
+        warm, cold = (self._plain(each, "ihdp", EFFECTS) for each in (WARM, PAPER))
+        if warm:
+            before = f", against {cold.mean('pehe_out'):.2f}" if cold else ""
+            sentences.append(
+                f"With our warm start, the learner's √PEHE on IHDP is {warm.mean('pehe_out'):.2f}"
+                f"{before}."
+            )
+        if intervals := self._plain(WARM, "ihdp", INTERVALS):
+            sentences.append(
+                f"The warm network's {intervals.run.config['level']:.0%} intervals there cover "
+                f"{intervals.mean('coverage'):.0%}, and name the better model in "
+                f"{intervals.mean('selection_accuracy'):.0%} of comparisons."
+            )
+        sentences += self._of_warm_start_alone()
+        if warm and "ensemble" in warm.run.config["learners"]:
+            error = warm.mean("pehe_out", "ensemble")
+            sentences.append(
+                f"Our Ensemble has {error:.2f}, but one of its models contains IHDP's formula."
+            )
+        return sentences
+
+    def _of_constraint(self) -> list[str]:
+        recipes = by_setting(self.runs[Part(PAPER, "ihdp", "ablation")])
+        full, without = recipes["default"], recipes["no_constraint"]
+        if not without.run.seconds:
+            return []
+        return [
+            f"On IHDP the √PEHE is {full.mean('pehe_out'):.2f} with it and "
+            f"{without.mean('pehe_out'):.2f} without, and the intervals are "
+            f"{full.mean('median_width'):.1f} and {without.mean('median_width'):.1f} wide."
+        ]
+
+    def _of_coverage(self, dataset: str, label: str) -> list[str]:
+        plain, *others = readings_of(self.runs, Part(PAPER, dataset, INTERVALS))
+        sentence = (
+            f"On {DATASETS[dataset]} the {plain.run.config['level']:.0%} intervals cover "
+            f"{plain.mean('coverage'):.0%}"
+        )
+        for kindest in (each for each in others if each.label == label):
+            sentence += f" in our set-up, and {kindest.mean('coverage'):.0%} with {label}"
+        return [f"{sentence}."]
+
+    def _of_selection(self, dataset: str, label: str) -> list[str]:
+        sentences = [f"On {DATASETS[dataset]} that is with {label}."] if label else []
+        same_rows = selection_on_the_same_rows(self.runs, PAPER, dataset)
+        if same_rows and same_rows.outcome == NOT_REPRODUCED:
+            sentences.append("It is not shown once those learn from as many rows as the network.")
+        return sentences
+
+    def _of_warm_start_alone(self) -> list[str]:
+        recipes = by_setting(self.runs.get(Part(WARM, "ihdp", "ablation"), []))
+        if not {"default", "warm_start_only"} <= recipes.keys():
+            return []
+        alone, full = (recipes[name].values("pehe_out") for name in ("warm_start_only", "default"))
+        if not judge_advantage(
+            [Contrast.of("", alone, full, sign=-1)], paper.REPEATS["ihdp"]
+        ).holds:
+            return []
+        return [
+            "With three candidates on IHDP, the warm start alone has a √PEHE of "
+            f"{alone.mean():.2f}, and the paper's loss then raises it to {full.mean():.2f}."
+        ]
+
+    def _plain(self, schedule: str, dataset: str, name: str) -> Reading | None:
+        """A part's own run, if it has enough repeats to be quoted."""
+        for run in runs_of(self.runs, Part(schedule, dataset, name)):
+            if len(run.seconds) >= FEWEST_REPEATS:
+                return Reading.of(run)
+        return None
