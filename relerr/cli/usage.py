@@ -26,32 +26,37 @@ Examples:
 
 COMMAND_USAGE = {
     "run": """\
-Run a benchmark: fit the candidates, compare every pair, write tables and figures.
+Run a benchmark: fit the candidates, compare every pair, write tables, figures and a page.
 
 Usage: relerr run [-m] [key=value ...]
 
 Settings are key=value words, read by Hydra. A dot reaches into a group (network.rho=50).
 Lists go in brackets, without spaces; quote them, as some shells expand brackets.
 
-  dataset=ihdp         ihdp, twins, jobs, ihdp100, acic2016, realcause, synthetic, or planted: a
-                       known effect on your own table, with dataset.file= and dataset.outcome=
+  dataset=ihdp         ihdp, ihdp_published, twins, jobs, ihdp100, acic2016, realcause or synthetic
+  dataset=file         your own benchmark: give dataset.file=, and the columns as
+                       dataset.treatment=, dataset.outcome=, dataset.mu0= and dataset.mu1=
+  dataset=planted      a known effect on your own table, with dataset.file= and dataset.outcome=
   repeats=N            random splits (default: the paper's number for the data set)
   seed=0               the same seed gives the same results
   level=0.9            confidence level
   estimators=[...]     candidates (default: all eleven), or paths of your own YAML files
-  nuisances=[...]      any of constrained, stacked, linear, boosting, oracle
+  nuisances=[...]      any of constrained, stacked, linear, boosting, oracle, or your YAML files
   learners=[...]       any of pair_average, ensemble
   max_pairs=N          compare a seeded subset of the pairs
+  schedule=warm        how the network is trained: from our warm start, or as the paper does (paper)
   network.lambda1=X    weight of the cross-entropy loss
   network.lambda2=X    weight of the constraint loss
   network.rho=100      penalty on violated constraints
-  experiment=NAME      a ready sweep: sensitivity_lambda1, sensitivity_lambda2,
-                       sensitivity_rho, ablation, recipes, stock_baselines, calibration,
-                       propensity_noise, running_time, candidate_count, moment_conditions
+  experiment=NAME      a ready experiment: selection_criteria, sensitivity_lambda1,
+                       sensitivity_lambda2, sensitivity_rho, ablation, readings, recipes,
+                       stock_baselines, calibration, propensity_noise, running_time,
+                       candidate_count, moment_conditions
   jobs=N               worker processes (default: all cores)
   device=cpu           cuda, or auto for a GPU where there is one
   cache=true           false: neither read nor write the cache of fits
   out=FOLDER           default: a new folder under outputs/. The same command resumes it.
+                       hydra.run.dir and hydra.sweep.dir do the same.
 
   -m, --multirun       sweep: run every combination of comma-separated values
   --cfg job            print every setting, and run nothing
@@ -61,7 +66,8 @@ Examples:
   relerr run dataset=ihdp repeats=10
   relerr run dataset=jobs 'estimators=[causal_forest,x_learner,tarnet]' out=outputs/jobs
   relerr run -m dataset=ihdp repeats=20 network.lambda2=0.01,0.1,1
-  relerr run dataset=ihdp experiment=ablation
+  relerr run dataset=ihdp experiment=ablation schedule=paper
+  relerr run dataset=ihdp experiment=selection_criteria repeats=20
   relerr run dataset=planted dataset.file=sales.csv dataset.outcome=spend dataset.rows=3000""",
     "search": """\
 Tune on a benchmark: draw settings from stated ranges, choose the best by validation rows and by
@@ -98,6 +104,7 @@ Usage: relerr reproduce [key=value ...]
 
   only=[...]       the names below (default: all)
   datasets=[...]   any of ihdp, twins, jobs, ihdp100, synthetic (default: all that a name has)
+  schedule=both    paper: the paper's training, which gives the verdicts; warm: our warm start
   repeats=N        for a quick pass (default: the paper's 100, 50 and 20)
   out=FOLDER       default: outputs/reproduction
   seed=, jobs=, cache=, device=   as in `relerr run`

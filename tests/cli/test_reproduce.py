@@ -53,7 +53,13 @@ def test_offline_it_makes_what_it_can_in_order_and_names_the_rest(small, call, f
 
 
 def test_the_moments_are_measured_on_a_fit_that_an_earlier_table_shares(small, call):
-    call("reproduce", "only=[table1,moment_conditions]", "datasets=ihdp", "jobs=1", "out=paper")
+    call(
+        "reproduce",
+        "only=[table1,moment_conditions]",
+        "datasets=ihdp",
+        "schedule=warm",
+        "out=paper",
+    )
     moments = pd.read_csv("paper/tables/moment_conditions.csv").set_index("recipe")
     assert moments["balance_t_in"]["default"] < moments["balance_t_in"]["no_constraint"]
 
@@ -70,19 +76,16 @@ def test_one_table_runs_a_cut_of_the_main_run_unless_that_is_run_too(tmp_path):
 
 
 def test_both_schedules_share_the_candidates_and_the_published_outcomes_may_lack(small, call, fits):
-    code, printed = call("reproduce", "only=[table3,figure1]", "datasets=ihdp", "out=paper")
+    code, printed = call("reproduce", "only=table3", "datasets=ihdp", "out=paper")
     assert code == 0 and fits() == 4  # two estimators in two repeats
-    claims = pd.read_csv("paper/tables/claims.csv").set_index(["claim", "dataset", "schedule"])
-    assert claims["verdict"]["L_const is essential", "ihdp"].to_dict() == {
-        "paper": "too few repeats",
-        "warm": "too few repeats",
-    }
+    claims = pd.read_csv("paper/tables/claims.csv").query("verdict != 'not run'")
+    assert claims["schedule"].tolist() == ["paper", "paper", "warm", "warm"]
     errors = pd.read_csv("paper/tables/ablation_ihdp_paper.csv").query("recipe == 'default'")
     assert errors["schedule"].tolist() == ["paper", "warm"] and errors["pehe_out"].is_unique
 
-    code, printed = call("reproduce", "only=table5", "datasets=ihdp", "schedule=paper", "out=paper")
+    code, printed = call("reproduce", "only=table5", "datasets=ihdp", "schedule=paper", "out=other")
     assert code == 0 and "Not made: the readings with IHDP's published outcomes" in printed
-    assert "linear_on_train" in pd.read_csv("paper/tables/pair_by_pair_ihdp.csv")
+    assert "linear_on_train" in pd.read_csv("other/tables/pair_by_pair_ihdp.csv")
 
 
 def test_the_papers_schedule_pairs_only_its_three_candidates():

@@ -57,7 +57,7 @@ def test_differences_only_where_splits_are_shared(make_run):
     assert set(differences["method"]) == {"constrained + pair_average"}
     assert differences.loc["ihdp", "pehe_out_difference"] == pytest.approx(0.1)
     assert differences.loc["jobs", "policy_risk_out_difference"] == pytest.approx(0.2)
-    titles = [axes.get_title("left") for axes in sweep_figure(sweep, runs).axes]
+    titles = [axes.get_ylabel() for axes in sweep_figure(sweep, runs).axes]
     assert {"Coverage", "Policy risk out"} <= set(titles)
 
 
@@ -71,7 +71,7 @@ def test_only_methods_that_change_get_rows(make_run):
 
 def test_the_level_is_always_in_view(make_run):
     runs = [make_run(setting={KEY: value}, level=0.1) for value in "12"]
-    panels = {axes.get_title("left"): axes for axes in sweep_figure(sweep_tables(runs), runs).axes}
+    panels = {axes.get_ylabel(): axes for axes in sweep_figure(sweep_tables(runs), runs).axes}
     assert panels["Coverage"].get_ylim()[0] < 0.1
 
 

@@ -21,7 +21,8 @@ def test_the_page_gives_its_origin_and_links_its_figures(
     page = (tmp_path / "results.md").read_text("utf-8")
     assert "| `relerr reproduce` | 1000 | 2 cores | 1.5 minutes |" in page
     assert "Not made: twins. Offline." in page and "too few repeats for a verdict" in page[:500]
-    assert "(figures/coverage.png)" in page and (tmp_path / "figures/coverage.png").is_file()
+    assert "(figures/coverage_paper.png)" in page
+    assert (tmp_path / "figures/coverage_paper.png").is_file()
     # As in a reproduction from 0.1.0. The prose around the tables stays.
     assert "has no `experiment=stock_baselines`" in page and "## Why selection accuracy" in page
 

@@ -51,8 +51,8 @@ def test_each_table_has_a_label_and_only_its_own_notes(quick_pass):
     floats = [path.read_text("utf-8") for path in quick_pass[0].glob("table*.tex")]
     labels = re.findall(r"\\label\{(tab:\w+)\}", "".join(floats))
     assert len(set(labels)) == len(labels) == "".join(floats).count(r"\begin{table}")
-    assert "randomised" not in (quick_pass[0] / "table1.tex").read_text("utf-8")
-    assert "randomised" in (quick_pass[0] / "table6.tex").read_text("utf-8")
+    assert "survey controls" not in (quick_pass[0] / "table1.tex").read_text("utf-8")
+    assert "survey controls" in (quick_pass[0] / "table6.tex").read_text("utf-8")
 
 
 def test_a_partial_reproduction_is_silent_on_other_data_sets(make_reproduction, tmp_path):

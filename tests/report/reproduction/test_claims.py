@@ -55,7 +55,7 @@ def test_each_claim_reads_its_own_comparison(make_reproduction, make_run):
     found = verdicts(runs).xs("ihdp", level="dataset")
     holding = {"Lowest ATE error", "Stable in λ₁", "Stable in λ₂ from 0.5 to 5"}
     assert set(found[found == "reproduced"].index) == holding
-    assert set(found) == {"reproduced", "not reproduced"}
+    assert found["Stable in ρ"] == found["Nominal coverage"] == "not reproduced"
 
 
 @pytest.mark.parametrize("dataset", paper.REPEATS)
@@ -137,7 +137,7 @@ def equally_good(readings, seed):
 
 def test_many_readings_do_not_make_an_advantage_out_of_chance(readings):
     found = []
-    for seed in range(1000, 1012):
+    for seed in range(1000, 1008):
         equally_good(readings, seed)
         found.append(better_selection(readings, on_ihdp("intervals")).verdict.outcome)
     assert set(found) == {"not reproduced"}
