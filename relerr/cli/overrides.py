@@ -65,6 +65,18 @@ def with_literal_path(word: str) -> str:
     return f"{key}={quoted(value)}"
 
 
+def with_own_keys(words: list[str]) -> list[str]:
+    """Hydra has not read a user's YAML file, so it would want a + before the keys in there."""
+    own = tuple(
+        f"{kind}.{name}."
+        for kind in ("estimator", "nuisance")
+        for word in words
+        if word.lstrip("+").startswith(f"{kind}s=")
+        for name in re.findall(r"([\w-]+)\.ya?ml", word)
+    )
+    return [f"++{word}" if word.startswith(own) else word for word in words]
+
+
 def expand(words: list[str], multirun: bool) -> list[Point]:
     """Every combination of the swept values, then of the experiment's own grid."""
     overrides = [_parse(word) for word in words]

@@ -53,7 +53,8 @@ def main(arguments: list[str]) -> int:
 
     def show(stage: int) -> None:
         name = list(stages)[stage]
-        print(write_target(name, load_parts(out, TARGETS[name].parts), out), end="", flush=True)
+        parts = [*TARGETS[name].parts, *targets[name].parts]
+        print(write_target(name, load_parts(out, parts), out), end="", flush=True)
 
     workers = worker_count(config.jobs)
     facts = {

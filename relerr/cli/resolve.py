@@ -66,7 +66,8 @@ def checked_setting(config: dict[str, Any], folder: Path, varied: dict[str, str]
         config["repeats"] <= most, "repeats", config["repeats"], f"at most {most} on this data set"
     )
     split = dataset.split(config["seed"], 0)
-    for note in getattr(dataset, "notes", []):
+    setting = replace(setting, notes=list(getattr(dataset, "notes", [])))
+    for note in setting.notes:
         _tell_once(note)
     if hasattr(dataset, "content_digest"):  # a user's file may change under one name
         pinned = config["dataset"] | {"digest": dataset.content_digest()}

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import NoReturn
 
 from relerr.cli.launch import resumable, run_plans
-from relerr.cli.overrides import expand, hydra_context, quoted, with_literal_path, without_plus
+from relerr.cli.overrides import (
+    expand,
+    hydra_context,
+    quoted,
+    with_literal_path,
+    with_own_keys,
+    without_plus,
+)
 from relerr.cli.plan import make_plan
 from relerr.cli.report import never_worked, report_folder
 from relerr.core.errors import RelerrError
@@ -23,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: list[str]) -> int:
     flags = _parse_flags(arguments)
-    words = [with_literal_path(word) for word in flags.overrides]
+    words = with_own_keys([with_literal_path(word) for word in flags.overrides])
     if flags.config_dir:
         folder = Path(flags.config_dir).expanduser().absolute()
         if not folder.is_dir():

@@ -1,4 +1,4 @@
-"""Tests of whether a chance event depends on other columns."""
+"""Tests of whether a mean is 0, and of whether a chance event depends on other columns."""
 
 import numpy as np
 
@@ -27,3 +27,9 @@ def unit_totals(sample: Sample, terms: Array) -> Array:
         return terms
     order = np.argsort(sample.clusters, kind="stable")
     return np.add.reduceat(terms[order], np.unique(sample.clusters[order], return_index=True)[1])
+
+
+def t_statistic(values: Array) -> float:
+    """The mean, in standard errors. It is NaN where all are 0."""
+    with np.errstate(all="ignore"):
+        return float(values.mean() / values.std() * len(values) ** 0.5)

@@ -16,7 +16,7 @@ from relerr.core.seeds import derive_seed
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
 from relerr.datasets.splitting import random_split
-from relerr.datasets.truth_columns import check_means, doubtful_covariates, truth_columns
+from relerr.datasets.truth_columns import check_means, copies_of_truth, noise_columns, truth_columns
 from relerr.tables.cells import listing
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table
@@ -25,6 +25,7 @@ from relerr.tables.rows import CheckedRows
 
 _NEEDED = ("file", "treatment", "outcome", "mu0", "mu1")
 _FEWEST_ROWS_PER_ARM = 20
+_MOST_LISTED = 60
 # The reader's messages name these as `compare` takes them.
 _READERS_KEY = re.compile(
     r"(?<![\w.])(?=(covariates|ignore|clusters|treated|control|missing|encoding|decimal)=)"
@@ -89,7 +90,8 @@ class OwnFile:
         try:
             return _read(self, path, file_state(path))
         except RelerrError as error:
-            raise RelerrError(_READERS_KEY.sub("dataset.", str(error))) from error
+            message = re.sub("(both|twice in) candidates", r"\1 the true means", str(error))
+            raise RelerrError(_READERS_KEY.sub("dataset.", message)) from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +115,30 @@ def _read(settings: OwnFile, path: Path, _state: FileState) -> _Table:
     sample, truth = rows.sample(), _truth(rows)
     if not np.ptp(sample.covariates, axis=0).any():
         raise RelerrError(f"No covariate varies in {path.name}. Name some in covariates=[...].")
-    notes += check_means(sample, truth) + doubtful_covariates(rows, truth, settings.covariates)
-    return _Table(sample, truth, notes)
+    doubts = check_means(rows, truth)
+    if not doubts:  # with wrong means, every covariate would seem to predict the noise
+        doubts = _doubtful_covariates(rows, truth, are_named=settings.covariates is not None)
+    used = f"The covariates are {listing(rows.schema.covariates, _MOST_LISTED)}."
+    return _Table(sample, truth, [*doubts, *notes, used])
+
+
+def _doubtful_covariates(rows: CheckedRows, truth: Truth, are_named: bool) -> list[str]:
+    """Those that the user has named are never refused."""
+    leaking = noise_columns(rows, truth)
+    if leaking and not are_named:
+        raise RelerrError(
+            f"These columns predict how the outcomes depart from their true means: "
+            f"{listing(leaking)}. If they were made from the outcomes, leave them out with "
+            "ignore=[...]. If they were known before treatment, check dataset.mu0 and dataset.mu1, "
+            "or name all the covariates in covariates=[...] to go on."
+        )
+    doubtful = [*leaking, *truth_columns(rows, truth), *copies_of_truth(rows, truth)]
+    if not doubtful:
+        return []
+    return [
+        f"Every estimator sees {listing(dict.fromkeys(doubtful))}, which may give the truth away. "
+        "Leave out with dataset.ignore=[...] what was not known before treatment."
+    ]
 
 
 def _checked_rows(

@@ -1,70 +1,97 @@
 """Checks that a benchmark file's truth fits its outcomes, and is not among its covariates."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.core.sample import Sample
+from relerr.core.moments import t_statistic
+from relerr.core.scaling import standardised
 from relerr.core.truth import Truth
 from relerr.tables.rows import CheckedRows
 
 # What the published benchmarks call their potential outcomes and effects.
 _NAME_OF_TRUTH = re.compile(
-    r"(true_?)?(y_?[01]|y_?cf(actual)?|mu_?[01]|ite|cate|tau|(treatment_)?effect|uplift)(_true)?",
+    r"(true_?)?(y_?[01]|y_?cf(actual)?|(y_?)?counter(factual)?|mu_?\d|ite|cate|tau"
+    r"|(treatment_)?effect|uplift)(_true)?",
     re.IGNORECASE,
 )
 _BEYOND_CHANCE = 5.0  # standard errors
+_CLEAR_CORRELATION = 0.2  # a weaker one may come from clusters that were not named
 _CLEARLY_NEARER = 0.8  # as a ratio of mean squared distances
-_ROUNDING = 1e-3  # of a standard deviation; a file holds only some of the digits
+_ROUNDING = 0.02  # of a standard deviation; a file holds only some of the digits
 
 
 def truth_columns(rows: CheckedRows, truth: Truth) -> list[str]:
     """The covariates that are named as a truth is, or that hold an outcome."""
-    numbers = _numeric_covariates(rows)
     return [
         name
-        for name, values in numbers.items()
+        for name, values in _numeric_covariates(rows).items()
         if _NAME_OF_TRUTH.fullmatch(name) or _holds_an_outcome(values, rows, truth)
     ]
 
 
-def doubtful_covariates(
-    rows: CheckedRows, truth: Truth, named: Collection[str] | None
-) -> list[str]:
-    """Notes on covariates that equal the truth. They stay, as a simulation may have τ = x₁."""
-    known = {"mu0": truth.control_mean, "mu1": truth.treated_mean, "the true effect": truth.effect}
+def noise_columns(rows: CheckedRows, truth: Truth) -> list[str]:
+    """The covariates that predict the outcome's noise, as nothing known before treatment can."""
     return [
-        f"The covariate {name!r} equals {what}, and every estimator sees it. If it was not known "
-        f"before treatment, leave it out with dataset.ignore=[{name}]."
+        name
         for name, values in _numeric_covariates(rows).items()
-        for what, true_values in known.items()
-        if named is None and true_values is not None and _equal(values, true_values)
+        if any(_follows(values[in_arm], noise) for in_arm, noise in _noise_by_arm(rows, truth))
     ]
 
 
-def check_means(sample: Sample, truth: Truth) -> list[str]:
+def copies_of_truth(rows: CheckedRows, truth: Truth) -> list[str]:
+    """The covariates that equal a true mean or the effect. A simulation may well have τ = x₁."""
+    known = [truth.control_mean, truth.treated_mean, truth.effect]
+    return [
+        name
+        for name, values in _numeric_covariates(rows).items()
+        if any(each is not None and _equal(values, each) for each in known)
+    ]
+
+
+def check_means(rows: CheckedRows, truth: Truth) -> list[str]:
     """Refuse means that are swapped; give notes on those that the outcomes do not scatter about."""
-    own, other = _means_by_arm(sample.treatment, truth)
-    residuals = sample.outcome - own
-    if _t_statistic(residuals**2 - (sample.outcome - other) ** 2) > _BEYOND_CHANCE:
+    own, other = _means_by_arm(rows.treatment, truth)
+    if t_statistic((rows.outcome - own) ** 2 - (rows.outcome - other) ** 2) > _BEYOND_CHANCE:
         raise RelerrError(
             "The treated rows' outcomes lie nearer to dataset.mu0, and the controls' to "
             "dataset.mu1. Swap the two, or name the treated arm with dataset.treated=."
         )
     notes = []
-    for arm, rows in enumerate(("controls", "treated rows")):
-        in_arm = residuals[sample.treatment == arm]
-        is_visible = abs(in_arm.mean()) > _ROUNDING * sample.outcome.std()
-        if is_visible and abs(_t_statistic(in_arm)) > _BEYOND_CHANCE:
+    for in_arm, noise in _noise_by_arm(rows, truth):
+        is_offset = abs(noise.mean()) > _ROUNDING * rows.outcome.std()
+        is_offset = is_offset and abs(t_statistic(noise)) > _BEYOND_CHANCE
+        if is_offset or any(_follows(means[in_arm], noise) for means in (own, other)):
+            arm = int(rows.treatment[in_arm][0])
             notes.append(
-                f"Among the {rows}, the outcome differs from dataset.mu{arm} by "
-                f"{in_arm.mean():.3g} on average. If that column is not their true mean outcome, "
-                "in the same unit, every error and coverage below is wrong."
+                f"The {'treated' if arm else 'control'} rows' outcomes do not scatter about "
+                f"dataset.mu{arm}. If that column is not their true mean outcome, in the same "
+                "unit, every error and coverage of this run is wrong."
             )
     return notes
+
+
+def _noise_by_arm(rows: CheckedRows, truth: Truth) -> list[tuple[Array, Array]]:
+    """Each arm's mask, and its outcomes less their means. Potential outcomes leave no noise."""
+    own, _ = _means_by_arm(rows.treatment, truth)
+    return [
+        (in_arm, (rows.outcome - own)[in_arm])
+        for in_arm in rows.treatment == [[0], [1]]
+        if not _equal(own[in_arm], rows.outcome[in_arm])
+    ]
+
+
+def _follows(values: Array, noise: Array) -> bool:
+    """Whether the two are clearly correlated, by the plain test and by one that allows for skew."""
+    known = np.isfinite(values)
+    if known.sum() < 2:
+        return False
+    products = standardised(values[known]) * standardised(noise[known])
+    correlation = abs(products.mean())
+    strength = min(correlation * known.sum() ** 0.5, abs(t_statistic(products)))
+    return bool(correlation > _CLEAR_CORRELATION and strength > _BEYOND_CHANCE)
 
 
 def _holds_an_outcome(values: Array, rows: CheckedRows, truth: Truth) -> bool:
@@ -96,9 +123,4 @@ def _numeric_covariates(rows: CheckedRows) -> dict[str, Array]:
 
 
 def _equal(values: Array, others: Array) -> bool:
-    return bool(np.abs(values - others).max() < _ROUNDING * others.std())
-
-
-def _t_statistic(values: Array) -> float:
-    with np.errstate(all="ignore"):
-        return float(values.mean() / values.std() * len(values) ** 0.5)
+    return bool(np.mean((values - others) ** 2) < _ROUNDING**2 * others.var())

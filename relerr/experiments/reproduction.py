@@ -23,6 +23,8 @@ READINGS, PUBLISHED = "readings", "published_readings"
 _THREE_PAIRS = "unpaired=[linear_dml,sparse_dml,s_learner,dragonnet,drcfr,scigan,descn,escfr]"
 # These are about relerr's own choices, and run once whatever the schedule.
 _WARM_ONLY = ("recipes", "stock_baselines")
+# These test no claim and are slow from a cold start, so of both schedules they take the warm one.
+_ONE_SCHEDULE = ("propensity_noise", "candidate_count")
 DATASETS = {
     "ihdp": "IHDP",
     "twins": "Twins",
@@ -69,9 +71,14 @@ class Target(NamedTuple):
             Part(schedule, dataset, name)
             for dataset in self.datasets
             for name in self.experiments
-            for schedule in ((WARM,) if name in _WARM_ONLY else self.schedules)
+            for schedule in self._schedules_of(name)
             if name != PUBLISHED or dataset == "ihdp"
         ]
+
+    def _schedules_of(self, name: str) -> tuple[str, ...]:
+        if name in _WARM_ONLY or (name in _ONE_SCHEDULE and WARM in self.schedules):
+            return (WARM,)
+        return self.schedules
 
 
 _BOTH = ("ihdp", "twins")
@@ -156,7 +163,8 @@ def load_reproduction(folder: Path) -> tuple[Runs, dict[str, str], dict[str, Any
     record = read_record(
         folder / REPRODUCTION_FILE, "command", "seed", "hardware", "seconds", "missing"
     )
-    runs = load_parts(folder, (part for target in TARGETS.values() for part in target.parts))
+    targets = [each._replace(schedules=(one,)) for each in TARGETS.values() for one in SCHEDULES]
+    runs = load_parts(folder, (part for target in targets for part in target.parts))
     return runs, record["missing"], record
 
 

@@ -53,6 +53,7 @@ class Run:
     `estimators` has `repeat`, `estimator` and the data set's metrics. `seconds` maps each finished
     repeat to its time. `stopped` is the reason why the setting cannot finish, such as divergence.
     `criteria` has the criterion columns and `rank_correlation`, if the run chose among candidates.
+    `notes` say how a user's file was read.
     """
 
     folder: Path
@@ -66,6 +67,7 @@ class Run:
     stopped: str | None = None
     details: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=DETAIL_COLUMNS))
     criteria: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CRITERION_COLUMNS))
+    notes: list[str] = field(default_factory=list)
 
     @property
     def shortfall(self) -> str:

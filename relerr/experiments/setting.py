@@ -22,13 +22,17 @@ class Builder(Protocol):
 
 @dataclass(frozen=True)
 class Setting:
-    """`varied` holds a sweep's values as typed; `user_code` is by key, as `estimator.NAME`."""
+    """`varied` holds a sweep's values as typed; `user_code` is by key, as `estimator.NAME`.
+
+    `notes` are the data set's, on how a user's file was read.
+    """
 
     config: dict[str, Any]
     folder: Path
     build: Builder
     varied: dict[str, str] = field(default_factory=dict)
     user_code: dict[str, UserCode] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def repeats(self) -> range:

@@ -94,9 +94,8 @@ def claim_run(setting: Setting) -> None:
         _refuse_edited_code(setting)
         config = config | {"repeats": max(config["repeats"], stored["config"]["repeats"])}
         versions = stored["versions"]
-    write_record(
-        folder / RUN_FILE, {"config": config, "setting": setting.varied, "versions": versions}
-    )
+    record = {"config": config, "setting": setting.varied, "versions": versions}
+    write_record(folder / RUN_FILE, record | {"notes": setting.notes})
     write_atomically(folder / "config.yaml", _as_yaml(config))
     write_atomically(folder / "versions.json", json.dumps(versions, indent=2) + "\n")
 
@@ -169,6 +168,7 @@ def _merge(shards: list[tuple[Path, dict[str, Any]]]) -> Run:
         next((result.stopped for result in ordered if result.stopped), None),
         table("details", DETAIL_COLUMNS),
         table("criteria", CRITERION_COLUMNS),
+        record.get("notes", []),
     )
 
 

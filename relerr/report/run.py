@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from relerr.core.files import write_atomically
+from relerr.experiments.reproduction import PAPER, WARM
 from relerr.experiments.results import CRITERION_COLUMNS, DIAGNOSTIC_COLUMNS, PAIR_COLUMNS, Run
 from relerr.experiments.search import true_errors
 from relerr.render.escaping import csv_text
@@ -39,6 +40,7 @@ from relerr.report.tables import (
 )
 
 _FIGURES = ("coverage", "selection_accuracy", "winner_named")
+_TRAINING = {WARM: "trained from relerr's own warm start", PAPER: "trained from a cold start"}
 
 
 def write_run_report(run: Run, folder: Path, *, figures: bool = True) -> str:
@@ -69,7 +71,11 @@ def write_sweep_report(runs: list[Run], folder: Path) -> str:
     write_atomically(folder / "pairs.csv", _combined(runs, public_pairs))
     write_atomically(folder / "estimators.csv", _combined(runs, lambda run: run.estimators))
     sweep = sweep_tables(runs)
-    section = Section("sweep", "The sweep", list(filter(None, [sweep.values, sweep.differences])))
+    title = f"{sweep.values.title} on {in_words(_datasets(runs))}"
+    if schedule := _schedule(runs):
+        title += f", with the network {_TRAINING[schedule]}"
+    tables = [replace(sweep.values, title=title), *filter(None, [sweep.differences])]
+    section = Section("sweep", "The sweep", tables)
     if sweep_measures(sweep):
         caption = "Each setting's value ± 1 standard error."
         section.pictures.append(Picture("sweep", caption, partial(sweep_figure, sweep, runs)))
@@ -155,14 +161,18 @@ def _publish(runs: list[Run], sections: list[Section], folder: Path) -> str:
     _write_tables(runs, sections, folder)
     _write_figures(sections, folder)
     title = f"A benchmark on {in_words(_datasets(runs))}"
-    write_page(folder, title, sections, _set_up(runs), _shortfalls(runs))
+    write_page(folder, title, sections, _set_up(runs), _caveats(runs))
     return _main_tables(printed)
 
 
 def _write_tables(runs: list[Run], sections: list[Section], folder: Path) -> None:
+    """Their labels say what was run, so that the tables of several runs fit into one paper."""
+    subject = [*_datasets(runs), *(swept_keys(runs) if len(runs) > 1 else [])]
+    if _schedule(runs) == PAPER:
+        subject.append(PAPER)
     for section in sections:
         for table in section.tables:
-            write_table(table, folder, " ".join(_datasets(runs)))
+            write_table(table, folder, " ".join(subject))
 
 
 def _write_figures(sections: list[Section], folder: Path) -> None:
@@ -187,19 +197,28 @@ def _set_up(runs: list[Run]) -> list[str]:
         "test rows. The folder of this page has every table as CSV and LaTeX, and every figure as "
         "PDF."
     ]
-    starts = {
-        run.config["network"]["warm_start"]
-        for run in runs
-        if paper.NUISANCE in run.config["nuisances"] or paper.LEARNER in run.config["learners"]
-    }
-    if len(starts) == 1:
-        start = "relerr's own warm start" if starts.pop() else "a cold start, as in the paper"
-        paragraphs.append(f"The paper's network is trained from {start}.")
+    if any(run.config["dataset"]["name"] in ("file", "ihdp_published") for run in runs):
+        paragraphs.append(
+            "Every repeat splits the same outcomes, so the standard errors leave out the luck of "
+            "their one draw."
+        )
+    if schedule := _schedule(runs):
+        paragraphs.append(f"The paper's network is {_TRAINING[schedule]}.")
     return [*paragraphs, provenance(runs)]
 
 
-def _shortfalls(runs: list[Run]) -> list[str]:
-    found = []
+def _schedule(runs: list[Run]) -> str | None:
+    """That of the paper's network, if it was trained, and in one way."""
+    schedules = {
+        WARM if run.config["network"]["warm_start"] else PAPER
+        for run in runs
+        if paper.NUISANCE in run.config["nuisances"] or paper.LEARNER in run.config["learners"]
+    }
+    return schedules.pop() if len(schedules) == 1 else None
+
+
+def _caveats(runs: list[Run]) -> list[str]:
+    found = list(dict.fromkeys(note for run in runs for note in run.notes))
     for run in runs:
         faults = [
             f"{component} failed in {len(failures)} of {len(run.seconds)} repeats."

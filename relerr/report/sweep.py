@@ -103,7 +103,11 @@ def sweep_tables(runs: list[Run]) -> Sweep:
         for group, members in _GROUPS.items()
         for column in measure_columns(tuple(key for key in members if key in frame), "_se", group)
     ]
-    notes = ["Errors of the effect estimates are means over repeats ± their standard error."]
+    notes = []
+    if any(key in frame for key in measures.ACCURACY):
+        notes.append(
+            "Errors of the effect estimates are means over repeats ± their standard error."
+        )
     notes += [note for run in runs if len(run.pairs) for note in interval_notes(run, scored[run])]
     notes += [f"{describe(run)}: {run.shortfall}" for run in runs if run.shortfall]
     if len(methods) < len(every):
@@ -204,7 +208,8 @@ def _differences(
         [*labels, *columns, Column("shared_repeats", "Repeats", "count")],
         [
             "A difference is a setting's value minus the reference's on the same split, averaged "
-            "over the repeats that both have, ± its standard error."
+            "over the repeats that both have, ± its standard error. For a width, that value is "
+            "the repeat's own median."
         ],
         blocks="method",
     )

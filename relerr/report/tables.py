@@ -136,7 +136,7 @@ def nuisance_table(run: Run, scores: pd.DataFrame) -> DisplayTable:
         *interval_notes(run, scores),
         "Clipped rows: the share of test rows whose propensity was clipped.",
     ]
-    if scores["clipped_share"].mean() > _MUCH_CLIPPING:
+    if scores.groupby("nuisance")["clipped_share"].mean().max() > _MUCH_CLIPPING:
         notes.append(
             "Many rows are clipped: they have hardly any counterpart in the other arm, so the "
             "intervals rest on the outcome model there and can be wrong."
@@ -191,7 +191,8 @@ def interval_notes(run: Run, scores: pd.DataFrame) -> list[str]:
         ]
     notes.append(
         "Coverage: the interval holds the true δ. Selection accuracy: it names the true winner; "
-        "naming none is a miss. Wrong picks: it names the loser."
+        "naming none is a miss. Wrong picks: it names the loser. A narrow interval is better only "
+        "if it covers."
     )
     if (scores["selection_accuracy"].isna() & scores["coverage"].notna()).any():
         notes.append(

@@ -1,10 +1,10 @@
 """Speed and memory, as ratios within one run. Prints the tables of docs/performance.md.
 
-    python -m scripts.benchmarks.benchmark [network] [cache] [jobs] [rows] [memory]   (default: all)
+    python -m scripts.benchmarks.benchmark [network] [cold] [cache] [jobs] [rows] [memory]
     python -m scripts.benchmarks.benchmark --against CHECKOUT
 
-The second form gives only the time of a repeat against that of another checkout, and the pair
-stage's share of the matrix-multiply peak, and writes them into the page.
+The first form runs all its parts by default. The second gives only the time of a repeat against
+that of another checkout, and the pair stage's share of the matrix-multiply peak.
 
 Twins and IHDP-100 are measured only if their files have been fetched. Run it on an idle machine.
 """
@@ -160,6 +160,25 @@ def network() -> Iterator[Line]:
         yield from network_lines(name, benchmark)
 
 
+def cold() -> Iterator[Line]:
+    """The compiled products, which a fit uses from 200 epochs on, against BLAS just below that."""
+    for name, benchmark in available(ihdp=Ihdp(), twins=Twins()):
+        times = [[cold_step(benchmark, epochs) for epochs in (199, 200)] for _ in range(4)]
+        plain, compiled = np.min(times, axis=0)  # the least, which leaves out the compiling
+        yield (
+            f"{name}: a step of a long fit, against the same with BLAS",
+            f"{plain / compiled:.2f} × faster",
+            f"{plain * 1e3:.2f} and {compiled * 1e3:.2f} ms for three pairs",
+        )
+
+
+def cold_step(benchmark: Benchmark, epochs: int) -> float:
+    sample = benchmark.split(0, 0).train
+    predictions = np.random.default_rng(0).normal(size=(3, len(sample)))
+    model = Constrained(NetworkSettings(warm_start=False, epochs=epochs))
+    return seconds(lambda: model.train(sample, predictions, ((0, 1), (0, 2), (1, 2)), 0)) / epochs
+
+
 def cache() -> Iterator[Line]:
     words = ("experiment=three_candidates", "repeats=50", "jobs=1")
     with tempfile.TemporaryDirectory() as folder:
@@ -240,7 +259,7 @@ def print_table(lines: Iterable[Line]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (network, cache, jobs, rows, memory)}
+    parts = {part.__name__: part for part in (network, cold, cache, jobs, rows, memory)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

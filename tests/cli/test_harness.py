@@ -27,11 +27,15 @@ class ArmMeans:
 
     def predict(self, X):
         found = [np.full(len(X), mean + self.jitter) for mean in self.means] + [self.share]
-        return {"order": found[::-1], "two": found[:2]}.get(self.fault, found)
+        faults = {"order": found[::-1], "two": found[:2], "swap": [*found[1::-1], 0.2]}
+        return faults.get(self.fault, found)
 
 
 class Mute:
-    def fit(self, Y, T, *, X):
+    def fit(self, X, y):
+        pass
+
+    def predict(self, X):
         pass
 """
 
@@ -74,7 +78,8 @@ def test_an_own_nuisance_sees_only_the_training_rows_and_is_seeded(own_nuisance,
     ("word", "message"),
     [
         ("+nuisance.means.fault=order", "in that order"),
-        ("+nuisance.means.fault=two", "three arrays"),
+        ("+nuisance.means.fault=two", "shapes [(249,), (249,)]"),
+        ("nuisance.means.fault=swap", "Return mu0 first"),
         ("nuisances=[mute.yaml]", "needs the methods"),
         ("nuisances=[absent.yaml]", "nuisance file absent.yaml does not exist"),
         ("nuisances=[loose.yaml]", "The name loose is taken"),

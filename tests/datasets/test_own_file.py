@@ -45,19 +45,41 @@ def test_the_truth_reaches_no_estimator_through_a_spare_column(table):
     spare = {"tau": table["m1"] - table["m0"], "unseen": other}
     spare["if_treated"] = np.where(table["t"], table["y"], other)
     leaky = benchmark(table.assign(**spare))
-    assert leaky.content_digest() == plain.content_digest() and not plain.notes
+    assert leaky.content_digest() == plain.content_digest() and plain.notes == [
+        "The covariates are 'age', 'region'."
+    ]
     assert all(name in leaky.notes[0] for name in spare)
 
 
 def test_a_covariate_that_equals_the_effect_stays_and_is_named(table):
     found = benchmark(table.assign(x9=table["m1"] - table["m0"]))
-    assert "'x9' equals the true effect" in found.notes[0]
+    assert "sees 'x9', which may give the truth away" in found.notes[0]
     plain = benchmark(table, "plain.csv").split(0, 0).train.covariates
     assert found.split(0, 0).train.covariates.shape[1] == plain.shape[1] + 1
 
 
-def test_means_in_another_unit_are_told_of(table):
-    assert "differs from dataset.mu0" in benchmark(table.assign(y=table["y"] * 2)).notes[0]
+def test_a_column_that_was_made_from_the_outcomes_is_refused_unless_it_is_named(table):
+    noise = table["y"] - np.where(table["t"], table["m1"], table["m0"])
+    table["delta"] = table["m1"] - table["m0"] + (2 * table["t"] - 1) * noise
+    with pytest.raises(RelerrError, match=r"'delta'.*dataset\.ignore="):
+        benchmark(table).split(0, 0)
+    assert "sees 'delta'" in benchmark(table, covariates=["age", "delta"]).notes[0]
+
+
+def test_means_that_do_not_fit_the_outcomes_are_told_of(table):
+    assert "do not scatter about dataset.mu0" in benchmark(table.assign(y=table["y"] + 1)).notes[0]
+    centred = table.assign(y=table["y"] - 1, m0=table["m0"] - 1, m1=table["m1"] - table["m0"])
+    assert "do not scatter about dataset.mu1" in benchmark(centred, "effect.csv").notes[0]
+
+
+def test_a_sound_file_with_a_rare_outcome_raises_no_doubt(table):
+    rng = np.random.default_rng(1002)
+    rare = pd.DataFrame(rng.random((600, 40)) < 0.05).add_prefix("flag").astype(int)
+    for draw in range(5):
+        chance = 0.02 * (1 + rng.random(600))
+        outcome = (rng.random(600) < chance * (1 + table["t"])).astype(int)
+        sound = table.join(rare).assign(y=outcome, m0=chance, m1=2 * chance)
+        assert len(benchmark(sound, f"{draw}.csv").notes) == 1
 
 
 @pytest.mark.parametrize(
@@ -88,12 +110,13 @@ def test_a_gap_in_the_truth_is_refused_or_dropped_aloud(table):
 
 @pytest.mark.parametrize("column", ["m1", "age"])
 def test_a_changed_file_is_not_resumed(table, capsys, monkeypatch, column):
-    monkeypatch.setattr("relerr.report.run._publish", lambda *_: "")
+    monkeypatch.setattr("relerr.report.page.Picture.pdf", b"")
     benchmark(table)
     words = ["run", "dataset=file", "dataset.file=bench.csv", "estimators=[s_learner]", "out=out"]
     words += [f"dataset.{key}={name}" for key, name in COLUMNS.items()]
     words += ["nuisances=[]", "learners=[]", "jobs=1"]
     assert main([*words, "repeats=1"]) == 0
+    assert "The covariates are" in Path("out/report.html").read_text("utf-8")
     table.loc[0, column] += 0.5
     benchmark(table)
     assert main([*words, "repeats=2"]) == 1 and "has changed since" in capsys.readouterr().err

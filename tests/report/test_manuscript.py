@@ -10,6 +10,7 @@ from relerr.render.style import pdf_bytes
 from relerr.report.colours import method_colours
 from relerr.report.figures import share_figure, sweep_figure
 from relerr.report.measures import score_intervals
+from relerr.report.run import write_run_report
 from relerr.report.sweep import sweep_tables
 from relerr.report.tables import accuracy_table, nuisance_table
 
@@ -67,3 +68,12 @@ def test_a_pdf_has_no_title_and_its_axes_say_what_it_shows(make_run, kind):
     assert content.startswith(b"%PDF") and not re.search(rb"/Type3|/CreationDate", content)
     assert not figure.get_suptitle() and not any(axes.get_title("left") for axes in figure.axes)
     assert any(axes.get_ylabel().startswith("Coverage") for axes in figure.axes)
+
+
+def test_wide_and_long_tables_fit_a_plain_article(make_run, tmp_path, compile_latex):
+    run = make_run(estimators=[f"model_{index}" for index in range(11)], nuisances=["a", "b"])
+    write_run_report(run, tmp_path, figures=False)
+    inputs = "".join(rf"\input{{tables/{path.name}}}" for path in tmp_path.glob("tables/*.tex"))
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+    (tmp_path / "all.tex").write_text(rf"{preamble}\begin{{document}}{inputs}\end{{document}}")
+    assert not re.search("Overfull|too large", compile_latex(tmp_path / "all.tex"))
