@@ -35,7 +35,8 @@ def criteria_table(run: Run) -> DisplayTable:
         means["behind"] = Average()
         if name != names[0]:
             means["behind"] = paired_difference(own["regret"], found[names[0]]["regret"])
-        row = {"criterion": name, "kind": "yardstick" if name in yardsticks else "method"}
+        kind = "yardstick" if name in yardsticks else "method"
+        row: dict[str, object] = {"criterion": name, "kind": kind}
         for key, mean in means.items():
             row |= {key: mean.value, f"{key}_se": mean.error}
         rows.append(row | {"repeats": len(own)})

@@ -76,14 +76,16 @@ def test_one_table_runs_a_cut_of_the_main_run_unless_that_is_run_too(tmp_path):
 
 
 def test_both_schedules_share_the_candidates_and_the_published_outcomes_may_lack(small, call, fits):
-    code, printed = call("reproduce", "only=table3", "datasets=ihdp", "out=paper")
+    code, printed = call("reproduce", "only=table3", "datasets=ihdp", "jobs=1", "out=paper")
     assert code == 0 and fits() == 4  # two estimators in two repeats
     claims = pd.read_csv("paper/tables/claims.csv").query("verdict != 'not run'")
     assert claims["schedule"].tolist() == ["paper", "paper", "warm", "warm"]
     errors = pd.read_csv("paper/tables/ablation_ihdp_paper.csv").query("recipe == 'default'")
     assert errors["schedule"].tolist() == ["paper", "warm"] and errors["pehe_out"].is_unique
 
-    code, printed = call("reproduce", "only=table5", "datasets=ihdp", "schedule=paper", "out=other")
+    code, printed = call(
+        "reproduce", "only=table5", "datasets=ihdp", "schedule=paper", "jobs=1", "out=other"
+    )
     assert code == 0 and "Not made: the readings with IHDP's published outcomes" in printed
     assert "linear_on_train" in pd.read_csv("other/tables/pair_by_pair_ihdp.csv")
 

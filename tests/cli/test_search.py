@@ -59,7 +59,7 @@ def test_the_papers_ranges_start_cold_and_fit_on_both_sides(quick, call):
     confirmed = pd.read_csv("found/tables/confirmed.csv")
     assert set(confirmed["fitted_on"]) == {"training rows", "test rows"}
     assert confirmed["pehe_out"].is_unique and confirmed["pehe_out_paper"][0] == 0.67
-    assert set(pd.read_csv("found/tables/verdicts.csv")["Published error"]) == {"not comparable"}
+    assert set(pd.read_csv("found/tables/verdicts.csv")["Published error"]) == {"too few repeats"}
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,12 @@ LLVM maps them onto the vector registers of whatever processor it compiles for.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+# numba fills an intrinsic's first argument itself, which its type hints do not say.
+intrinsic: Any = extending.intrinsic
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
