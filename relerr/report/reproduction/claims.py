@@ -78,10 +78,12 @@ SELECTION = Claim(
     better_selection,
     has_baselines=True,
 )
+LOWEST_PEHE = _lowest("PEHE", "pehe", _WITH_TRUTH)
+LOWEST_RISK = _lowest("policy risk", "policy_risk", ("jobs",))
 LOWEST = (
-    _lowest("PEHE", "pehe", _WITH_TRUTH),
+    LOWEST_PEHE,
     _lowest("ATE error", "ate_error", _WITH_TRUTH),
-    _lowest("policy risk", "policy_risk", ("jobs",)),
+    LOWEST_RISK,
     _lowest("ATT error", "att_error", ("jobs",)),
 )
 CONSTRAINT = Claim("L_const is essential", _EVERY, "ablation", needs_constraint)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from relerr.experiments.reproduction import (
@@ -16,9 +17,9 @@ from relerr.experiments.reproduction import (
 )
 from relerr.report import paper
 from relerr.report.reproduction.claims import CONSTRAINT, COVERAGE, SELECTION, Claim
-from relerr.report.reproduction.method_claims import selection_on_the_same_rows
+from relerr.report.reproduction.method_claims import REFERENCES, selection_on_the_same_rows
 from relerr.report.reproduction.printed import printed_baselines, printed_figure
-from relerr.report.reproduction.readings import Reading, readings_of
+from relerr.report.reproduction.readings import Reading, further_readings, readings_of
 from relerr.report.reproduction.sweep_claims import by_setting
 from relerr.report.reproduction.verdicts import (
     FEWEST_REPEATS,
@@ -42,6 +43,28 @@ class Evidence:
             return self._of_selection(dataset, reading)
         return []
 
+    def of_widths(self) -> list[str]:
+        """Where the network's intervals are narrower than those of both references."""
+        sentences = []
+        for dataset in ("ihdp", "twins"):
+            for plain in further_readings(self.runs, PAPER, dataset)[:1]:
+                own = np.log(plain.values("median_width"))
+                contrasts = [
+                    Contrast.of("", own, np.log(plain.values("median_width", name)), sign=-1)
+                    for name in REFERENCES
+                ]
+                if judge_advantage(contrasts, paper.REPEATS[dataset]).holds:
+                    usual, same_rows = (
+                        plain.mean("median_width", name) / plain.mean("median_width")
+                        for name in ("boosting", "boosting_on_train")
+                    )
+                    sentences.append(
+                        f"The network's intervals on {DATASETS[dataset]} are narrower than the "
+                        f"references': boosting's are {usual:.1f} times as wide, or "
+                        f"{same_rows:.1f} times when it learns from the same rows."
+                    )
+        return sentences
+
     def of_error(self, dataset: str) -> list[str]:
         own = self._plain(PAPER, dataset, EFFECTS)
         if own is None:
@@ -64,19 +87,18 @@ class Evidence:
             f"{printed_figure(dataset, measure, best):.2f}."
         ]
 
-    def of_plain_selection(self, dataset: str, quoted: str) -> list[str]:
-        """The kindest reading never stands alone."""
-        own = self._plain(PAPER, dataset, INTERVALS)
-        if own is None or quoted in ("", own.label):
-            return []
-        return [f"Over our own three candidates it is {own.mean('selection_accuracy'):.0%}."]
+    def of_selection_figure(self, dataset: str, value: float, label: str) -> str:
+        """Our selection accuracy in the reading `label`, and beside it in the plain one."""
+        own, (set_up, _, pair) = self._plain(PAPER, dataset, INTERVALS), label.partition(", ")
+        if own is None or label in ("", own.label):
+            return f"{value:.0%}"
+        kindest = f"{value:.0%}{' for one pair' if pair else ''} with {set_up}"
+        return f"{kindest}, and {own.mean('selection_accuracy'):.0%} in our own set-up"
 
     def of_the_letter(self) -> list[str]:
         recipes = by_setting(self.runs.get(Part(WARM, "ihdp", "recipes"), []))
         if "as_printed" in recipes and recipes["as_printed"].run.stopped:
-            return [
-                "The loss diverges as it is printed, so all other runs make its weight positive."
-            ]
+            return ["The loss diverges as it is printed, so we make its weight positive."]
         return []
 
     def of_our_changes(self) -> list[str]:
@@ -114,14 +136,18 @@ class Evidence:
         ]
 
     def _of_coverage(self, dataset: str, label: str) -> list[str]:
-        plain, *others = readings_of(self.runs, Part(PAPER, dataset, INTERVALS))
+        """The kindest reading never stands alone."""
+        readings = readings_of(self.runs, Part(PAPER, dataset, INTERVALS))
+        kindest = next((each for each in readings if each.label == label), readings[0])
         sentence = (
-            f"On {DATASETS[dataset]} the {plain.run.config['level']:.0%} intervals cover "
-            f"{plain.mean('coverage'):.0%}"
+            f"On {DATASETS[dataset]} the {kindest.run.config['level']:.0%} intervals cover "
+            f"{kindest.mean('coverage'):.0%}"
         )
-        for kindest in (each for each in others if each.label == label):
-            sentence += f" in our set-up, and {kindest.mean('coverage'):.0%} with {label}"
-        return [f"{sentence}."]
+        others = sorted(each.mean("coverage") for each in readings if each is not kindest)
+        if not others:
+            return [f"{sentence}."]
+        span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (others[0], others[-1])))
+        return [f"{sentence} with {label}, and otherwise {span}."]
 
     def _of_selection(self, dataset: str, label: str) -> list[str]:
         sentences = [f"On {DATASETS[dataset]} that is with {label}."] if label else []

@@ -27,6 +27,10 @@ _CEILING = (
     "Ceiling: in large-sample theory, the most that an interval could do that keeps its level "
     "whatever the outcome means are."
 )
+_ONE_DRAW = (
+    "The published outcomes are one draw of the noise. Their rates hold its luck, which ± leaves "
+    "out, and so can pass the ceiling."
+)
 
 
 def pair_tables(runs: Runs) -> list[DisplayTable]:
@@ -60,6 +64,8 @@ def _selection_table(found: dict[str, list[Reading]], dataset: str) -> DisplayTa
     if frame["ceiling"].notna().any():
         columns.append(Column("ceiling", "Ceiling", "share", group="others"))
         notes.append(_CEILING)
+    if frame["set_up"].str.startswith("published").any():
+        notes.append(_ONE_DRAW)
     title = f"Selection accuracy on {DATASETS[dataset]}, by reading and pair"
     columns.append(REPEATS_COLUMN)
     return DisplayTable(f"pair_by_pair_{dataset}", title, frame, columns, notes, "set_up")

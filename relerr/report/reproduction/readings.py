@@ -12,7 +12,7 @@ from relerr.report.selection import ceiling
 
 OWN_CANDIDATES = "relerr's candidates"
 _OUTCOMES = {"ihdp": "fresh outcomes", "ihdp_published": "published outcomes"}
-_CANDIDATES = {"stock": "stock candidates", "shifted": "shifted candidates"}
+_CANDIDATES = {"stock": "stock candidates", "shifted": "candidates made worse on purpose"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from relerr.report.reproduction.claims import (
     COVERAGE,
     CROSS_ENTROPY,
     LOWEST,
+    LOWEST_PEHE,
+    LOWEST_RISK,
     SELECTION,
     STABLE,
     Claim,
@@ -26,6 +28,7 @@ from relerr.report.reproduction.verdicts import (
 )
 from relerr.report.tables import in_words
 
+_ERRORS = (LOWEST_PEHE, LOWEST_RISK)
 # What is said of a claim where it holds, and where it does not.
 _WORDS = {
     CONSTRAINT: (
@@ -37,7 +40,7 @@ _WORDS = {
         "Removing L_ce costs more than in the paper on {}.",
     ),
     COVERAGE: (
-        "The intervals keep their level on {}.",
+        "By the kindest reading, the intervals keep their level on {}.",
         "The intervals cover less often than their level on {}.",
     ),
     SELECTION: (
@@ -52,7 +55,7 @@ def summary(runs: Runs, claims: pd.DataFrame) -> list[str]:
     """The headline, and a paragraph each for what holds, what does not, and what we add."""
     judged, evidence = claims[claims["schedule"] == PAPER], Evidence(runs)
     paragraphs = {
-        "What holds": _findings(judged, evidence, REPRODUCED),
+        "What holds": [*_findings(judged, evidence, REPRODUCED), *evidence.of_widths()],
         "What does not hold here": [
             *_findings(judged, evidence, NOT_REPRODUCED),
             *evidence.of_the_letter(),
@@ -81,9 +84,10 @@ def _headline(judged: pd.DataFrame, runs: Runs) -> str:
         sentences.append(f"needs its constraint on {_names(needed)}, as the paper claims{rest}.")
     elif unneeded:
         sentences.append(f"is not shown to need its constraint on {_names(unneeded)}.")
-    errors = [LOWEST[0], LOWEST[2]]  # √PEHE, and the policy risk
     for outcome, words in ((NOT_REACHED, "a higher error than"), (REACHED, "as low an error as")):
-        if where := [each for claim in errors for each in _where(judged, claim, outcome, "figure")]:
+        if where := [
+            each for claim in _ERRORS for each in _where(judged, claim, outcome, "figure")
+        ]:
             sentences.append(f"has {words} published on {_names(where)}.")
     if not sentences:
         return "The network was trained as the paper says, and these are the findings."
@@ -115,37 +119,32 @@ def _stability(judged: pd.DataFrame, outcome: str) -> list[str]:
 
 
 def _learner(judged: pd.DataFrame, outcome: str) -> list[str]:
-    clauses = [
-        f"{claim.statement.removeprefix('Lowest ')} on {_names(where)}"
-        for claim in LOWEST
-        if (where := _where(judged, claim, outcome))
-    ]
-    if not clauses:
+    """A data set's measure is named only where its two measures fare differently."""
+    measures: dict[str, list[str]] = {}
+    for claim in LOWEST:
+        for dataset in _where(judged, claim, outcome):
+            measures.setdefault(DATASETS[dataset], []).append(
+                claim.statement.removeprefix("Lowest ")
+            )
+    if not measures:
         return []
-    if outcome == REPRODUCED:
-        return [f"The paper's learner beats all the baselines in {', and in '.join(clauses)}."]
-    return [
-        "The paper's learner is not shown to beat all the baselines, as we tune them, in "
-        f"{', or in '.join(clauses)}."
-    ]
+    where = [name if len(own) > 1 else f"{name} (in {own[0]})" for name, own in measures.items()]
+    verb = "beats" if outcome == REPRODUCED else "is not shown to beat"
+    return [f"The paper's learner {verb} all the baselines, as we tune them, on {in_words(where)}."]
 
 
 def _figures(judged: pd.DataFrame, evidence: Evidence) -> list[str]:
     sentences = []
-    for claim in (LOWEST[0], LOWEST[2]):
-        for dataset in _where(judged, claim, REACHED, "figure") + _where(
-            judged, claim, NOT_REACHED, "figure"
-        ):
-            sentences += evidence.of_error(dataset)
-    rows = judged[judged["claim"] == SELECTION.statement]
-    for row in rows[rows["figure"].isin([REACHED, NOT_REACHED])].itertuples():
-        verb = "is matched within chance" if row.figure == REACHED else "is not reached"
-        reading = f", with {row.figure_reading}" if row.figure_reading else ""
+    compared = judged[judged["figure"].isin([REACHED, NOT_REACHED])]
+    for row in compared[compared["claim"].isin([each.statement for each in _ERRORS])].itertuples():
+        sentences += evidence.of_error(row.dataset)
+    for row in compared[compared["claim"] == SELECTION.statement].itertuples():
+        verb = "is reached, within chance" if row.figure == REACHED else "is not reached"
+        ours = evidence.of_selection_figure(row.dataset, row.value, row.figure_reading)
         sentences.append(
             f"On {DATASETS[row.dataset]} the selection accuracy of {row.value_paper:.0%} {verb}: "
-            f"we have {row.value:.0%}{reading}."
+            f"we have {ours}."
         )
-        sentences += evidence.of_plain_selection(row.dataset, row.figure_reading)
     return sentences
 
 
