@@ -110,24 +110,26 @@ Usage: relerr reproduce [key=value ...]
   seed=, jobs=, cache=, device=   as in `relerr run`
 
   Name                      Content                                  Data sets          Minutes
-  table1                    errors of the effect estimates           ihdp, twins             25
-  figure1, figure2, table5  coverage and selection accuracy          ihdp, twins             10
-  table2                    sensitivity to lambda2                   ihdp, twins             10
-  table3                    ablation                                 ihdp, twins              8
-  table6                    errors of the effect estimates           jobs                     4
-  table7                    the three sensitivities                  jobs                     3
-  table8                    ablation                                 jobs                     1
-  table9                    sensitivity to lambda1                   ihdp, twins             15
-  table10                   sensitivity to rho                       ihdp, twins              8
+  table1                    errors of the effect estimates           ihdp, twins             30
+  figure1, figure2          coverage and selection accuracy          ihdp, twins             15
+  table5                    the same, with every reading             ihdp, twins             50
+  table2                    sensitivity to lambda2                   ihdp, twins             60
+  table3                    ablation                                 ihdp, twins             30
+  table6                    errors of the effect estimates           jobs                     5
+  table7                    the three sensitivities                  jobs                    15
+  table8                    ablation                                 jobs                     4
+  table9                    sensitivity to lambda1                   ihdp, twins             50
+  table10                   sensitivity to rho                       ihdp, twins             45
   propensity_noise          intervals with a noisy propensity        synthetic                2
-  running_time              the learner's time beside TARNet's       synthetic                1
+  running_time              the learner's time beside TARNet's       synthetic                4
   candidate_count           the learner's error by candidates        ihdp                     4
-  moment_conditions         how well the conditions are met          ihdp                     5
+  moment_conditions         how well the conditions are met          ihdp                    10
   recipes                   the paper to the letter                  ihdp                     9
   stock_baselines           untuned candidates, and the true gap     ihdp                    13
-  ranking                   all estimators, pairs and fitting times  all but synthetic       55
+  ranking                   all estimators, pairs and fitting times  all but synthetic       65
 
-Minutes are those of one fast core, for a name alone. Names share many fits: all take about 80.
+Minutes are rough, for one core and a name alone, under both schedules. Names share many fits: all
+take about 260, and about 90 with schedule=warm.
 
 Examples:
   relerr reproduce only=table1 datasets=ihdp
