@@ -24,7 +24,7 @@ nav:
   - Home: index.md
   - Learn:
       - From a campaign to a list: tutorial.md
-      - From an estimator to the tables: new_estimator.md
+      - From your own method to a manuscript: new_estimator.md
       - A real trial: hillstrom.md
   - Do a task:
       - Compare models: compare.md

@@ -193,8 +193,8 @@ _RULES = [
     "correction.",
     "A published figure is reached if ours is better, or if as many repeats as the paper's show "
     "no shortfall beyond chance, which includes the paper's own. For stability the figure is the "
-    "error at every value, of which our highest is shown. For a loss it is the harm of removing "
-    "it.",
+    "error at every value, of which our highest is shown. For a loss it is what its removal "
+    "adds to the error.",
     "Coverage is reproduced if its interval reaches the level and rules out a shortfall of "
     f"{verdicts.COVERAGE_SHORTFALL:g}. Selection accuracy counts only in a reading whose coverage "
     "falls no further short than that.",

@@ -79,7 +79,11 @@ class Evidence:
             f"On {DATASETS[dataset]} the learner's {title} is {own.mean(measure):.2f}, where the "
             f"paper has {printed_figure(dataset, measure):.2f}"
         )
-        if dataset == "jobs" or baselines.isna().all():
+        if dataset == "jobs":
+            return [
+                f"{sentence}; over all rows ours is {own.mean('policy_risk_all_rows_out'):.2f}."
+            ]
+        if baselines.isna().all():
             return [f"{sentence}."]
         best = baselines.idxmin()
         return [
@@ -120,7 +124,7 @@ class Evidence:
         if warm and "ensemble" in warm.run.config["learners"]:
             error = warm.mean("pehe_out", "ensemble")
             sentences.append(
-                f"Our Ensemble has {error:.2f}, but one of its models contains IHDP's formula."
+                f"Our Ensemble's √PEHE is {error:.2f}, but it has a model with IHDP's formula."
             )
         return sentences
 

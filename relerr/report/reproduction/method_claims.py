@@ -6,9 +6,14 @@ from functools import partial
 
 from relerr.experiments.reproduction import Part, Runs
 from relerr.report import paper
-from relerr.report.measures import TITLES
 from relerr.report.reproduction.printed import beside_printed, is_comparable, printed_baselines
-from relerr.report.reproduction.readings import Reading, further_readings, readings_of
+from relerr.report.reproduction.readings import (
+    ALL_ROWS,
+    RANDOMISED,
+    Reading,
+    further_readings,
+    readings_of,
+)
 from relerr.report.reproduction.verdicts import (
     COVERAGE_SHORTFALL,
     NOT_REACHED,
@@ -74,23 +79,28 @@ def lowest_error(metric: str, runs: Runs, part: Part) -> Answers:
     """Only the part's own run has the baselines. Any reading can meet their printed figures."""
     readings, measures = readings_of(runs, part), (f"{metric}_out", f"{metric}_in")
     own, baselines = readings[0], printed_baselines(part.dataset)
-    as_run = [
-        Contrast.of(
-            f"{TITLES[measure]}, {paper.LEARNER} − {name}",
-            own.values(measure),
-            own.values(measure, name),
-            sign=-1,
-        )
-        for name in baselines
-        for measure in measures
-    ]
+    with_baselines = [own]
+    if metric == "policy_risk":  # the paper's level suggests that it may count every row
+        readings = with_baselines = [replace(own, risk_on=rows) for rows in (RANDOMISED, ALL_ROWS)]
+
+    def below_baselines(reading: Reading) -> list[Contrast]:
+        return [
+            Contrast.of(
+                f"{reading.title(measure)}, {paper.LEARNER} − {name}",
+                reading.values(measure),
+                reading.values(measure, name),
+                sign=-1,
+            )
+            for name in baselines
+            for measure in measures
+        ]
 
     def beside(rows: Sequence[str], reading: Reading) -> list[Contrast]:
         return [
             each for row in rows for key in measures for each in beside_printed(reading, key, row)
         ]
 
-    verdict = judge_advantage(as_run, paper.REPEATS[part.dataset])
+    verdict = _judge_readings(judge_advantage, below_baselines, with_baselines)
     if not is_comparable(part.dataset, metric):
         figure = replace(OTHER_COHORT, shown=beside([paper.LEARNER], own)[0])
         return Answers(verdict, figure, OTHER_COHORT)

@@ -27,7 +27,7 @@ def beside_printed(
     whose = f"here − published at {row}" if part else f"here − published {row or ''}"
     return [
         Contrast.with_printed(
-            f"{TITLES[measure]}, {whose.strip()}",
+            f"{reading.title(measure)}, {whose.strip()}",
             reading.values(measure, name),
             cell.value,
             cell.sd,
@@ -39,20 +39,18 @@ def beside_printed(
 
 
 def harm_beside_printed(without: Reading, full: Reading, measure: str, large: bool) -> Contrast:
-    """What taking a loss away costs here, minus what it costs in the paper.
+    """What taking a loss away adds to an error here, minus what it adds in the paper.
 
     The paper's point is that the harm is `large`, or else that it is small.
     """
     printed = paper.published(full.dataset, "ablation").set_index(["row", "measure"])["value"]
-    after, before = (each.values(measure).groupby(level=0).mean() for each in (without, full))
-    harm_sign = -1 if measure in SHARES else 1
     return Contrast.with_printed(
         f"Change in {TITLES[measure][0].lower()}{TITLES[measure][1:]}, here − published",
-        after - before,
+        without.values(measure) - full.values(measure),
         printed[without.run.setting["recipe"], measure] - printed["default", measure],
         math.nan,
         paper.REPEATS[full.dataset],
-        sign=harm_sign if large else -harm_sign,
+        sign=1 if large else -1,
     )
 
 

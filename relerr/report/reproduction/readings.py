@@ -7,21 +7,26 @@ import pandas as pd
 from relerr.experiments.reproduction import PUBLISHED, READINGS, Part, Runs, runs_of
 from relerr.experiments.results import Run
 from relerr.report import paper
-from relerr.report.measures import estimator_scores, score_intervals
+from relerr.report.measures import TITLES, estimator_scores, score_intervals
 from relerr.report.selection import ceiling
 
 OWN_CANDIDATES = "relerr's candidates"
+RANDOMISED, ALL_ROWS = "the risk on the randomised rows", "the risk on all rows"
 _OUTCOMES = {"ihdp": "fresh outcomes", "ihdp_published": "published outcomes"}
 _CANDIDATES = {"stock": "stock candidates", "shifted": "candidates made worse on purpose"}
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A run, and its scored intervals of three candidates: those of one `pair`, or of all three."""
+    """A run, and its scored intervals of three candidates: those of one `pair`, or of all three.
+
+    `risk_on` says which rows a policy risk counts, where readings differ in that.
+    """
 
     run: Run
     scores: pd.DataFrame
     pair: str = ""
+    risk_on: str = ""
 
     @classmethod
     def of(cls, run: Run) -> "Reading":
@@ -49,7 +54,7 @@ class Reading:
 
     @property
     def label(self) -> str:
-        return f"{self.set_up}, {self.pair}" if self.pair else self.set_up
+        return self.risk_on or (f"{self.set_up}, {self.pair}" if self.pair else self.set_up)
 
     def by_pair(self) -> list["Reading"]:
         return [
@@ -59,6 +64,7 @@ class Reading:
 
     def values(self, measure: str, name: str | None = None) -> pd.Series:
         """By repeat: a nuisance's or an estimator's measure, by default the paper's method's."""
+        measure = self._as_read(measure)
         if measure.endswith(("_in", "_out")):
             scores = estimator_scores(self.run, name or paper.LEARNER)
         else:
@@ -68,6 +74,14 @@ class Reading:
     def mean(self, measure: str, name: str | None = None) -> float:
         values = self.values(measure, name)
         return float(values.median() if measure == "median_width" else values.mean())
+
+    def title(self, measure: str) -> str:
+        return TITLES[self._as_read(measure)]
+
+    def _as_read(self, measure: str) -> str:
+        if self.risk_on == ALL_ROWS:
+            return measure.replace("policy_risk", "policy_risk_all_rows")
+        return measure
 
 
 def further_readings(runs: Runs, schedule: str, dataset: str) -> list[Reading]:

@@ -5,7 +5,7 @@ It speaks only of what was run, and only the paper's schedule gives a verdict on
 
 import pandas as pd
 
-from relerr.experiments.reproduction import DATASETS, PAPER, Runs
+from relerr.experiments.reproduction import DATASETS, PAPER, WARM, Runs
 from relerr.report.reproduction.claims import (
     CONSTRAINT,
     COVERAGE,
@@ -61,7 +61,7 @@ def summary(runs: Runs, claims: pd.DataFrame) -> list[str]:
             *evidence.of_the_letter(),
         ],
         "The published figures": _figures(judged, evidence),
-        "What our own changes add": evidence.of_our_changes(),
+        "What our own changes add": [*evidence.of_our_changes(), *_spared(claims)],
     }
     found = [f"{title}. {' '.join(texts)}" for title, texts in paragraphs.items() if texts]
     return [_headline(judged, runs), *found, *_left_open(judged)]
@@ -146,6 +146,16 @@ def _figures(judged: pd.DataFrame, evidence: Evidence) -> list[str]:
             f"we have {ours}."
         )
     return sentences
+
+
+def _spared(claims: pd.DataFrame) -> list[str]:
+    """Where the paper's training needs the constraint, and our warm start is not shown to."""
+    cold, warm = (claims[claims["schedule"] == each] for each in (PAPER, WARM))
+    needed = _where(cold, CONSTRAINT, REPRODUCED)
+    where = [each for each in _where(warm, CONSTRAINT, NOT_REPRODUCED) if each in needed]
+    if not where:
+        return []
+    return [f"From the warm start, the constraint is not shown to be essential on {_names(where)}."]
 
 
 def _left_open(judged: pd.DataFrame) -> list[str]:

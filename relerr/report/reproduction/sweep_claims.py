@@ -46,11 +46,9 @@ def needs_constraint(runs: Runs, part: Part) -> Answers:
     without, full = recipes["no_constraint"], recipes["default"]
     errors, repeats = _errors(part.dataset), paper.REPEATS[part.dataset]
     harms = [{key: _change(without, full, key, ESSENTIAL_MARGIN) for key in errors}]
-    watched = [errors[0]]
     if part.dataset != "jobs":
         selection = _change(without, full, "selection_accuracy", ESSENTIAL_MARGIN)
         harms.append({"selection_accuracy": selection, "median_width": _widening(without, full)})
-        watched.append("selection_accuracy")
     # A reading takes one measure of each kind of harm.
     readings = list(product(*harms))
     verdict = kindest({
@@ -61,8 +59,8 @@ def needs_constraint(runs: Runs, part: Part) -> Answers:
     })  # fmt: skip
     if without.run.stopped and not full.run.stopped:
         verdict = Verdict(REPRODUCED, f"Without it the run stopped. {without.run.stopped}")
-    figures = [harm_beside_printed(without, full, key, large=True) for key in watched]
-    return Answers(verdict, judge_figures(figures, repeats))
+    figure = harm_beside_printed(without, full, errors[0], large=True)
+    return Answers(verdict, judge_figures([figure], repeats))
 
 
 def spares_cross_entropy(runs: Runs, part: Part) -> Answers:
