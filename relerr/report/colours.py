@@ -19,6 +19,7 @@ _COLOURS = {
     "boosting_on_train": "#E6BCD3",
     "oracle": GREY,
     "constant_effect": "#C5C7CC",
+    "random": "#C5C7CC",
     "treat_all": "#5B626C",
     "treat_none": "#3E444C",
     "linear_dml": "#637939",
