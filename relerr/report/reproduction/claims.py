@@ -90,8 +90,8 @@ CONSTRAINT = Claim("L_const is essential", _EVERY, "ablation", needs_constraint)
 CROSS_ENTROPY = Claim("Removing L_ce costs little", _EVERY, "ablation", spares_cross_entropy)
 STABLE = (
     _stable("λ₁", "lambda1"),
-    _stable("λ₂ from 0.5 to 5", "lambda2", (0.5, 5)),
     _stable("ρ", "rho"),
+    _stable("λ₂ from 0.5 to 5", "lambda2", (0.5, 5)),
 )
 CLAIMS = (COVERAGE, SELECTION, *LOWEST, CONSTRAINT, CROSS_ENTROPY, *STABLE)
 

@@ -177,7 +177,7 @@ def _ranking(runs: dict[str, Run]) -> DisplayTable:
             for name in runs
         ),
     ]
-    title = f"Ranks and fitting times, {paper.LEARNER}'s"
+    title = "Ranks and fitting times of the baselines and the paper's learner"
     one_contest = pd.Series("all", frame.index)
     return DisplayTable("ranking", title, frame, columns, [*notes.OF_RANKING], contests=one_contest)
 
