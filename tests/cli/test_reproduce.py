@@ -58,6 +58,7 @@ def test_the_moments_are_measured_on_a_fit_that_an_earlier_table_shares(small, c
         "only=[table1,moment_conditions]",
         "datasets=ihdp",
         "schedule=warm",
+        "jobs=1",
         "out=paper",
     )
     moments = pd.read_csv("paper/tables/moment_conditions.csv").set_index("recipe")
