@@ -11,7 +11,7 @@ from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.inference.criteria.candidate import Candidate
 from relerr.inference.criteria.ranking import qini
-from relerr.inference.scores import sample_scores
+from relerr.inference.scores import sample_scores, unclipped_propensity
 from relerr.nuisance.protocol import Nuisances
 
 Losses = dict[str, float]  # by candidate
@@ -50,7 +50,7 @@ def other_losses(
 
 def r_loss(sample: Sample, nuisances: Nuisances, effect: Array) -> float:
     """The mean of (Y − m − (A − e)·τ)², of Nie and Wager (2021). It divides by no propensity."""
-    propensity = nuisances.propensity if sample.propensity is None else sample.propensity
+    propensity = unclipped_propensity(sample, nuisances)
     mean = propensity * nuisances.treated_mean + (1 - propensity) * nuisances.control_mean
     return float(np.mean((sample.outcome - mean - (sample.treatment - propensity) * effect) ** 2))
 

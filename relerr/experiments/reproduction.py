@@ -19,7 +19,7 @@ CUTS = {
 }
 # The other ways to read the paper's set-up. The second has IHDP's published outcomes.
 READINGS, PUBLISHED = "readings", "published_readings"
-# The paper allows a subset of the pairs. All 55 from a cold start would take most of a day.
+# The paper allows a subset of the pairs. All 55 from a cold start would take 18 times as long.
 _THREE_PAIRS = "unpaired=[linear_dml,sparse_dml,s_learner,dragonnet,drcfr,scigan,descn,escfr]"
 # These are about relerr's own choices, and run once whatever the schedule.
 _WARM_ONLY = ("recipes", "stock_baselines")
@@ -106,6 +106,11 @@ TARGETS = OF_THE_PAPER | {
     "stock_baselines": Target(("ihdp",), ("stock_baselines",)),
     "ranking": Target(("ihdp", "twins", "jobs", "ihdp100"), (MAIN,)),
 }
+
+
+def schedule_of(run: Run) -> str:
+    """A config does not store its schedule, and a recipe may override it, so the start decides."""
+    return WARM if run.config["network"]["warm_start"] else PAPER
 
 
 def parts_to_run(targets: dict[str, Target], folder: Path) -> dict[str, list[Part]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from relerr.experiments.reproduction import DATASETS
+from relerr.experiments.reproduction import DATASETS, WARM, schedule_of
 from relerr.experiments.results import Run
 from relerr.render.table import Column, DisplayTable
 from relerr.report import paper
@@ -121,7 +121,7 @@ def _time_table(runs: list[Run]) -> DisplayTable:
         "The median CPU time of the learner, without its candidates'. Only ratios can be compared "
         "between machines."
     ]
-    if runs[0].config["network"]["warm_start"]:
+    if schedule_of(runs[0]) == WARM:
         notes.append(
             "The warm start is made once for all pairs, so its time grows more slowly than their "
             "number."

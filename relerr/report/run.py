@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from relerr.core.files import write_atomically
-from relerr.experiments.reproduction import PAPER, WARM
+from relerr.experiments.reproduction import PAPER, WARM, schedule_of
 from relerr.experiments.results import CRITERION_COLUMNS, DIAGNOSTIC_COLUMNS, PAIR_COLUMNS, Run
 from relerr.experiments.search import true_errors
 from relerr.render.escaping import csv_text
@@ -210,7 +210,7 @@ def _set_up(runs: list[Run]) -> list[str]:
 def _schedule(runs: list[Run]) -> str | None:
     """That of the paper's network, if it was trained, and in one way."""
     schedules = {
-        WARM if run.config["network"]["warm_start"] else PAPER
+        schedule_of(run)
         for run in runs
         if paper.NUISANCE in run.config["nuisances"] or paper.LEARNER in run.config["learners"]
     }

@@ -2,7 +2,7 @@
 
 import math
 
-from relerr.experiments.reproduction import PAPER, WARM
+from relerr.experiments.reproduction import PAPER, WARM, schedule_of
 from relerr.experiments.results import Run
 from relerr.render.table import decimals_for, number_text
 from relerr.report import paper
@@ -63,7 +63,7 @@ def of_accuracy(run: Run) -> list[str]:
         name for name in run.config["estimators"] if name not in run.config.get("unpaired", [])
     ]
     pairs = len(paired) * (len(paired) - 1) // 2
-    trained = TRAINED[WARM if run.config["network"]["warm_start"] else PAPER]
+    trained = TRAINED[schedule_of(run)]
     averaged = f"{trained.capitalize()}, {paper.LEARNER} averages over {pairs} pairs of candidates."
     return [METHODS, *_OF_ACCURACY[run.config["dataset"]["name"]], averaged]
 
@@ -74,7 +74,7 @@ def of_sweep(part: str, run: Run) -> list[str]:
         "alone, so its errors can differ from those in the main tables."
     )
     own = [_why_rho_is_flat(run)] if part == "sensitivity_rho" else _OF_SWEEPS.get(part, [])
-    if part == "ablation" and run.config["network"]["warm_start"]:
+    if part == "ablation" and schedule_of(run) == WARM:
         own = [*own, _OF_WARM_ABLATION]
     return [candidates, *own]
 
