@@ -12,9 +12,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from relerr.cli.components import build
 from relerr.cli.overrides import CONFIG_ERRORS
 from relerr.cli.schema import LEARNERS, OPTIONAL_KEYS, RunConfig
-from relerr.core.boosters import refuse_missing_openmp
 from relerr.core.building import target_modules
 from relerr.core.errors import RelerrError, require, unknown_name
+from relerr.core.lightgbm_import import refuse_missing_openmp
 from relerr.experiments.repeat import truth_for
 from relerr.experiments.setting import Setting
 from relerr.experiments.user_code import UserCode

@@ -1,6 +1,5 @@
-"""The one place that loads LightGBM, configures it, and stops its boosting early."""
+"""The one place that configures LightGBM, and stops its boosting early."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
 from relerr.core.formulas import Formula, Trees, constant
+from relerr.core.lightgbm_import import lightgbm
 
 # Threads are spent on whole fits, and a fit must not depend on the machine.
 REPRODUCIBLE: dict[str, Any] = {
@@ -18,26 +17,6 @@ REPRODUCIBLE: dict[str, Any] = {
     "n_jobs": 1,
     "verbosity": -1,
 }
-
-
-_OPENMP_LIBRARY = re.compile(r"lib[gi]?omp\d*\.(dylib|so)")
-
-
-class OpenMPError(RelerrError):
-    """LightGBM's wheels need a system library that is not there."""
-
-
-def lightgbm() -> Any:
-    try:
-        import lightgbm
-    except OSError as error:
-        refuse_missing_openmp(error)
-        reason = " ".join(str(error).split())
-        raise OpenMPError(
-            f"LightGBM cannot load: {reason} Reinstall it; on Windows, install the Microsoft "
-            "Visual C++ Redistributable, which holds its OpenMP library."
-        ) from error
-    return lightgbm
 
 
 @dataclass(frozen=True)
@@ -111,16 +90,3 @@ def boosted_trees(
 def has_stalled(losses: Sequence[float], patience: int) -> bool:
     """Whether `patience` steps have passed since the least of the losses."""
     return len(losses) - int(np.argmin(losses)) > patience
-
-
-def refuse_missing_openmp(error: BaseException) -> None:
-    """Raise if that lies behind `error`, whoever imported LightGBM and wrapped the failure."""
-    if isinstance(error, OpenMPError):
-        raise OpenMPError(*error.args) from None
-    if isinstance(error, OSError) and _OPENMP_LIBRARY.search(str(error)):
-        raise OpenMPError(
-            "LightGBM cannot load its OpenMP library. Install it: `brew install libomp` on macOS, "
-            "`apt install libgomp1` or `dnf install libgomp` on Linux."
-        ) from error
-    if error.__cause__ is not None:
-        refuse_missing_openmp(error.__cause__)

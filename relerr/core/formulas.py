@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit
 
 from relerr.core.arrays import Array
+from relerr.core.lightgbm_import import lightgbm
 
 STEP, HINGE, LINE = range(3)
 _LEAST_EXPONENT = -30  # subnormal numbers are slow
@@ -110,8 +111,6 @@ class Trees(Formula):
 
     @cached_property
     def _booster(self) -> Any:
-        from relerr.core.boosters import lightgbm
-
         return lightgbm().Booster(model_str=self.text)
 
 

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import refuse_missing_openmp
 from relerr.core.cache import Cache, Entry, fingerprint
 from relerr.core.errors import DivergenceError, RelerrError
 from relerr.core.files import WriteError
+from relerr.core.lightgbm_import import refuse_missing_openmp
 from relerr.core.paths import cache_dir
 from relerr.core.provenance import code_version
 from relerr.core.seeds import derive_seed

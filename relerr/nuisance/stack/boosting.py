@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from relerr.core.arrays import Array
-from relerr.core.boosters import REPRODUCIBLE, TreeSum, has_stalled, lightgbm
+from relerr.core.boosters import REPRODUCIBLE, TreeSum, has_stalled
 from relerr.core.folds import subsample
 from relerr.core.formulas import (
     Activation,
@@ -24,6 +24,7 @@ from relerr.core.formulas import (
     formula_of,
     linear,
 )
+from relerr.core.lightgbm_import import lightgbm
 from relerr.core.sample import Sample
 from relerr.nuisance.stack.family import (
     ARMS,
