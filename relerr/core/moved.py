@@ -20,7 +20,6 @@ _MODULES = {
     "relerr.nuisance.stack.factors": "relerr.nuisance.stack.term_search",
     "relerr.nuisance.stack.scaling": "relerr.core.scaling",
     "relerr.nuisance.stack.trees": "relerr.core.boosters",
-    "relerr.nuisance.stack.sizes": "relerr.nuisance.stack.family",
     "relerr.estimators.protocol": "relerr.estimators.adapter",
     "relerr.comparison.findings": "relerr.comparison.old_pickles",
     "relerr.comparison.selection.fitting": "relerr.comparison.old_pickles",

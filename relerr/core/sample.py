@@ -87,3 +87,15 @@ class Sample:
             field.name: getattr(self, field.name) for field in fields(self) if field.name != "arms"
         }
         return {name: column for name, column in columns.items() if column is not None}
+
+
+def row_weights(sample: Sample) -> Array:
+    """Sampling weights with mean 1."""
+    if sample.weights is None or not sample.weights.any():
+        return np.ones(len(sample))
+    return sample.weights / sample.weights.mean()
+
+
+def factual(means: Array, treatment: Array) -> Array:
+    """Each row's mean under the arm that it was in. The arms are the last axis but one."""
+    return np.where(treatment == 1, means[..., 1, :], means[..., 0, :])

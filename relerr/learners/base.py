@@ -16,12 +16,12 @@ from sklearn.base import BaseEstimator
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
 from relerr.core.formulas import Columns, Formula, Join, NoFormulaError, constant, formula_of
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
 from relerr.learners.model import Member, Model, Terms
-from relerr.nuisance.stack.family import capped, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
+from relerr.nuisance.stack.sizes import capped
 from relerr.tables.cells import label_codes, listing
 from relerr.tables.containers import as_column, as_frame, shared_index
 from relerr.tables.labels import Arms, arm_key

@@ -38,9 +38,9 @@ from relerr.learners.r_learner import (
     sparse_linear,
     with_mean_as_covariate,
 )
-from relerr.nuisance.stack.family import is_small, learner_rounds
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
+from relerr.nuisance.stack.sizes import is_small, learner_rounds
 from relerr.tables.rows import CheckedRows
 
 _RESERVED = ("stack", "constant")

@@ -15,11 +15,10 @@ from relerr.core.boosters import boosted_trees
 from relerr.core.errors import warn
 from relerr.core.folds import subsample
 from relerr.core.formulas import Clip, Columns, Formula, Join, Product, Sum, linear
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.inference.rare_outcomes import RARE_SHARE
 from relerr.learners.aggregation import shortfalls
 from relerr.learners.r_learner import PATH_PRIOR, RProblem, lasso_path, mixed
-from relerr.nuisance.stack.family import row_weights
 
 # A row's e(1 − e), as a share of the overlap population's: where the fallback starts and is whole.
 _OVERLAP = (0.2, 0.05)

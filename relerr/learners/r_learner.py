@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relerr.core.arrays import Array
+from relerr.core.arrays import Array, cache_blocks
 from relerr.core.folds import assign_folds, subsample, unit_codes
 from relerr.core.formulas import (
     Clip,
@@ -23,11 +23,12 @@ from relerr.core.formulas import (
     weighted_sum,
 )
 from relerr.core.parallel import parallel_map
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.estimators.adapter import fit_target
 from relerr.estimators.base_learners import BoostedRidge
-from relerr.nuisance.stack.family import blocks, is_large, row_weights, strongest_columns
+from relerr.nuisance.stack.screening import strongest_columns
+from relerr.nuisance.stack.sizes import is_large
 
 _MOST_SDS = 5.0  # a slope is not followed to the far outliers
 _FEWEST_MEAN_UNITS = 4  # rows or clusters
@@ -162,7 +163,7 @@ def with_mean_as_covariate(problem: RProblem, mean: Fit) -> tuple[RProblem, Form
 def predict(formula: Formula, covariates: Array) -> Array:
     """A formula's one output."""
     found = np.empty(len(covariates))
-    for rows in blocks(len(covariates)):
+    for rows in cache_blocks(len(covariates)):
         found[rows] = formula(covariates[rows])[:, 0]
     return found
 
@@ -192,7 +193,7 @@ def lasso_path(problem: RProblem, seed: int) -> tuple[Linear, Array]:
         moment = ((pull * kept) @ covariates - centre * (pull @ kept)) / total
         columns = np.sort(np.argsort(-np.abs(moment), kind="stable")[:_MOST_COLUMNS])
         gram, roots = np.zeros((len(columns), len(columns))), np.sqrt(weights * kept / total)
-        for rows in blocks(len(covariates)):
+        for rows in cache_blocks(len(covariates)):
             design = (covariates[rows, columns] - centre[columns]) * roots[rows, None]
             gram += design.T @ design
         slopes = solve_lasso(gram, moment[columns], penalties)

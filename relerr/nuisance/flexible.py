@@ -11,12 +11,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
-from relerr.core.arrays import Array
+from relerr.core.arrays import Array, cache_blocks
 from relerr.core.boosters import TreeSum, boosted_trees, has_stalled
 from relerr.core.folds import subsample
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, factual, row_weights
 from relerr.core.scaling import Scaling
-from relerr.nuisance.stack.family import blocks, factual, row_weights
 
 _MOST_TREES, _TREE_PATIENCE = 3_000, 8
 _LEARNING_RATE, _RATE_CUT = 0.015, 0.6
@@ -40,7 +39,7 @@ class BoostedValues:
 
     def __call__(self, covariates: Array) -> Array:
         values = np.empty((3, len(covariates)))
-        for rows in blocks(len(covariates)):
+        for rows in cache_blocks(len(covariates)):
             values[2, rows] = self.treatment(covariates[rows])
             inputs = np.pad(covariates[rows], [(0, 0), (0, 1)])
             for arm in (0, 1):
@@ -126,7 +125,7 @@ class SharedNetwork:
 
     def __call__(self, covariates: Array) -> Array:
         layers, values = self.layers(self.weights), np.empty((3, len(covariates)))
-        for rows in blocks(len(covariates)):
+        for rows in cache_blocks(len(covariates)):
             middle, gap, log_odds = forward(layers, self.inputs(covariates[rows]))[0][-1].T
             values[:, rows] = middle - gap / 2, middle + gap / 2, log_odds
         return values
@@ -181,7 +180,7 @@ def fit_network(
     width = 64 if count < 200_000 else 96
     network = SharedNetwork(_Inputs(sample.covariates), [columns, width, width, 3])
     table = np.empty((count, columns + 4), np.float32)
-    for rows in blocks(count):
+    for rows in cache_blocks(count):
         table[rows, :-4] = network.inputs(sample.covariates[rows])
     residual = sample.outcome - factual(start[:2], sample.treatment)
     table[:, -4:] = np.column_stack([sample.treatment, residual, start[2], row_weights(sample)])
@@ -217,7 +216,7 @@ def fit_network(
             average += 8 / (step + 7) * (weights - average)
             if step % 16 == 0:  # subnormal numbers are slow
                 weights[np.abs(weights) < 1e-9] = 1e-9
-        parts = [validation[rows] for rows in blocks(len(validation))]
+        parts = [validation[rows] for rows in cache_blocks(len(validation))]
         loss = sum(network_loss(averaged, part) * len(part) for part in parts) / len(validation)
         best = min(losses, default=np.inf)
         if loss < best:

@@ -23,14 +23,13 @@ from relerr.core.arrays import Array
 from relerr.core.folds import assign_folds, subsample
 from relerr.core.moments import unit_totals
 from relerr.core.parallel import parallel_map
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, factual, row_weights
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, cross_fit, fit_nuisances
 from relerr.nuisance.flexible import fit_network, fit_trees
 from relerr.nuisance.protocol import NuisanceFit, Task
-from relerr.nuisance.stack.family import factual, row_weights
 from relerr.nuisance.stack.linear import fit_logistic, fit_ridge
 from relerr.nuisance.stack.outcome import OutcomeStack, mixture_weights
 from relerr.nuisance.stack.propensity import bounded_log_odds, calibration, fit_propensity

@@ -9,15 +9,15 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.estimators.adapter import classifies, fit_target
 from relerr.estimators.routing import takes_weights
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, PropensityFitter, cross_fit, fit_nuisances
 from relerr.nuisance.plugin import arm_by_arm
 from relerr.nuisance.protocol import NuisanceFit, Task
-from relerr.nuisance.stack.family import outer_folds, row_weights
 from relerr.nuisance.stack.propensity import fit_propensity
+from relerr.nuisance.stack.sizes import outer_folds
 from relerr.nuisance.stack.stacked import stack_fitter
 
 _FOLDS = 5

@@ -11,12 +11,11 @@ from relerr.core.arrays import Array
 from relerr.core.boosters import REPRODUCIBLE
 from relerr.core.errors import require
 from relerr.core.lightgbm_import import lightgbm
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.scaling import Scaling
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, cross_fit, fit_nuisances
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
-from relerr.nuisance.stack.family import row_weights
 
 _FEWEST_ROWS = 4  # a smaller arm is predicted by its mean
 _RARE, _MANY_INDICATORS, _INDICATOR_SCALE = 0.05, 50, 0.25

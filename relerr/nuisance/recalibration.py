@@ -9,10 +9,9 @@ from scipy.special import expit, logit
 
 from relerr.core.arrays import Array
 from relerr.core.regression import logistic_regression, ridge
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, factual, row_weights
 from relerr.core.scaling import Scaling
 from relerr.nuisance.crossfit import Model
-from relerr.nuisance.stack.family import factual, row_weights
 
 _SMALLEST_CHANCE = 1e-6
 _SLOPE_PRECISION = 10.0  # of the prior that the log-odds need no stretching

@@ -20,8 +20,8 @@ from relerr.inference.scores import sample_scores
 from relerr.learners.model import Terms
 from relerr.learners.model_files import ARRAYS, MODEL
 from relerr.nuisance.protocol import Nuisances
-from relerr.nuisance.stack.family import capacity_for
 from relerr.nuisance.stack.outcome import FAMILIES
+from relerr.nuisance.stack.sizes import capacity_for
 
 STORED = Path(__file__).parents[1] / "stored"
 RNG = np.random.default_rng(1000)

@@ -25,18 +25,10 @@ from relerr.core.formulas import (
     linear,
 )
 from relerr.core.lightgbm_import import lightgbm
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import (
-    ARMS,
-    ArmMeans,
-    Capacity,
-    Member,
-    factual,
-    is_large,
-    is_small,
-    row_weights,
-)
+from relerr.core.sample import Sample, factual, row_weights
+from relerr.nuisance.stack.family import ARMS, ArmMeans, Member
 from relerr.nuisance.stack.linear import LinearPredictor, fit_logistic, fit_ridge
+from relerr.nuisance.stack.sizes import Capacity, is_large, is_small
 
 _PROPENSITY_ROWS = 10_000  # e only centres the treatment, so a rough one serves
 _CHANCES = np.array([0.05, 0.95])

@@ -15,16 +15,10 @@ from scipy.optimize import minimize
 
 from relerr.core.arrays import Array
 from relerr.core.formulas import Columns, Formula, Kernels, Sum, linear
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import (
-    ARMS,
-    ArmMeans,
-    Capacity,
-    Member,
-    refitted,
-    row_weights,
-    strongest_columns,
-)
+from relerr.core.sample import Sample, row_weights
+from relerr.nuisance.stack.family import ARMS, ArmMeans, Member, refitted
+from relerr.nuisance.stack.screening import strongest_columns
+from relerr.nuisance.stack.sizes import Capacity
 
 _MAX_COLUMNS = 60
 _GROUP_ROWS, _MAX_GROUPS = 230, 3

@@ -7,18 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relerr.core.arrays import Array
+from relerr.core.arrays import Array, cache_blocks
 from relerr.core.formulas import Formula, Linear
 from relerr.core.regression import logistic_step, ridge_covariance
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import (
-    Capacity,
-    Member,
-    blocks,
-    refitted,
-    row_weights,
-    strongest_columns,
-)
+from relerr.core.sample import Sample, row_weights
+from relerr.nuisance.stack.family import Member, refitted
+from relerr.nuisance.stack.screening import strongest_columns
+from relerr.nuisance.stack.sizes import Capacity
 
 MAX_COLUMNS = 200
 NOISE_FLOOR = 1e-6
@@ -68,7 +63,7 @@ def fit_ridge(sample: Sample) -> LinearPredictor:
     root_weights, treated_share = np.sqrt(row_weights(sample)), sample.treatment.mean()
     width, target = len(columns) + 1, sample.outcome * root_weights
     gram, moment = np.zeros((2 * width, 2 * width)), np.zeros(2 * width)
-    for rows in blocks(len(sample)):
+    for rows in cache_blocks(len(sample)):
         base = _with_intercept(sample.covariates[rows, columns]) * root_weights[rows, None]
         design = np.hstack([base, (sample.treatment[rows] - treated_share)[:, None] * base])
         gram += design.T @ design

@@ -12,9 +12,10 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.formulas import Formula, network_formula
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.threads import one_thread
-from relerr.nuisance.stack.family import ARMS, Capacity, Member, row_weights
+from relerr.nuisance.stack.family import ARMS, Member
+from relerr.nuisance.stack.sizes import Capacity
 
 _WIDTHS = (24, 24)
 _STEPS, _LEARNING_RATE = 130, 0.03

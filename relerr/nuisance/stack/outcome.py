@@ -8,29 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from relerr.core.arrays import Array
+from relerr.core.arrays import Array, cache_blocks
 from relerr.core.errors import RelerrError
 from relerr.core.folds import assign_folds
 from relerr.core.formulas import Clip, Formula, Sum, constant, formula_of
 from relerr.core.parallel import parallel_map
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, factual, row_weights
 from relerr.core.scaling import CovariateScaling, OutcomeScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.stack.boosting import boosting
-from relerr.nuisance.stack.family import (
-    Family,
-    blocks,
-    capacity_for,
-    factual,
-    inner_folds,
-    is_large,
-    row_weights,
-)
+from relerr.nuisance.stack.family import Family
 from relerr.nuisance.stack.gaussian_process import gaussian_process
 from relerr.nuisance.stack.linear import ridge
 from relerr.nuisance.stack.network import network
 from relerr.nuisance.stack.screening import narrowed, on_columns, screened_columns
 from relerr.nuisance.stack.single_index import single_index
+from relerr.nuisance.stack.sizes import capacity_for, inner_folds, is_large
 from relerr.nuisance.stack.splines import splines
 
 _FEWEST_EVENTS = 50
@@ -114,7 +107,7 @@ class OutcomeStack:
     def predict(self, covariates: Array) -> Array:
         """μ₀ and μ₁, as two rows."""
         means = np.zeros((2, len(covariates)))
-        for rows in blocks(len(covariates)):
+        for rows in cache_blocks(len(covariates)):
             scaled = self._covariates.apply(covariates[rows])
             for weight, model in self._models:
                 means[:, rows] += weight * np.clip(model(scaled), *self._range)

@@ -10,13 +10,13 @@ from relerr.core.boosters import TreeSum, boosted_trees
 from relerr.core.folds import assign_folds, subsample
 from relerr.core.parallel import parallel_map
 from relerr.core.regression import logistic_regression
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.scaling import CovariateScaling
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.crossfit import CrossFit, Model, in_row_order, outer_folds_of
-from relerr.nuisance.stack.family import is_large, is_small, row_weights
 from relerr.nuisance.stack.linear import fit_logistic
 from relerr.nuisance.stack.screening import columns_to_keep, narrowed, on_columns, screened_columns
+from relerr.nuisance.stack.sizes import is_large, is_small
 
 _MAX_LOG_ODDS = 8.0
 _MOST_FITTED_ROWS = 50_000

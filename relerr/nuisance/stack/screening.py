@@ -14,8 +14,7 @@ from relerr.core.boosters import boosted_trees
 from relerr.core.folds import subsample
 from relerr.core.formulas import Columns, Formula, formula_of
 from relerr.core.regression import ridge
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import row_weights
+from relerr.core.sample import Sample, row_weights
 
 _FEWEST_KEPT, _ROWS_PER_KEPT = 200, 5
 _TREATMENT_SHARE = 0.25  # of the columns kept for the outcome, so that confounders stay
@@ -67,6 +66,18 @@ def screened_columns(sample: Sample, for_outcome: bool = True) -> Array | None:
     strength = strengths([residual, (arm - arm.mean()) * residual, np.abs(residual)])
     strength[np.r_[leaders, by_treatment[: int(_TREATMENT_SHARE * count)]]] = np.inf
     return np.sort(_first(strength, count))
+
+
+def strongest_columns(sample: Sample, limit: int) -> Array:
+    """At most `limit` covariates: those that vary most with the outcome within an arm."""
+    if sample.covariates.shape[1] <= limit:
+        return np.arange(sample.covariates.shape[1])
+    strength, weights = np.zeros(sample.covariates.shape[1]), row_weights(sample)
+    for arm in np.unique(sample.treatment[weights > 0]):
+        own = weights * (sample.treatment == arm)
+        centred = own * (sample.outcome - np.average(sample.outcome, weights=own))
+        strength += (centred @ sample.covariates) ** 2 / (own @ own)
+    return np.sort(np.argsort(-strength, kind="stable")[:limit])
 
 
 def _first(strength: Array, count: int) -> Array:

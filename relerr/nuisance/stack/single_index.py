@@ -11,16 +11,11 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.formulas import Activation, Clip, Formula, Linear, Product, Sum, constant, linear
 from relerr.core.regression import ridge, ridge_covariance, solve_ridge
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import (
-    ArmMeans,
-    Capacity,
-    Member,
-    refitted,
-    row_weights,
-    strongest_columns,
-)
+from relerr.core.sample import Sample, row_weights
+from relerr.nuisance.stack.family import ArmMeans, Member, refitted
 from relerr.nuisance.stack.linear import NOISE_FLOOR, updated_penalties
+from relerr.nuisance.stack.screening import strongest_columns
+from relerr.nuisance.stack.sizes import Capacity
 
 _MAX_COLUMNS = 100
 _ITERATIONS = 15

@@ -9,23 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relerr.core import formulas
-from relerr.core.arrays import Array
+from relerr.core.arrays import Array, cache_blocks
 from relerr.core.folds import subsample
 from relerr.core.regression import solve_ridge
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, factual, row_weights
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.stack.boosting import boost
-from relerr.nuisance.stack.family import (
-    ArmMeans,
-    Capacity,
-    Member,
-    all_rows,
-    blocks,
-    factual,
-    row_weights,
-)
+from relerr.nuisance.stack.family import ArmMeans, Member, all_rows
 from relerr.nuisance.stack.linear import fit_ridge
 from relerr.nuisance.stack.screening import screen
+from relerr.nuisance.stack.sizes import Capacity
 from relerr.nuisance.stack.term_search import ARM, FIXED_TERMS, Regression, Search, Term, penalties
 
 _SEARCHED_COLUMNS = 16
@@ -78,7 +71,7 @@ def fit_splines(searches: list[list[list[Term]]], sample: Sample) -> "Splines":
     columns = np.setdiff1d([factor.column for term in terms for factor in term], ARM) - 1
     gram, moment = np.zeros((len(terms), len(terms))), np.zeros(len(terms))
     root_weights = np.sqrt(row_weights(sample))
-    for rows in blocks(len(sample)):
+    for rows in cache_blocks(len(sample)):
         values = dict(zip(columns + 1, sample.covariates[rows].T[columns], strict=True))
         design = _design(terms, values | {ARM: sample.treatment[rows]}, root_weights[rows])
         gram += design @ design.T
@@ -112,7 +105,7 @@ class Splines:
 
     def __call__(self, covariates: Array) -> Array:
         means = np.empty((2, len(covariates)))
-        for rows in blocks(len(covariates)):
+        for rows in cache_blocks(len(covariates)):
             inside = np.clip(covariates[rows].T[self.columns], self.low, self.high)
             values = dict(zip(self.columns + 1, inside, strict=True))
             design = _design(self.terms, values, np.ones(inside.shape[1]))

@@ -22,16 +22,16 @@ from relerr.core.arrays import Array
 from relerr.core.cache import Entry
 from relerr.core.folds import assign_folds
 from relerr.core.regression import solve_ridge
-from relerr.core.sample import Sample
+from relerr.core.sample import Sample, row_weights
 from relerr.core.scaling import clipped_z_scores
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import one_thread
 from relerr.nuisance.crossfit import Model
 from relerr.nuisance.fitting import Fitter, fit_nuisances
 from relerr.nuisance.protocol import NuisanceFit, Nuisances, Pair, Task
-from relerr.nuisance.stack.family import capped, nuisance_rounds, outer_folds, row_weights
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.propensity import fit_propensity
+from relerr.nuisance.stack.sizes import capped, nuisance_rounds, outer_folds
 
 _PARTS = 5  # of each fold, to cross-fit the pair step
 PENALTY_ROWS = 2000.0

@@ -14,8 +14,7 @@ from scipy.sparse import csc_array
 from relerr.core.arrays import Array
 from relerr.core.formulas import HINGE, LINE, STEP
 from relerr.core.regression import ridge_covariance
-from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import row_weights
+from relerr.core.sample import Sample, row_weights
 from relerr.nuisance.stack.linear import NOISE_FLOOR
 
 _BINS = 64

@@ -5,11 +5,11 @@ from scipy.special import expit
 
 from relerr.core.sample import Sample
 from relerr.nuisance.stack import outcome as outcome_stack
-from relerr.nuisance.stack.family import capacity_for, strongest_columns
 from relerr.nuisance.stack.network import Network
 from relerr.nuisance.stack.outcome import FAMILIES, LINEAR_SHARE, mixture_weights
 from relerr.nuisance.stack.propensity import calibrate, cross_fitted_propensity
-from relerr.nuisance.stack.screening import screened_columns
+from relerr.nuisance.stack.screening import screened_columns, strongest_columns
+from relerr.nuisance.stack.sizes import capacity_for
 
 SURFACES = {
     "linear": lambda x: (x[0], x[0] + 0.7 * x[1]),

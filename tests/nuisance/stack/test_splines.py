@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from relerr.core.sample import Sample
-from relerr.nuisance.stack.family import capacity_for
 from relerr.nuisance.stack.screening import screen
+from relerr.nuisance.stack.sizes import capacity_for
 from relerr.nuisance.stack.splines import fit_splines, search_terms, splines
 from relerr.nuisance.stack.term_search import Factors, Regression, Search, penalties
 
