@@ -7,20 +7,19 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from relerr.compat.old_paths import keep_old_paths
 from relerr.core.errors import RelerrError, RelerrWarning
-from relerr.core.moved import keep_old_paths
 
 if TYPE_CHECKING:
     from relerr.comparison.api import compare
-    from relerr.comparison.result import Comparison
     from relerr.comparison.scorer import Scorer
-    from relerr.comparison.selection.api import select
-    from relerr.comparison.selection.result import Selection
     from relerr.estimators.rules import Rule
     from relerr.learners.ensemble import Ensemble
-    from relerr.learners.model import Model
-    from relerr.learners.model_files import load_model
+    from relerr.learners.model import Model, load_model
     from relerr.learners.pair_average import PairAverage
+    from relerr.results.comparison import Comparison
+    from relerr.selection.api import select
+    from relerr.selection.result import Selection
 
 __version__ = "0.3.0"
 __all__ = [
@@ -42,14 +41,14 @@ __all__ = [
 # Loaded on first use, so that `relerr -h` does not wait for NumPy or torch.
 _MODULE_OF = {
     "compare": "relerr.comparison.api",
-    "select": "relerr.comparison.selection.api",
-    "Comparison": "relerr.comparison.result",
+    "select": "relerr.selection.api",
+    "Comparison": "relerr.results.comparison",
     "Rule": "relerr.estimators.rules",
     "Scorer": "relerr.comparison.scorer",
-    "Selection": "relerr.comparison.selection.result",
+    "Selection": "relerr.selection.result",
     "Ensemble": "relerr.learners.ensemble",
     "Model": "relerr.learners.model",
-    "load_model": "relerr.learners.model_files",
+    "load_model": "relerr.learners.model",
     "PairAverage": "relerr.learners.pair_average",
 }
 keep_old_paths()

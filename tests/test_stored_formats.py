@@ -73,6 +73,29 @@ def test_selections_pickled_by_0_2_0_predict_as_they_did():
         assert name in chosen.summary()
 
 
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+def test_pickled_results_give_what_they_gave(release, tmp_path):
+    stored = pickle.loads((STORED / release / "results.pickle").read_bytes())
+    rows = pd.read_csv(STORED / release / "results.csv")
+    for found in (stored, pickle.loads(pickle.dumps(stored))):
+        comparison = relerr.Comparison.load(found["comparison"].save(tmp_path))
+        assert comparison.pairs["delta"][0] == pytest.approx(rows["delta"][0])
+        assert comparison.summary() == found["comparison"].summary()
+        if release >= "0.2.0":
+            assert found["arms"].arms["mail"].models["candidate"].tolist() == ["one", "two"]
+            assert found["scorer"].score(rows["tau"]) == pytest.approx(rows["score"][0])
+            assert found["selection"].effect(rows) == pytest.approx(rows["effect"])
+        if release >= "0.3.0":
+            assert found["model"].treat(rows).tolist() == rows["treat"].tolist()
+            assert found["comparison"].rule.treat(rows).tolist() == rows["rule"].tolist()
+
+
+def test_a_saved_model_with_a_pickled_learner_predicts_as_it_did():
+    model = relerr.load_model(STORED / "0.3.0" / "own_model", trust=True)
+    rows = pd.read_csv(STORED / "0.3.0" / "results.csv")
+    assert model.effect(rows) == pytest.approx(rows["effect"])
+
+
 def holds(new, old):
     """Whether `new` has all of `old`; later formats add keys."""
     if isinstance(old, dict):

@@ -43,9 +43,9 @@ def main(arguments: list[str]) -> int:
         return 0
     options, files = options_of(settings), files_of(settings)
 
-    from relerr.comparison.from_files import compare_files
-    from relerr.comparison.storage import PAIRS, REPORT, RESULT, check_destination
+    from relerr.batch.comparison import compare_files
     from relerr.render.escaping import plain_text
+    from relerr.results.storage import PAIRS, REPORT, RESULT, check_destination
 
     folder = Path(settings["out"] or new_output_dir("compare"))
     check_destination(folder)

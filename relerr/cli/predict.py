@@ -49,8 +49,8 @@ def main(arguments: list[str]) -> int:
     source = source_of(settings, "data")
     assert source is not None
 
-    from relerr.comparison.selection.predictions import PREDICTIONS, NewRows, predict_file
-    from relerr.learners.model_files import load_model
+    from relerr.batch.predictions import PREDICTIONS, NewRows, predict_file
+    from relerr.learners.model import load_model
     from relerr.render.escaping import plain_text
 
     path = Path(settings["out"] or new_output_dir("predict"))
@@ -82,8 +82,8 @@ def main(arguments: list[str]) -> int:
 
 def _reminders(model: Path) -> list[str]:
     """Of the comparison that lies beside the model, if one does."""
-    from relerr.comparison.advice import reminders
-    from relerr.comparison.storage import read_estimates
+    from relerr.results.advice_text import reminders
+    from relerr.results.storage import read_estimates
 
     folder = model if model.is_dir() else model.parent
     try:

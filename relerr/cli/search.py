@@ -52,7 +52,8 @@ def main(arguments: list[str]) -> int:
         if others or first.varied or first.composed is None:
             raise RelerrError("A search draws its own settings: give every other key one value.")
         config = first.composed
-        words += [f"shard=range({config.shards})"] * (config.shards > 1)
+        if config.shards > 1:
+            words.append(f"shard=range({config.shards})")
         given_folder = output_folder(config, own["out"], is_sweep=True)
         out = Path(given_folder or new_output_dir(f"search_{config.dataset.name}")).expanduser()
         labels = _labels(varying, count, config.seed)

@@ -51,15 +51,16 @@ def main(arguments: list[str]) -> int:
     settings = read_settings(arguments, "select", _OWN)
     if settings is None:
         return 0
-    options, files = options_of(settings), files_of(settings, folds=None)
+    # Here folds= is a count, and names no column.
+    options, files = options_of(settings), files_of(settings | {"folds": None})
     predict = source_of(settings, "predict")
 
-    from relerr.comparison.selection.api import learner_seed
-    from relerr.comparison.selection.from_files import EFFECTS, check_folder, select_files
-    from relerr.comparison.selection.predictions import PREDICTIONS
-    from relerr.comparison.storage import REPORT
+    from relerr.batch.predictions import PREDICTIONS
+    from relerr.batch.selection import EFFECTS, check_folder, select_files
     from relerr.learners.model_files import MODEL
     from relerr.render.escaping import plain_text
+    from relerr.results.storage import REPORT
+    from relerr.selection.choosing import learner_seed
 
     folder = Path(settings["out"] or new_output_dir("select"))
     inputs = [settings[key] for key in ("data", "train", "predict") if settings[key]]

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relerr.cli.words import list_value, mapping_value, single_value, split_words
-from relerr.comparison.options import Options
 from relerr.core.errors import RelerrError
+from relerr.scoring.options import Options
+from relerr.tables.roles import ROLES
 
 if TYPE_CHECKING:
-    from relerr.comparison.from_files import Files
+    from relerr.batch.inputs import Files
     from relerr.tables.files import Source
 
 Settings = dict[str, Any]
@@ -24,7 +25,12 @@ ROWS_USAGE = """\
   ignore=[...]         columns that are no covariates, such as anything measured after treatment
   by=[...]             columns to give the effect by, group by group"""
 
-SHARED_USAGE = """\
+_ROLES_USAGE = "\n".join(
+    f"  {role.name + ('=X' if role.by_arm else '=COLUMN'):<20} {role.usage}"
+    for role in ROLES.values()
+    if role.usage
+)
+SHARED_USAGE = f"""\
 The question:
   criterion=error      or qini or autoc (who is ranked first), or policy (what acting earns)
   cost=X               of treating a row, in the outcome's unit: a number or a column
@@ -36,9 +42,7 @@ The question:
 The design:
   treated=LABEL        the treated arm
   control=LABEL        the control; every other arm is compared with it, or only treated=
-  propensity=X         the known chance of treatment: a number, a column, or '{ARM:X,...}'
-  weights=COLUMN       sampling weights
-  clusters=COLUMN      groups of related rows
+{_ROLES_USAGE}
   missing=error        or drop: leave out rows that lack anything other than a covariate
 
 The run:
@@ -59,7 +63,7 @@ Quote a setting that has spaces, brackets, braces or $. Within a list, quote a n
 _REQUIRED = ("data", "treatment", "outcome")
 _DEFAULTS: Settings = {
     **dict.fromkeys((*_REQUIRED, "covariates", "ignore", "by", "id", "treated", "control")),
-    **dict.fromkeys(("propensity", "weights", "clusters", "cost", "train")),
+    **dict.fromkeys((*ROLES, "train")),
     **asdict(Options()),
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
@@ -68,8 +72,7 @@ _LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
 _PATHS = ("data", "train", "predictions", "predict", "model", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),
-    "propensity": ("{ARM:CHANCE,...}", 1),
-    "cost": ("{ARM:COST,...}", 1),
+    **{name: ("{ARM:X,...}", 1) for name, role in ROLES.items() if role.by_arm},
 }
 _NUMBERS = {
     "level": (float, "a number, such as 0.9"),
@@ -86,7 +89,8 @@ def read_settings(
 
     A key whose default is a whole number takes one. None if the settings were only to be printed.
     """
-    defaults = dict.fromkeys(_REQUIRED) | dict(own) | _DEFAULTS
+    shared = {key: default for key, default in _DEFAULTS.items() if key not in own}
+    defaults = dict.fromkeys(_REQUIRED) | dict(own) | shared
     settings = read_words(arguments, command, defaults, (*_REQUIRED, *required))
     if settings and settings["cluster"] and ":" not in settings["cluster"]:
         raise RelerrError(
@@ -130,17 +134,19 @@ def source_of(settings: Settings, key: str) -> "Source | None":
     return Source(Path(settings[key]), *answers, sheet_key)
 
 
-def files_of(settings: Settings, **other_roles: Any) -> "Files":
+def files_of(settings: Settings) -> "Files":
     """The opened files, with every column's name checked and no row read."""
-    from relerr.comparison.from_files import Files
-    from relerr.tables.roles import Roles
+    from relerr.batch.inputs import Files
+    from relerr.tables.column_names import ColumnNames
 
-    named = {field.name: settings[field.name] for field in fields(Roles) if field.name in settings}
+    keys = [field.name for field in fields(ColumnNames) if field.name in settings]
+    by_role = {role: settings[role] for role in ROLES if settings[role] is not None}
+    named = ColumnNames(**{key: settings[key] for key in keys}, by_role=by_role)
     data, train, predictions = (
         source_of(settings, key) for key in ("data", "train", "predictions")
     )
     assert data is not None
-    return Files(Roles(**named | other_roles), data, train, predictions)
+    return Files(named, data, train, predictions)
 
 
 def _without_show_flag(arguments: list[str]) -> list[str]:

@@ -32,7 +32,7 @@ def split_words(arguments: list[str], keys: Collection[str], command: str) -> di
         elif key not in keys:
             raise unknown_name("setting", key, keys)
         elif key in words:
-            hint = " Quote a value in braces, or the shell splits it." * (":" in text)
+            hint = " Quote a value in braces, or the shell splits it." if ":" in text else ""
             raise RelerrError(f"{key}= is given twice. Give it once.{hint}")
         words[key] = text
         open_list = key if _is_open(text) else None

@@ -1,1 +1,1 @@
-"""`compare`: users' own models on their own data."""
+"""`relerr.compare` and `relerr.Scorer`, and the steps from scores to a result."""

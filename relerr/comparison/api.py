@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relerr.comparison.analysis import analyse
-from relerr.comparison.folds import fold_labels
-from relerr.comparison.inputs import checked_inputs
-from relerr.comparison.options import Options
-from relerr.comparison.result import Comparison
+from relerr.comparison.inputs import checked_inputs, given_columns
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.estimators.candidates import named_candidates
+from relerr.results.comparison import Comparison
+from relerr.scoring.folds import fold_labels
+from relerr.scoring.options import Options
 
 
 @public_call()
@@ -43,6 +43,7 @@ def compare(
     seed: int = Options.seed,
     jobs: int | None = Options.jobs,
     cluster: Any = None,
+    **columns: ArrayLike,
 ) -> Comparison:
     """Which candidate predicts the treatment effect best on these rows, and how surely.
 
@@ -107,6 +108,9 @@ def compare(
         How many cores to use; by default all that are allowed. No result depends on it.
     cluster : str, optional
         The address of a Dask scheduler, which then scores the rows of a long table.
+    **columns
+        For a [column role](architecture.md#a-column-role) that has been added to relerr. Any other
+        keyword is a TypeError.
 
     Returns
     -------
@@ -130,12 +134,19 @@ def compare(
     """
     options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
     named = named_candidates(candidates, fewest=1)
-    columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
-    columns |= {"weights": weights, "clusters": clusters, "cost": cost}
-    columns["folds"] = fold_labels(folds, columns, fits=False)
+    given = given_columns(
+        columns,
+        treatment=treatment,
+        outcome=outcome,
+        propensity=propensity,
+        weights=weights,
+        clusters=clusters,
+        cost=cost,
+    )
+    given["folds"] = fold_labels(folds, given, fits=False)
     rows, train_rows = checked_inputs(
         X,
-        columns,
+        given,
         named,
         train,
         treated=treated,

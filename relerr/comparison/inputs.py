@@ -6,13 +6,21 @@ from typing import Any
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.estimators.candidates import is_model, predicted_effects
 from relerr.estimators.rules import decisions_of, is_rule
+from relerr.tables.arms import Arms
+from relerr.tables.checking import check_rows, find_arms
 from relerr.tables.containers import as_frame
-from relerr.tables.labels import Arms
-from relerr.tables.rows import CheckedRows, check_rows, find_arms
+from relerr.tables.roles import ROLES
+from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
 from relerr.tables.training import as_training
 
-_DESIGN_KEYS = ("propensity", "weights", "clusters")
+
+def given_columns(further: Mapping[str, Any], **named: Any) -> dict[str, Any]:
+    """A public call's columns by role. `further` are keywords that its signature does not name."""
+    for keyword in further:
+        if keyword not in ROLES or keyword == "folds":  # that has forms of its own
+            raise TypeError(f"got an unexpected keyword argument {keyword!r}")
+    return named | dict(further)
 
 
 def checked_inputs(
@@ -74,12 +82,16 @@ def effects_of(name: str, candidate: Any, X: Any, arms: Arms) -> Any:
 
 def _unpack(train: Any) -> tuple[Any, dict[str, Any]]:
     is_sequence = isinstance(train, tuple | list)
-    if not is_sequence or not (len(train) == 3 or (len(train) == 4 and isinstance(train[3], dict))):
+    if not is_sequence or not (
+        len(train) == 3 or (len(train) == 4 and isinstance(train[-1], dict))
+    ):
         raise RelerrError(
             "Give train as (X, treatment, outcome), with an optional fourth item {'clusters': ...}."
         )
-    design = train[3] if len(train) == 4 else {}
+    X, treatment, outcome, *rest = train
+    design = rest[0] if rest else {}
+    allowed = [name for name, role in ROLES.items() if role.in_training]
     for key in design:
-        if key not in _DESIGN_KEYS:
-            raise unknown_name("key in train", key, _DESIGN_KEYS)
-    return train[0], {"treatment": train[1], "outcome": train[2], **design}
+        if key not in allowed:
+            raise unknown_name("key in train", key, allowed)
+    return X, {"treatment": treatment, "outcome": outcome, **design}

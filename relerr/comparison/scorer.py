@@ -6,17 +6,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from relerr.comparison.analysis import decision_of
-from relerr.comparison.diagnosis import data_warnings
-from relerr.comparison.inputs import checked_inputs, effects_of
-from relerr.comparison.options import MEASURE_OF, Options
-from relerr.comparison.scoring import score_rows
-from relerr.core.errors import unknown_name, warn
+from relerr.checks.comparison import data_warnings, messages_on_rows
+from relerr.checks.rules import check_rules, unmarked_rules
+from relerr.comparison.inputs import checked_inputs, effects_of, given_columns
+from relerr.core.errors import warn
 from relerr.core.threads import public_call
-from relerr.estimators.rules import check_rules, is_rule, unmarked_rules
-from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria.candidate import Candidate
-from relerr.tables.rows import check_predictions
+from relerr.criteria import criterion_named
+from relerr.estimators.rules import is_rule
+from relerr.inference.candidate import Candidate
+from relerr.scoring.options import Options
+from relerr.scoring.rows import decision_of, score_rows
+from relerr.tables.checking import check_predictions
 
 log = logging.getLogger(__name__)
 
@@ -75,15 +75,23 @@ class Scorer:
         missing: str = Options.missing,
         seed: int = Options.seed,
         jobs: int | None = Options.jobs,
+        **columns: ArrayLike,
     ) -> None:
         options = Options(
             criterion, better, budget, nuisance, population, missing=missing, seed=seed, jobs=jobs
         )
-        columns = {"treatment": treatment, "outcome": outcome, "propensity": propensity}
-        columns |= {"weights": weights, "clusters": clusters, "cost": cost}
+        given = given_columns(
+            columns,
+            treatment=treatment,
+            outcome=outcome,
+            propensity=propensity,
+            weights=weights,
+            clusters=clusters,
+            cost=cost,
+        )
         rows, train_rows = checked_inputs(
             X,
-            columns,
+            given,
             {},
             train,
             treated=treated,
@@ -92,15 +100,26 @@ class Scorer:
             covariates=covariates,
         )
         scored = score_rows(rows, train_rows, options)
-        self._X, self._rows, self._criterion = X, rows, criterion
+        self._X, self._criterion = X, criterion
+        self._arms, self._index, self._kept = rows.arms, rows.table.index, rows.kept
         self._scores, self._decision = scored.scores, decision_of(rows, options)
-        self.notes, self.warnings = scored.notes, data_warnings(rows, scored, options)
+        self.warnings, self.notes = messages_on_rows(rows, train_rows, scored)
+        self.warnings += data_warnings(rows, scored, options)
         on_reading = [*rows.warnings, *(train_rows.warnings if train_rows else [])]
         for message in (*rows.schema.notes, *on_reading):
             log.warning("%s", message)
         for message in self.warnings:
             if message not in on_reading:
                 warn(message)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_rows" in state:  # as releases 0.2.0 and 0.3.0 pickled it
+            rows = vars(state.pop("_rows"))
+            table = rows["table"] if "table" in rows else rows["covariates"]
+            state |= {"_arms": rows["arms"], "_index": table.index, "_kept": rows["kept"]}
+        if "_stakes" in state:  # release 0.2.0
+            state |= {"_decision": state.pop("_stakes"), "warnings": [], "notes": []}
+        vars(self).update(state)
 
     @public_call()
     def score(self, candidate: Any, criterion: str | None = None) -> float:
@@ -119,13 +138,12 @@ class Scorer:
             The candidate's `gain`, `qini`, `autoc` or `policy_value`. Higher is better.
         """
         criterion = criterion or self._criterion
-        if criterion not in MEASURE_OF:
-            raise unknown_name("criterion", criterion, MEASURE_OF)
-        values = effects_of("candidate", candidate, self._X, self._rows.arms)
-        effects = check_predictions(values, self._rows)
-        measure = MEASURES[MEASURE_OF[criterion]]
-        rule = is_rule(candidate)
-        check_rules(["candidate"] * rule, criterion)
-        for message in unmarked_rules({} if rule else {"candidate": effects}, criterion):
-            warn(message)
-        return measure(Candidate(effects, self._scores, self._decision, is_rule=rule)).value
+        measure, rule = criterion_named(criterion).measure, is_rule(candidate)
+        values = effects_of("candidate", candidate, self._X, self._arms)
+        effects = check_predictions(values, self._arms, self._index, self._kept)
+        if rule:
+            check_rules(["candidate"], criterion)
+        else:
+            for message in unmarked_rules({"candidate": effects}, criterion):
+                warn(message)
+        return measure.compute(Candidate(effects, self._scores, self._decision, is_rule=rule)).value

@@ -18,9 +18,9 @@ from relerr.datasets.benchmark import Split
 from relerr.datasets.splitting import random_split
 from relerr.datasets.truth_columns import check_means, copies_of_truth, noise_columns, truth_columns
 from relerr.tables.cells import listing
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table
-from relerr.tables.roles import Roles
 from relerr.tables.rows import CheckedRows
 
 _NEEDED = ("file", "treatment", "outcome", "mu0", "mu1")
@@ -145,13 +145,13 @@ def _checked_rows(
     settings: OwnFile, path: Path, ignored: list[str]
 ) -> tuple[CheckedRows, list[str]]:
     """The true means are read as `compare` reads two candidates, and so are no covariates."""
-    roles = Roles(
+    roles = ColumnNames(
         str(settings.treatment),
         str(settings.outcome),
         {"dataset.mu0": str(settings.mu0), "dataset.mu1": str(settings.mu1)},
         None if settings.covariates is None else list(settings.covariates),
         ignored,
-        clusters=settings.clusters,
+        {} if settings.clusters is None else {"clusters": settings.clusters},
         treated=settings.treated,
         control=settings.control,
         missing=settings.missing,

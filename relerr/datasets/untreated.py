@@ -13,7 +13,7 @@ from relerr.tables.cells import cite_rows, label_codes, label_key
 from relerr.tables.file_rows import covariate_frame
 from relerr.tables.files import Source, read_table
 from relerr.tables.identifiers import Design
-from relerr.tables.labels import code_outcome
+from relerr.tables.outcomes import code_outcome
 from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
 

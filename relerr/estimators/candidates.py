@@ -16,9 +16,9 @@ from relerr.estimators.introspection import (
     match_arms,
     own_columns,
 )
+from relerr.tables.arms import arm_key
 from relerr.tables.cells import listing
 from relerr.tables.containers import as_frame
-from relerr.tables.labels import arm_key
 from relerr.tables.limits import check_limit
 
 # EconML's method; CausalML's networks'; XGBoost's booster's; everyone else's.

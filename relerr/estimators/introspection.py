@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from relerr.core.errors import RelerrError
+from relerr.tables.arms import arm_key
 from relerr.tables.cells import label_key, listing
 from relerr.tables.containers import as_frame
-from relerr.tables.labels import arm_key
 
 # scikit-learn and XGBoost; LightGBM's booster; XGBoost's booster; CatBoost.
 _COLUMN_ATTRIBUTES = ("feature_names_in_", "feature_name", "feature_names", "feature_names_")

@@ -1,15 +1,13 @@
 """`relerr.Rule`: a candidate that says whom to treat, and not how large the effect is."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.estimators.introspection import known_arms, match_arms, own_columns
-from relerr.tables.cells import listing
-from relerr.tables.labels import Arms, Decisions
+from relerr.tables.arms import Arms
+from relerr.tables.by_arm import Decisions
 
 _ECONML_POLICIES = ("econml.policy", "econml.cate_interpreter")
 
@@ -67,33 +65,6 @@ def decisions_of(name: str, rule: Any, X: Any, arms: Arms) -> Decisions:
             f"The rule {name!r} failed on X with {type(error).__name__}: {error}. It must be "
             "fitted and accept X as given; otherwise pass relerr.Rule(its decisions)."
         ) from error
-
-
-def check_rules(names: list[str], criterion: str) -> None:
-    if names and criterion != "policy":
-        raise RelerrError(
-            f"A rule such as {names[0]!r} predicts no effects, so criterion={criterion} cannot "
-            "judge it. Use criterion=policy."
-        )
-
-
-def unmarked_rules(predictions: Mapping[str, Array], criterion: str) -> list[str]:
-    """A warning if any of these predictions look like a rule's decisions."""
-    names = [
-        name
-        for name, each in predictions.items()
-        if criterion == "policy"
-        and np.isin(each[..., :100], (0, 1)).all()
-        and np.ptp(each) == 1
-        and np.isin(each, (0, 1)).all()
-    ]
-    if not names:
-        return []
-    return [
-        f"The predictions of {listing(names)} are all 0 or 1, and were read as effects of that "
-        "size. If they say whom to treat, give them as relerr.Rule(decisions), or as "
-        "rules=[COLUMN] on the command line."
-    ]
 
 
 def _is_econml_policy(candidate: Any) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
-from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.criteria.ranking import qini
+from relerr.criteria.qini import qini
+from relerr.inference.candidate import Candidate
 from relerr.inference.scores import sample_scores, unclipped_propensity
 from relerr.nuisance.protocol import Nuisances
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from relerr.checks.contrast import diagnose_data
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.arrays import Array
 from relerr.core.cache import Entry
 from relerr.datasets.benchmark import Split
 from relerr.experiments.metrics import pair_yardsticks, true_delta
-from relerr.inference.diagnostics import diagnose_data
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Task
 
 

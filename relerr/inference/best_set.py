@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from relerr.core.arrays import Array
 from relerr.core.errors import require
-from relerr.inference.diagnostics import Diagnostic
 from relerr.inference.statistics import IndependentUnits, two_sided_quantile
 from relerr.nuisance.protocol import Pair
 
@@ -42,8 +41,6 @@ class PairEstimate:
     rows_to_decide: int | None
     error_root: Array
     degrees_of_freedom: float = math.inf
-    clipped_rows: int = 0
-    warnings: tuple[Diagnostic, ...] = ()
 
 
 @dataclass(frozen=True)

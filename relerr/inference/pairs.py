@@ -1,8 +1,7 @@
 """Candidates against one another and against a constant effect, with intervals."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from relerr.core.arrays import Array
 from relerr.core.errors import require
-from relerr.core.sample import Sample
+from relerr.core.folds import subsample
 from relerr.inference.best_set import (
     BestSet,
     PairEstimate,
@@ -19,17 +18,18 @@ from relerr.inference.best_set import (
     rows_to_decide,
     simultaneous_quantile,
 )
-from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.criteria.error import gain, relative_error
-from relerr.inference.diagnostics import diagnose_pair
-from relerr.inference.scores import Scores, clipped_rows, sample_scores, with_shortfall
+from relerr.inference.candidate import Candidate
+from relerr.inference.relative_error import gain, relative_error
+from relerr.inference.scores import Scores, with_shortfall
 from relerr.inference.statistics import Statistic, covariance_root
-from relerr.nuisance.protocol import NuisanceFit, Pair
+from relerr.nuisance.protocol import Pair
 
 MOST_EXAMINED_PAIRS = 15
 ROUNDING = 1e-10
 _SAME_MEASURE = 1e-12
 _ROWS_PROBED = 32
+_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 200_000
+_DRAWS = 5_000
 
 
 class Pairwise:
@@ -53,12 +53,13 @@ class Pairwise:
         own_scores: Callable[[Pair], Scores] | None = None,
     ) -> None:
         require(0 < level < 1, "level", level, "between 0 and 1, such as 0.9")
-        self.candidates, self.scores = candidates, candidates[0].scores
+        self.candidates, self.measure = candidates, measure
+        self.scores, self.decision = candidates[0].scores, candidates[0].decision
         self.level, self.seed, count = level, seed, len(candidates)
         self.variance_factors = (
             np.ones((count + 1, count + 1)) if variance_factors is None else variance_factors
         )
-        constant = Candidate.constant(self.scores, candidates[0].decision)
+        constant = Candidate.constant(self.scores, self.decision)
         self.measures = [measure(each) for each in (*candidates, constant)]
         self._roots = covariance_root(self.measures, self.scores.units)
         self._sizes = np.abs(self._roots).max(axis=1).tolist()
@@ -115,6 +116,19 @@ class Pairwise:
         constant = len(self.candidates)
         return [self._estimate((index, constant)) for index in range(constant)]
 
+    @cached_property
+    def probed_rows(self) -> Array:
+        """Enough rows to tell how the estimates of the best set's members are correlated."""
+        most = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(self.best.members))
+        return subsample(self.scores.units.rows, most)
+
+    def leaders_quantile(self, influences: Sequence[Array]) -> float:
+        """For a statistic of each member of the best set, from its influence on `probed_rows`."""
+        roots = np.transpose(np.linalg.qr(np.nan_to_num(np.array(influences)).T, mode="r"))
+        roots *= np.where(np.diag(roots) < 0, -1, 1)  # whatever the order of the rows
+        freedom = self.scores.units.degrees_of_freedom
+        return simultaneous_quantile(roots, self.level, freedom, self.seed, _DRAWS)
+
     def rows_for_a_winner(self) -> int | None:
         """The rows at which the leader would rule out all its rivals 80% of the time.
 
@@ -167,42 +181,6 @@ class Pairwise:
         pairs = [(min(leader, each), max(leader, each)) for each in range(count) if each != leader]
         estimates = sorted(map(self._estimate, pairs), key=lambda each: -each.p_value)
         return sorted([each.pair for each in estimates if each.std_error][:MOST_EXAMINED_PAIRS])
-
-
-def estimate_pairs(
-    sample: Sample,
-    predictions: Array,
-    pairs: Iterable[Pair],
-    fit: NuisanceFit,
-    *,
-    level: float = 0.9,
-    clip: float | None = None,
-    population: str = "all",
-    variance_floor: bool = True,
-) -> list[PairEstimate]:
-    """`Pairwise` for the squared errors of two-arm `predictions`, with each pair's warnings."""
-    require(clip is None or 0 <= clip < 0.5, "clip", clip, "at least 0 and below 0.5")
-    effects = np.asarray(predictions, dtype=np.float64)[:, None]
-    effects, pairs = effects[first_copies(effects)], list(pairs)
-    nuisances = {pair: fit.for_pair(pair) for pair in pairs}
-
-    def own_scores(pair: Pair) -> Scores:
-        return sample_scores(sample, nuisances[pair], clip, population, variance_floor=False)
-
-    with np.errstate(all="ignore"):  # an overflow or a division by 0 is refused, with its cause
-        scores = sample_scores(sample, fit.shared, clip, population, variance_floor)
-        pairwise = Pairwise(
-            [Candidate(each, scores) for each in effects],
-            level=level,
-            pairs=pairs,
-            own_scores=own_scores if fit.adapt else None,
-        )
-    estimates = []
-    for pair, estimate in zip(pairs, pairwise.pairs, strict=True):
-        found = diagnose_pair(scores, pairwise.gap(pair), estimate.std_error)
-        clipped = int(clipped_rows(sample, nuisances[pair], clip, population).sum())
-        estimates.append(replace(estimate, clipped_rows=clipped, warnings=tuple(found)))
-    return estimates
 
 
 def first_copies(predictions: Array) -> list[int]:

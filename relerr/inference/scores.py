@@ -80,6 +80,11 @@ class Scores:
     def means(self) -> Array:
         return np.einsum("ij,j->i", self.effects, self.weights)
 
+    @property
+    def shares(self) -> Array:
+        """Each row's share of all rows, whatever the population. A budget counts these."""
+        return self.weights if self.row_shares is None else self.row_shares
+
     def of_arm(self, arm: int) -> "Scores":
         names = ("effects", "representer_moments", "clipped", "representer", "bias", "unmatched")
         return replace(self, **self._parts(names, slice(arm, arm + 1)))

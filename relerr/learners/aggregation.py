@@ -42,12 +42,12 @@ def blend_weights(
     >>> blend_weights(np.array([x, x, 0 * x]), x + noise)
     array([0.5, 0.5, 0. ])
     """
-    evidence = shortfalls(effects, target, row_weights, clusters) ** 2 + handicaps
+    evidence = errors_behind(effects, target, row_weights, clusters) ** 2 + handicaps
     support = np.exp((evidence.min() - evidence) / 2) - np.exp(-(_RULED_OUT**2) / 2)
     return np.asarray(support.clip(0) / support.clip(0).sum())
 
 
-def shortfalls(
+def errors_behind(
     effects: Array, target: Array, row_weights: Array | None = None, clusters: Array | None = None
 ) -> Array:
     """By how many standard errors each estimate's squared error exceeds the least one.

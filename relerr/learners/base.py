@@ -19,14 +19,17 @@ from relerr.core.formulas import Columns, Formula, Join, NoFormulaError, constan
 from relerr.core.sample import Sample, row_weights
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import public_call
-from relerr.learners.model import Member, Model, Terms
+from relerr.decisions.terms import Terms
+from relerr.learners.member import Member
+from relerr.learners.model import Model
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.sizes import capped
+from relerr.tables.arms import Arms, arm_key
 from relerr.tables.cells import label_codes, listing
+from relerr.tables.checking import check_rows
 from relerr.tables.containers import as_column, as_frame, shared_index
-from relerr.tables.labels import Arms, arm_key
 from relerr.tables.new_rows import warn_of_departures
-from relerr.tables.rows import CheckedRows, check_rows
+from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
 
 Effect = Callable[[Array], Array]  # encoded covariates → one arm's effect against the control

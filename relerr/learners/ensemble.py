@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from relerr.checks.balance import check_balance
+from relerr.checks.leaks import check_one_arm_columns
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require, warn
 from relerr.core.formulas import (
@@ -24,9 +26,7 @@ from relerr.core.parallel import check_jobs, parallel_map
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.estimators.adapter import Estimator, FittedEffect, fit_effect, predict_effect
-from relerr.inference.diagnostics.balance import check_balance
-from relerr.inference.diagnostics.leaks import check_one_arm_columns
-from relerr.learners.aggregation import blend_weights, shortfalls
+from relerr.learners.aggregation import blend_weights, errors_behind
 from relerr.learners.base import Effect, Learner
 from relerr.learners.forest import forest
 from relerr.learners.overlap import fit_fallback, usable_propensity
@@ -300,7 +300,7 @@ def _handicaps(effects: Array, direct: _Direct, problem: RProblem, rows: Array) 
     # The direct members are held out on the other rows too, which may refute the constant.
     others = np.delete(np.arange(len(problem.target)), rows)
     rivals = problem.average + np.vstack([np.zeros(len(others)), direct.held_out[:, others]])
-    handicaps[1] += shortfalls(rivals, *problem.at(others))[0] ** 2
+    handicaps[1] += errors_behind(rivals, *problem.at(others))[0] ** 2
     return np.asarray(handicaps)
 
 

@@ -2,9 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from numbers import Real
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,106 +11,27 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, RelerrWarning, require, warn
+from relerr.core.errors import RelerrError, RelerrWarning, cause_of, warn
+from relerr.core.files import write_together
 from relerr.core.formulas import Formula
 from relerr.core.threads import public_call
+from relerr.decisions.allocation import arms_within, best_offers
+from relerr.decisions.terms import Terms
+from relerr.learners.member import Member, formula_effects
+from relerr.learners.model_files import (
+    MODEL,
+    check_model_folder,
+    damaged,
+    model_files,
+    note_on_trust,
+    plain_label,
+    read_model_files,
+)
+from relerr.tables.arms import Arms
 from relerr.tables.cells import cite_rows
-from relerr.tables.containers import as_column, as_frame, shared_index
-from relerr.tables.labels import Arms, treated_columns
+from relerr.tables.containers import as_frame, shared_index
 from relerr.tables.new_rows import warn_of_departures
-from relerr.tables.numbers import require_numbers
 from relerr.tables.schema import Schema
-
-BLOCK_ROWS = 4096
-_LONGEST_CAUSE = 300
-# From the encoded covariates and the user's own columns to a row of effects for each treated arm.
-Predictor = Callable[[Array, pd.DataFrame], Array]
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """One learner's part in a model. A formula has an output for each treated arm."""
-
-    name: str
-    weight: float
-    predictor: Formula | Predictor
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What decides whom to treat. `cost` has a number for each arm, or is None if it varied by row.
-
-    `cost_columns` is then the command's `cost=`, by which a file of new rows may give it.
-    """
-
-    better: str = "higher"
-    cost: list[float] | None = None
-    budget: float | None = None
-    cost_columns: str | Mapping[str, str] | None = None
-
-    def with_budget(self, budget: float | None) -> "Terms":
-        fits = budget is None or (isinstance(budget, Real) and 0 < budget <= 1)
-        require(fits, "budget", budget, "a share of the rows, above 0 and at most 1")
-        return self if budget is None else replace(self, budget=float(budget))
-
-    def budget_warning(self, rows: int) -> str | None:
-        """For a list that is too short for the budget to pay for one row."""
-        if not 0 < (self.budget or 1) * rows * (1 + 1e-12) < 1:
-            return None
-        return (
-            f"The budget is a share, and {self.budget:g} of a list of {rows:,} is less than one "
-            "row, so no one is treated. Score the whole list at once, or lift it with budget=1."
-        )
-
-    def costs(self, cost: Any, arms: Arms, index: pd.Index) -> Array:
-        """A row for each treated arm: `cost` in any form that `compare` takes, or else our own."""
-        if cost is None and self.cost is None:
-            raise RelerrError(
-                "The cost differed from row to row when this model was chosen, so it is not known "
-                "for new rows. Give theirs, as in treat(X, cost=...)."
-            )
-        if cost is None:
-            return np.array(self.cost)[:, None]
-        if isinstance(cost, str):
-            raise RelerrError(f"Give the values of the cost, as in data[{cost!r}].")
-        by_arm = [cost] * len(arms.treated)
-        if isinstance(cost, Mapping) or np.ndim(cost) > 1:
-            by_arm = treated_columns(cost, arms, "The cost", [])
-        return np.array([_cost_column(each, index) for each in by_arm])
-
-    def net_benefits(self, effects: Array, costs: Array) -> Array:
-        return (effects if self.better == "higher" else -effects) - costs
-
-    def offers(self, effects: Array, costs: Array) -> tuple[Array, Array]:
-        """Each row's best arm, or 0 if none is predicted to pay; and that arm's net benefit.
-
-        The benefit is in single precision, so that rounding errors break no tie between like rows.
-        """
-        net = self.net_benefits(effects, costs)
-        benefit = net.max(axis=0)
-        arm = np.where(benefit > 0, net.argmax(axis=0) + 1, 0)
-        return arm.astype(np.int8), benefit.astype(np.float32)
-
-    def within_budget(self, arm: Array, benefit: Array, weights: Array | None = None) -> Array:
-        """`arm`, with 0 for the rows that the budget does not reach when the best go first.
-
-        This is the policy of `criteria.policy`. Where that gives tied rows a share each of what is
-        left, a fixed lottery picks among them.
-        """
-        paying = arm > 0
-        room = (self.budget or 1) * (len(arm) if weights is None else weights.sum()) * (1 + 1e-12)
-        if np.sum(paying if weights is None else weights[paying]) <= room:
-            return arm
-        if weights is None:
-            threshold = np.partition(benefit, -int(room) - 1)[-int(room) - 1]
-            weights = np.broadcast_to(1.0, len(arm))
-        else:
-            order = np.argsort(-benefit)
-            threshold = benefit[order[np.searchsorted(np.cumsum(weights[order]), room, "right")]]
-        reached, tied = benefit > threshold, np.flatnonzero(benefit == threshold)
-        np.random.default_rng(0).shuffle(tied)
-        reached[tied[np.cumsum(weights[tied]) <= room - np.sum(weights, where=reached)]] = True
-        return arm * reached
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,15 +95,32 @@ class Model:
             for each in cost.values() if isinstance(cost, Mapping) else [cost]:
                 shared_index({"X": X, "The cost": each}, len(frame))
         costs = terms.costs(cost, self.arms, frame.index)
-        offers = terms.offers(self.effects_by_arm(frame), costs)
-        return self.arms.decisions(terms.within_budget(*offers))
+        offers = best_offers(terms.net_benefits(self.effects_by_arm(frame), costs))
+        return self.arms.decisions(arms_within(offers, terms.budget))
 
     @public_call()
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
         """Write the model into `folder`, which is returned, for `relerr.load_model` to open."""
-        from relerr.learners.model_files import write_model
+        path = Path(folder).expanduser()
+        check_model_folder(path)
+        write_together(path, self.files())
+        if note := note_on_trust(self.members):
+            warn(note)
+        return path
 
-        return write_model(self, Path(folder).expanduser())
+    def files(self) -> dict[str, bytes]:
+        """The contents of the saved model's files, by name."""
+        description = {
+            "arms": {
+                "control": plain_label(self.arms.control),
+                "treated": list(map(plain_label, self.arms.treated)),
+                "others": list(map(plain_label, self.arms.others)),
+            },
+            "terms": asdict(self.terms),
+            "id_column": self.id_column,
+            "schema": self.schema.to_dict(),
+        }
+        return model_files(description, self.members)
 
     def effects_by_arm(self, frame: pd.DataFrame) -> Array:
         """A row of effects for each treated arm. It warns of nothing."""
@@ -194,7 +131,7 @@ class Model:
                 if isinstance(member.predictor, Formula):
                     effects = formula_effects(member.predictor, matrix)
                 else:
-                    effects = member.predictor(matrix, own_columns(self.schema, frame))
+                    effects = member.predictor(matrix, self.schema.as_given(frame))
             except MemoryError:
                 raise
             except Exception as error:
@@ -222,45 +159,49 @@ class Model:
         return f"<relerr model of {len(self.schema.covariates)} covariates: {weights}>"
 
 
-def own_columns(schema: Schema, frame: pd.DataFrame) -> pd.DataFrame:
-    """The fitted columns as the user gave them, with their labels in the fitted spelling.
+@public_call()
+def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
+    """Open a model that `save_model` or the command `relerr select` wrote.
 
-    An absent ID stays empty, to keep the positions.
+    Parameters
+    ----------
+    folder : path
+        Where it was saved.
+    trust : bool, default False
+        Whether to open a learner of your own, which is kept as a pickle. Opening a pickle can run
+        any code, so trust only a folder whose origin you know. Other models run no code.
+
+    Returns
+    -------
+    Model
+        With `effect(X)` and `treat(X)`.
+
+    Examples
+    --------
+    >>> import numpy as np, relerr, tempfile
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    >>> treated = np.arange(400) % 2
+    >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", cost=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = relerr.load_model(chosen.save_model(folder))
+    >>> model.treat([[-1], [0], [1]])
+    array([0, 0, 1])
     """
-    table = schema.table(frame)
-    if table.shape[1] < len(schema.columns):
-        table = table.reindex(columns=schema.labels)
-    for place, covariate in enumerate(schema.columns):
-        if not covariate.is_tidy:
-            continue
-        column = table.iloc[:, place]
-        if (respelt := covariate.respelt(column)) is not column:
-            table = table.copy(deep=False)
-            table.isetitem(place, respelt)
-    return table
-
-
-def formula_effects(formula: Formula, matrix: Array) -> Array:
-    """A row for each output. Blocks keep the working arrays in the processor's cache."""
-    starts = range(0, len(matrix), BLOCK_ROWS)
-    return np.vstack([formula(matrix[start : start + BLOCK_ROWS]) for start in starts]).T
-
-
-def cause_of(error: Exception) -> str:
-    message = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".")
-    return f"{type(error).__name__}: {message}."
-
-
-def _cost_column(values: Any, index: pd.Index) -> Array:
-    if isinstance(values, Real):
-        values = np.full(len(index), float(values))
-    column = as_column(values, "The cost")
-    if len(column) != len(index):
-        raise RelerrError(
-            f"The cost has {len(column):,} values for {len(index):,} rows. Give one number, or one "
-            "for each row."
+    if not isinstance(trust, bool | np.bool_):
+        raise RelerrError(f"trust={trust!r} is not valid: give True or False.")
+    path = Path(folder).expanduser()
+    path = path if path.is_file() and path.suffix == ".json" else path / MODEL
+    try:
+        stored, members = read_model_files(path, trust)
+        arms = stored["arms"]
+        return Model(
+            Schema.from_dict(stored["schema"]),
+            Arms(arms["control"], tuple(arms["treated"]), tuple(arms["others"])),
+            members,
+            Terms(**stored["terms"]),
+            stored["id_column"],
         )
-    numbers = require_numbers(column.set_axis(index), "The cost")
-    if (absent := ~np.isfinite(numbers)).any():
-        raise RelerrError(f"The cost is missing in {cite_rows(index, absent)}. Give it for all.")
-    return numbers
+    except RelerrError:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, RecursionError) as error:
+        raise damaged(path, cause_of(error).rstrip(".")) from error

@@ -9,8 +9,8 @@ import io
 import json
 import os
 import pickle
-from collections.abc import Mapping
-from dataclasses import asdict, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,11 @@ import numpy as np
 
 from relerr import __version__
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, warn
-from relerr.core.files import WriteError, write_together
+from relerr.core.errors import RelerrError, cause_of
+from relerr.core.files import WriteError
 from relerr.core.formulas import KINDS, Formula
-from relerr.core.threads import public_call
-from relerr.learners.model import Member, Model, Terms, cause_of
+from relerr.learners.member import Member
 from relerr.tables.cells import listing
-from relerr.tables.labels import Arms
-from relerr.tables.schema import Schema
 
 FORMAT, FORMAT_VERSION = "relerr model", 1
 MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
@@ -33,95 +30,37 @@ _NAME_OF_KIND = {kind: name for name, kind in KINDS.items()}
 _LONGEST_INLINE_TEXT = 80
 
 
-@public_call()
-def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
-    """Open a model that `save_model` or the command `relerr select` wrote.
-
-    Parameters
-    ----------
-    folder : path
-        Where it was saved.
-    trust : bool, default False
-        Whether to open a learner of your own, which is kept as a pickle. Opening a pickle can run
-        any code, so trust only a folder whose origin you know. Other models run no code.
-
-    Returns
-    -------
-    Model
-        With `effect(X)` and `treat(X)`.
-
-    Examples
-    --------
-    >>> import numpy as np, relerr, tempfile
-    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
-    >>> treated = np.arange(400) % 2
-    >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", cost=1)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model = relerr.load_model(chosen.save_model(folder))
-    >>> model.treat([[-1], [0], [1]])
-    array([0, 0, 1])
-    """
-    if not isinstance(trust, bool | np.bool_):
-        raise RelerrError(f"trust={trust!r} is not valid: give True or False.")
-    path = Path(folder).expanduser()
-    path = path if path.is_file() and path.suffix == ".json" else path / MODEL
-    document, arrays = _read(path)
-    try:
-        pickled = [each["name"] for each in document["members"] if "pickle" in each]
-        if pickled and not trust:
-            raise RelerrError(
-                f"The model in {path.parent} holds the learner {listing(pickled)} as a pickle, "
-                "and opening a pickle can run any code. If you trust where it came from, add "
-                "trust=true (in Python, trust=True)."
-            )
-        arms = document["arms"]
-        model = Model(
-            Schema.from_dict(document["schema"]),
-            Arms(arms["control"], tuple(arms["treated"]), tuple(arms["others"])),
-            [_member(each, arrays) for each in document["members"]],
-            Terms(**document["terms"]),
-            document["id_column"],
-        )
-    except RelerrError:
-        raise
-    except (TypeError, ValueError, LookupError, AttributeError, RecursionError) as error:
-        raise _damaged(path, cause_of(error).rstrip(".")) from error
-    return model
-
-
-def write_model(model: Model, folder: Path) -> Path:
-    check_model_folder(folder)
-    write_together(folder, model_files(model))
-    if note := note_on_trust(model):
-        warn(note)
-    return folder
-
-
-def model_files(model: Model) -> dict[str, bytes]:
+def model_files(description: Mapping[str, Any], members: Sequence[Member]) -> dict[str, bytes]:
+    """The contents of the two files. The `description` is all of a model but its members."""
     arrays: dict[str, Any] = {}
-    arms = model.arms
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "relerr_version": __version__,
-        "arms": {
-            "control": _label(arms.control),
-            "treated": list(map(_label, arms.treated)),
-            "others": list(map(_label, arms.others)),
-        },
-        "terms": asdict(model.terms),
-        "id_column": model.id_column,
-        "schema": model.schema.to_dict(),
-        "members": [_stored_member(member, arrays) for member in model.members],
+        **description,
+        "members": [_stored_member(member, arrays) for member in members],
     }
     np.savez_compressed(buffer := io.BytesIO(), **arrays)
-    document = json.loads(json.dumps(document, default=_label))  # as it will be read
+    document = json.loads(json.dumps(document, default=plain_label))  # as it will be read
     document["checksum"] = _checksum(document, buffer.getvalue())
     return {MODEL: json.dumps(document, indent=1).encode() + b"\n", ARRAYS: buffer.getvalue()}
 
 
-def note_on_trust(model: Model) -> str | None:
-    pickled = [each.name for each in model.members if not isinstance(each.predictor, Formula)]
+def read_model_files(path: Path, trust: bool) -> tuple[dict[str, Any], list[Member]]:
+    """The description and the members, from saved_model.json and the arrays beside it."""
+    document, arrays = _read(path)
+    pickled = [each["name"] for each in document["members"] if "pickle" in each]
+    if pickled and not trust:
+        raise RelerrError(
+            f"The model in {path.parent} holds the learner {listing(pickled)} as a pickle, "
+            "and opening a pickle can run any code. If you trust where it came from, add "
+            "trust=true (in Python, trust=True)."
+        )
+    return document, [_member(each, arrays) for each in document["members"]]
+
+
+def note_on_trust(members: Sequence[Member]) -> str | None:
+    pickled = [each.name for each in members if not isinstance(each.predictor, Formula)]
     if not pickled:
         return None
     return (
@@ -143,7 +82,7 @@ def check_model_folder(folder: Path) -> None:
         ) from error
 
 
-def _label(label: Any) -> Any:
+def plain_label(label: Any) -> Any:
     label = label.item() if isinstance(label, np.number | np.bool_) else label
     return label if isinstance(label, str | int | float) else str(label)
 
@@ -215,14 +154,14 @@ def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
     try:
         content = path.with_name(ARRAYS).read_bytes()
     except OSError as error:
-        raise _damaged(path, f"{ARRAYS} beside it cannot be read: {error.strerror}") from error
+        raise damaged(path, f"{ARRAYS} beside it cannot be read: {error.strerror}") from error
     # Before anything is parsed: LightGBM ends the whole process on some damaged texts.
     if document.pop("checksum", None) != _checksum(document, content):
-        raise _damaged(path, f"it or {ARRAYS} has changed since they were saved")
+        raise damaged(path, f"it or {ARRAYS} has changed since they were saved")
     try:
         return document, dict(np.load(io.BytesIO(content), allow_pickle=False))
     except Exception as error:  # zipfile, zlib and NumPy each have their own
-        raise _damaged(path, cause_of(error).rstrip(".")) from error
+        raise damaged(path, cause_of(error).rstrip(".")) from error
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -236,7 +175,7 @@ def _document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
-        raise _damaged(path, "it is not valid JSON") from error
+        raise damaged(path, "it is not valid JSON") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise RelerrError(f"{path} is not a model that relerr saved. Give the model's folder.")
     return document
@@ -247,5 +186,5 @@ def _checksum(document: Mapping[str, Any], arrays: bytes) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode() + arrays).hexdigest()
 
 
-def _damaged(path: Path, cause: str) -> RelerrError:
+def damaged(path: Path, cause: str) -> RelerrError:
     return RelerrError(f"{path} is damaged ({cause}). Copy or save the model again.")

@@ -17,7 +17,7 @@ from relerr.core.folds import subsample
 from relerr.core.formulas import Clip, Columns, Formula, Join, Product, Sum, linear
 from relerr.core.sample import Sample, row_weights
 from relerr.inference.rare_outcomes import RARE_SHARE
-from relerr.learners.aggregation import shortfalls
+from relerr.learners.aggregation import errors_behind
 from relerr.learners.r_learner import PATH_PRIOR, RProblem, lasso_path, mixed
 
 # A row's e(1 − e), as a share of the overlap population's: where the fallback starts and is whole.
@@ -77,7 +77,7 @@ def fit_fallback(
     rivals, (target, row_weight, clusters) = np.array([held_out[rows], blend]), problem.at(rows)
     # On a long table, the rows that hardly overlap may be enough to refute it by themselves.
     behind = max(
-        shortfalls(rivals, target, row_weight * part, clusters)[0] for part in (1, away[rows])
+        errors_behind(rivals, target, row_weight * part, clusters)[0] for part in (1, away[rows])
     )
     fits = 1 - float(_ramp(behind, *_MISFIT))
 

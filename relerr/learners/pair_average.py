@@ -13,8 +13,9 @@ from relerr.estimators.candidates import named_candidates, predicted_effects
 from relerr.learners.base import Effect, Learner
 from relerr.learners.pairing import choose_pairs
 from relerr.nuisance.network.constrained import Constrained
-from relerr.tables.labels import Arms
-from relerr.tables.rows import CheckedRows, check_rows
+from relerr.tables.arms import Arms
+from relerr.tables.checking import check_rows
+from relerr.tables.rows import CheckedRows
 
 
 class PairAverage(Learner):

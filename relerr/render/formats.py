@@ -86,7 +86,8 @@ def _latex_cell(cell: Cell, column: Column) -> str:
 
 def _latex_row(row: Row, columns: list[Column]) -> list[str]:
     ours = list(map(_latex_cell, row.cells, columns))
-    lines = [r"\midrule"] * row.starts_block + [_latex_line(ours)]
+    lines = [r"\midrule"] if row.starts_block else []
+    lines.append(_latex_line(ours))
     if any(cell.paper for cell in row.cells):
         papers = [cell.paper and f"\\textsl{{{latex_text(cell.paper)}}}" for cell in row.cells]
         lines.append(_latex_line(papers) + "[2pt]")

@@ -252,7 +252,7 @@ def read_workbook(
         check_memory(_WORKBOOK_GROWTH * size, f"Reading {name}", USE_PARQUET)
         parts = [archive.read(each) for each in archive.namelist() if each.endswith(".xml")]
     is_stale = any(b'fullCalcOnLoad="1"' in part for part in parts)
-    mark = _NO_VALUE + (b"|" + _ZERO_VALUE) * is_stale
+    mark = _NO_VALUE + b"|" + _ZERO_VALUE if is_stale else _NO_VALUE
     may_lack_values = any(re.search(mark, part) for part in parts)
     del parts
     load = partial(load_workbook, read_only=True)

@@ -131,7 +131,7 @@ class Bins:
             words = [words[each] for each in inside]
         else:
             words = [self._range(inside[0], inside[-1])] if inside else []
-        return words + [self._own_word("missing")] * (gaps in bins)
+        return [*words, self._own_word("missing")] if gaps in bins else words
 
     def _own_word(self, word: str) -> str:
         """Set apart from a label of the user's that reads the same."""

@@ -1,36 +1,15 @@
 """Lists, arrays and data frames as pandas objects, and the check that their rows line up."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.cells import listing
 from relerr.tables.limits import check_limit, check_memory
-
-if TYPE_CHECKING:
-    from relerr.tables.schema import Schema
-
-
-@runtime_checkable
-class ChunkedFrame(Protocol):
-    """A table that is too long to hold, and is read again whenever rows are asked for."""
-
-    @property
-    def index(self) -> pd.Index: ...
-
-    def at(self, rows: Array) -> "ChunkedFrame":
-        """The rows that a mask marks. Nothing is read."""
-
-    def take(self, positions: Array) -> pd.DataFrame:
-        """The rows at rising `positions`."""
-
-    def chunks(self, size: int, schema: "Schema") -> Iterator[pd.DataFrame]:
-        """Every row, as `schema` expects it, `size` at a time."""
 
 
 def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
@@ -155,12 +134,6 @@ def picked_columns(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataF
         if name not in given:
             raise unknown_name("covariate", name, given)
     return frame[[given[name] for name in wanted]]
-
-
-def name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
-    """A Series that was computed from a covariate inherits its name, which would mislead."""
-    is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
-    return str(column.name) if isinstance(column.name, str) and not is_inherited else None
 
 
 def check_lengths(lengths: Mapping[str, int], rows: int, outcome: str) -> None:

@@ -10,27 +10,29 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import with_progress
+from relerr.tables.arms import Arms
+from relerr.tables.by_arm import Decisions
 from relerr.tables.cells import label_key, listing
-from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
-from relerr.tables.joining import matching_rows
-from relerr.tables.labels import Arms, Decisions
-from relerr.tables.limits import check_memory
-from relerr.tables.reader import joined_blocks
-from relerr.tables.roles import (
-    BY_ARM,
-    LABELLED,
+from relerr.tables.checking import check_rows, find_arms
+from relerr.tables.column_names import (
     Column,
+    ColumnNames,
     Place,
-    Roles,
     candidate_places,
     check_names,
     columns_in,
     design_places,
+    holds_labels,
     possible_covariates,
     titles_in,
     values_at,
 )
-from relerr.tables.rows import CheckedRows, check_rows, find_arms
+from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
+from relerr.tables.joining import matching_rows
+from relerr.tables.limits import check_memory
+from relerr.tables.reader import joined_blocks
+from relerr.tables.roles import ROLES
+from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable, OpenFile
 
@@ -39,43 +41,45 @@ _CONTROL_LABEL = re.compile(r"(?i)\b(control|placebo|untreated|hold.?out|compari
 
 
 def evaluation_rows(
-    file: OpenFile, roles: Roles, predictions: OpenFile | None = None, stream: bool = False
+    file: OpenFile, named: ColumnNames, predictions: OpenFile | None = None, stream: bool = False
 ) -> CheckedRows:
     """With `stream`, the covariates of a long file are a `FileFrame`."""
-    check_names(file, roles, predictions)
-    arms = _arms(file, roles)
-    design = design_places(file, roles, arms, ("weights", *BY_ARM, *LABELLED))
-    candidates = candidate_places([predictions, file] if predictions else [file], roles, arms)
-    names = possible_covariates(file, roles, design, candidates)
-    others = [*([roles.id] if predictions and roles.id else []), *(roles.by or [])]
+    check_names(file, named, predictions)
+    arms = _arms(file, named)
+    design = design_places(file, named, arms, named.by_role)
+    candidates = candidate_places([predictions, file] if predictions else [file], named, arms)
+    names = possible_covariates(file, named, design, candidates)
+    others = [*([named.id] if predictions and named.id else []), *(named.by or [])]
     tables = {file: _read(file, design, candidates, others, names, stream)}
-    if predictions is not None and roles.id is not None:
+    if predictions is not None and named.id is not None:
         titles = titles_in(predictions, candidates)
-        other = predictions.read([roles.id, *titles], numbers=titles)
-        tables[predictions] = other.take(matching_rows(tables[file], other, roles.id))
+        other = predictions.read([named.id, *titles], numbers=titles)
+        tables[predictions] = other.take(matching_rows(tables[file], other, named.id))
         if both := [title for title in titles if title in file]:
             file.notes.append(
                 f"Both files have {listing(both)}; those of {predictions.name} are used."
             )
-    rows = _checked(tables, roles, design, candidates, names, None)
+    rows = _checked(tables, named, design, candidates, names, None)
     return replace(rows, schema=rows.schema.with_codebooks(file.value_labels))
 
 
 def training_rows(
-    file: OpenFile, roles: Roles, schema: Schema, stream: bool = False
+    file: OpenFile, named: ColumnNames, schema: Schema, stream: bool = False
 ) -> CheckedRows:
     """Further rows. They need not have the candidates' predictions or the design's columns."""
-    arms = _arms(file, roles)
-    design = design_places(file, roles, arms, ())
-    for role in ("propensity", "weights", "clusters"):
+    arms = _arms(file, named)
+    design = design_places(file, named, arms, ())
+    for role in named.by_role:
+        if not ROLES[role].in_training:
+            continue
         try:
-            place = design_places(file, roles, arms, [role])[role]
-        except (KeyError, RelerrError):
+            place = design_places(file, named, arms, [role])[role]
+        except RelerrError:
             continue
         if any(columns_in(place)):  # a bare number is the evaluation's design
             design[role] = place
     try:
-        candidates = candidate_places([file], roles, arms)
+        candidates = candidate_places([file], named, arms)
     except RelerrError:
         candidates = {}
     table = _read(file, design, candidates, [], schema.covariates, stream)
@@ -84,7 +88,7 @@ def training_rows(
         each.dtype.kind in "iuf" and np.isfinite(each.astype(float)).all() for each in predicted
     ):
         candidates = {}
-    return _checked({file: table}, roles, design, candidates, schema.covariates, schema)
+    return _checked({file: table}, named, design, candidates, schema.covariates, schema)
 
 
 def columns_for(file: OpenFile, schema: Schema) -> list[str]:
@@ -161,12 +165,12 @@ class FileFrame:
             raise RelerrError(f"{self.file.name} changed while it was read. Run this again.")
 
 
-def _arms(file: OpenFile, roles: Roles) -> Arms | None:
+def _arms(file: OpenFile, named: ColumnNames) -> Arms | None:
     """Only with a named control can there be a column for each arm."""
-    if roles.control is None:
+    if named.control is None:
         return None
-    table = file.read([roles.treatment], numbers=[roles.treatment])
-    return find_arms(_treatment(table, roles), roles.treated, roles.control)
+    table = file.read([named.treatment], numbers=[named.treatment])
+    return find_arms(_treatment(table, named), named.treated, named.control)
 
 
 def _read(
@@ -185,13 +189,13 @@ def _read(
         if table.complete:
             return table
         del table
-    amounts = {role: design[role] for role in design if role not in LABELLED}
+    amounts = {role: design[role] for role in design if not holds_labels(role)}
     return file.read(held, numbers=titles_in(file, amounts, candidates))
 
 
 def _checked(
     tables: Mapping[OpenFile, FileTable],
-    roles: Roles,
+    named: ColumnNames,
     design: Mapping[str, Place],
     candidates: Mapping[str, Place],
     names: list[str],
@@ -207,29 +211,29 @@ def _checked(
         return table.labels(column.title)
 
     columns = {
-        role: values_at(place, labels if role in LABELLED else values)
+        role: values_at(place, labels if holds_labels(role) else values)
         for role, place in design.items()
         if role != "treatment"
     }
-    if roles.treated is None and roles.control is None:
-        _check_code_one(file, file.value_labels.get(file.title(roles.treatment), {}))
-    if coded := file.value_labels.get(file.title(roles.outcome)):
+    if named.treated is None and named.control is None:
+        _check_code_one(file, file.value_labels.get(file.title(named.treatment), {}))
+    if coded := file.value_labels.get(file.title(named.outcome)):
         pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
         file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
     covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema)
     if set(map(file.title, names)) <= set(table.names):
         covariates = covariate_frame(table, names, schema)
-    by = [] if schema else list(map(file.title, roles.by or ()))
+    by = [] if schema else list(map(file.title, named.by or ()))
     predicted = {name: values_at(place, values) for name, place in candidates.items()}
-    predicted |= {name: Decisions(predicted[name]) for name in roles.rules or () if predicted}
+    predicted |= {name: Decisions(predicted[name]) for name in named.rules or () if predicted}
     return check_rows(
         covariates,
-        {"treatment": _treatment(table, roles), **columns},
+        {"treatment": _treatment(table, named), **columns},
         predicted,
-        treated=roles.treated,
-        control=roles.control,
-        missing=roles.missing,
-        covariates=None if roles.covariates is None or not names else names,
+        treated=named.treated,
+        control=named.control,
+        missing=named.missing,
+        covariates=None if named.covariates is None or not names else names,
         by=covariate_frame(table, by, None) if by else None,
         source="training " if schema else "",
         schema=schema,
@@ -250,10 +254,10 @@ def _check_code_one(file: OpenFile, labels: Mapping[float, str]) -> None:
     )
 
 
-def _treatment(table: FileTable, roles: Roles) -> pd.Series:
+def _treatment(table: FileTable, named: ColumnNames) -> pd.Series:
     """Stata and SPSS have both codes and labels; `treated` and `control` may give either."""
-    column = table.values(roles.treatment)
+    column = table.values(named.treatment)
     labels = table.value_labels.get(column.name, {})
     keys = set(map(label_key, labels.values()))
-    named = map(label_key, roles.given(("treated", "control")).values())
-    return column.map(labels) if len(keys) == len(labels) and keys.intersection(named) else column
+    asked = [label_key(arm) for arm in (named.treated, named.control) if arm is not None]
+    return column.map(labels) if len(keys) == len(labels) and keys.intersection(asked) else column

@@ -180,8 +180,9 @@ class Covariate:
             fix = "If those numbers stood for dates, write them as 2024-12-31 and fit again."
         elif self.kind == "yes/no":
             odd = odd & ~text.str.lower().isin([*TRUTH_WORDS, "0", "1"]).to_numpy()
-        unread = self.kind == "date" and values is None
-        found = f"{_HELD[kind]}: " if kind in _HELD else "unclear dates or other text: " * unread
+        found = f"{_HELD[kind]}: " if kind in _HELD else ""
+        if self.kind == "date" and values is None:
+            found = "unclear dates or other text: "
         raise RelerrError(
             f"{subject} held {held} in the rows that were fitted on, but here it has {found}"
             f"{cite_cells(text, odd)}. {fix}"

@@ -21,6 +21,8 @@ from relerr.tables.schema import Schema
 _LEAST_WIDTH = {"date": 730.0, "duration": 1.0}  # days
 _FEW_COUNTS = 30
 _EXAMPLES = 3
+# One sound row in n + 1 passes the largest of n fitted ones, and a subgroup has many more.
+_TIMES_CHANCE = 25
 
 
 class Departures:
@@ -112,7 +114,7 @@ def _reported(
         span = " to ".join(_bound(covariate.kind, each) for each in (usual.low, usual.high))
         chance, sized = 1 / (usual.nonzero + 1), counts["sized"]
         is_plain = counts["coded"] or counts["absurd"] > 0.002 * sized
-        share = min(0.5, max(0.02, 25 * chance))
+        share = min(0.5, max(0.02, _TIMES_CHANCE * chance))
         if is_plain or _beyond_chance(counts["far"], sized, share, chance):
             yield (
                 "far",

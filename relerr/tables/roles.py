@@ -1,243 +1,74 @@
-"""Which column of a file is what, as far as the headers tell.
+"""The roles that a column can have, besides the treatment, the outcome and the covariates.
 
-The values that a setting names have a place: a column, a column for each arm, or a plain number.
+Python's arguments, the reading of files and the command's settings all follow this table. Nothing
+heavy loads with it, as the command reads it before it has seen any data.
 """
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
-import pandas as pd
-
-from relerr.core.errors import RelerrError, unknown_name
-from relerr.tables.cells import label_key, listing
-from relerr.tables.labels import Arms, several_outcomes
-from relerr.tables.numbers import parse_numbers
-from relerr.tables.table import OpenFile
-
-BY_ARM = ("propensity", "cost")
-LABELLED = ("clusters", "folds")
-_SHARED_WITH_COVARIATES = ("propensity", "weights", "clusters", "cost")
-Given = str | Mapping[str, str]  # a column, a number or the NAME of NAME_ARM; or such by arm
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
-class Column:
-    file: OpenFile
-    title: str
+class Role:
+    """A value for each row, which must not be missing. `CheckedRows.columns` holds it by `name`.
+
+    Attributes
+    ----------
+    usage
+        Its line in the help of `compare` and `select`, unless that has one elsewhere.
+    holds_labels
+        Labels of groups, which become codes from 0. Any other role holds numbers.
+    by_arm
+        Whether it has a value for each "treated" arm, or is a "chance" of each arm, the control
+        included. Such a role has a row for each treated arm, and one number may stand for a column.
+    may_be_covariate
+        Whether covariates= may name its column too. It is left out by default, and the command
+        says so if it is `often_a_covariate`.
+    in_training
+        Whether the rows of train= may have it.
+    is_invalid, requirement
+        Marks the numbers that are refused, and says what is needed.
+    """
+
+    name: str
+    usage: str = ""
+    holds_labels: bool = False
+    by_arm: Literal["treated", "chance"] | None = None
+    may_be_covariate: bool = False
+    often_a_covariate: bool = False
+    in_training: bool = False
+    is_invalid: Callable[[Any], Any] | None = None
+    requirement: str = ""
 
 
-Place = float | Column | dict[str, "Place"]
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Which column is what. No `covariates` means the rest. A list of candidates names itself."""
-
-    treatment: str
-    outcome: str
-    candidates: Sequence[str] | Mapping[str, Given] = field(default_factory=list)
-    covariates: list[str] | None = None
-    ignore: list[str] | None = None
-    propensity: Given | None = None
-    weights: str | None = None
-    clusters: str | None = None
-    cost: Given | None = None
-    folds: str | None = None
-    id: str | None = None
-    treated: str | None = None
-    control: str | None = None
-    missing: str | None = None
-    by: list[str] | None = None
-    rules: list[str] | None = None
-
-    @property
-    def required(self) -> list[str]:
-        """Names that tell the header from a title."""
-        return [self.treatment, self.outcome, *self.predicted]
-
-    @property
-    def predicted(self) -> list[str]:
-        nested = self.given_candidates.values()
-        return [
-            name for each in nested for name in ([each] if isinstance(each, str) else each.values())
-        ]
-
-    @property
-    def given_candidates(self) -> Mapping[str, Given]:
-        rules = {name: name for name in self.rules or ()}
-        if isinstance(self.candidates, Mapping):
-            return {**self.candidates, **rules}
-        return {name: name for name in self.candidates or ()} | rules
-
-    def given(self, roles: Iterable[str]) -> dict[str, Any]:
-        return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}
-
-
-def check_names(file: OpenFile, roles: Roles, predictions: OpenFile | None = None) -> None:
-    """Refuse a name that the headers lack. No row is read."""
-    if re.fullmatch(r"[\[({].+,.+[\])}]", roles.outcome) and roles.outcome not in file:
-        raise several_outcomes(f"outcome={roles.outcome}")
-    plain = roles.given(("treatment", "outcome", "weights", *LABELLED, "id")).values()
-    for name in (*plain, *(roles.covariates or []), *(roles.ignore or []), *(roles.by or [])):
-        file.position(name)
-    for given in roles.given(BY_ARM).values():
-        _check_given(given, [file], roles)
-    if predictions is not None:
-        if roles.id is None:
-            raise RelerrError("predictions= needs id=COLUMN, which names each row in both files.")
-        predictions.position(roles.id)
-    for given in roles.given_candidates.values():
-        _check_given(given, [predictions, file] if predictions else [file], roles)
-
-
-def design_places(
-    file: OpenFile, roles: Roles, arms: Arms | None, optional: Iterable[str]
-) -> dict[str, Place]:
-    return {
-        role: locate(given, [file], arms, f"{role}=")
-        if role in BY_ARM
-        else Column(file, file.title(given))
-        for role, given in roles.given(("treatment", "outcome", *optional)).items()
-    }
-
-
-def candidate_places(files: list[OpenFile], roles: Roles, arms: Arms | None) -> dict[str, Place]:
-    return {
-        name: locate(given, files, arms, f"candidates={{{name}:")
-        for name, given in roles.given_candidates.items()
-    }
-
-
-def titles_in(file: OpenFile, *groups: Mapping[str, Place]) -> list[str]:
-    columns = (column for group in groups for column in columns_in(dict(group)))
-    return [column.title for column in columns if column.file is file]
-
-
-def possible_covariates(
-    file: OpenFile, roles: Roles, design: Mapping[str, Place], candidates: Mapping[str, Place]
-) -> list[str]:
-    """A design's column may be a covariate too, but nothing else is shared."""
-    named = list(map(file.title, roles.covariates or []))
-    places = [*design.items(), *(("candidates", place) for place in candidates.values())]
-    uses = [
-        (role, title)
-        for role, place in places
-        for title in dict.fromkeys(titles_in(file, {role: place}))
-    ]
-    role_of: dict[str, str] = {}
-    for role, title in [*uses, *(("covariates", title) for title in named)]:
-        earlier = role_of.get(title)
-        shared = role == "covariates" and earlier in _SHARED_WITH_COVARIATES
-        if earlier and not shared and {role, earlier} != set(LABELLED):
-            where = f"twice in {role}" if role == earlier else f"as both {earlier} and {role}"
-            raise RelerrError(f"Column {title!r} is given {where}. Give it once.")
-        role_of[title] = role
-    ignored = set(map(file.title, roles.ignore or []))
-    if roles.covariates is not None:
-        return [title for title in named if title not in ignored]
-    elsewhere = [column.title for column in columns_in(dict(candidates)) if column.title in file]
-    ignored |= set(map(file.title, [*elsewhere, *roles.given(["id"]).values()]))
-    return [title for title in file.names if title not in role_of and title not in ignored]
-
-
-def _check_given(given: Given, files: Sequence[OpenFile], roles: Roles) -> None:
-    """What can be told from the headers alone. With a control, columns may be named NAME_ARM."""
-    if isinstance(given, Mapping):
-        for each in given.values():
-            _single(each, files)
-    elif roles.control is None or not _starting_with(given, files):
-        _single(given, files)
-
-
-def locate(given: Given, files: Sequence[OpenFile], arms: Arms | None, setting: str) -> Place:
-    """The first of `files` that has a column gives it. Errors show a form after `setting`."""
-    if isinstance(given, Mapping):
-        return {arm: _single(each, files) for arm, each in given.items()}
-    if arms is None:
-        return _single(given, files)
-    found = _by_arm(given, files, arms)
-    if setting != "propensity=":  # the control has a chance, but no effect and no cost
-        found.pop(str(arms.control), None)
-    lacking = [arm for arm in arms.treated if str(arm) not in found]
-    is_single = any(given in file for file in files) or _number(given) is not None
-    if not lacking and not (is_single and len(arms.treated) == 1):
-        return found
-    is_candidate = setting.startswith("candidates")
-    if is_single:
-        place = _single(given, files)
-        if isinstance(place, float) or len(arms.treated) == 1 or setting == "cost=":
-            return place
-    pairs = ",".join(f"{arm}:COLUMN" for arm in arms.treated)
-    raise RelerrError(
-        f"{given!r} needs a column for each arm, and has none for {listing(lacking)}. Name the "
-        f"columns like {f'{given}_{lacking[0]}'!r}, or write '{setting}{{{pairs}}}"
-        f"{'}' * is_candidate}'. To compare one arm with the control, add treated=."
-    )
-
-
-def columns_in(place: Place) -> Iterator[Column]:
-    if isinstance(place, dict):
-        for each in place.values():
-            yield from columns_in(each)
-    elif isinstance(place, Column):
-        yield place
-
-
-def values_at(place: Place, read: Callable[[Column], pd.Series]) -> Any:
-    if isinstance(place, dict):
-        return {arm: values_at(each, read) for arm, each in place.items()}
-    return read(place) if isinstance(place, Column) else place
-
-
-def _single(name: str, files: Sequence[OpenFile]) -> float | Column:
-    for file in files:
-        if name in file:
-            return Column(file, file.title(name))
-    if (number := _number(name)) is not None:
-        return number
-    choices = dict.fromkeys(title for file in files for title in file.names)
-    hint = ""
-    if any(re.match(r"[\W_]", rest) for rest in _starting_with(name, files).values()):
-        hint = f" For columns named {name}_ARM, name the control arm with control=."
-    where = " and ".join(file.name for file in files)
-    raise RelerrError(f"{where}: {unknown_name('column', name, choices)}{hint}")
-
-
-def _number(text: str) -> float | None:
-    """Also a fraction, such as 1/3."""
-    parts = parse_numbers(pd.Series(text.split("/", 1)), repr(text))
-    if parts is None or not np.isfinite(parts).all() or (parts[1:] == 0).any():
-        return None
-    return float(parts[0] / parts[1:].prod())
-
-
-def _starting_with(name: str, files: Sequence[OpenFile]) -> dict[Column, str]:
-    """The columns whose titles start with `name` and go on, and how they go on."""
-    start = label_key(name)
-    return {
-        Column(file, title): label_key(title).removeprefix(start)
-        for file in files
-        for title in file.names
-        if label_key(title).startswith(start) and label_key(title) != start
-    }
-
-
-def _by_arm(name: str, files: Sequence[OpenFile], arms: Arms) -> dict[str, Place]:
-    """Many programs allow no space or dash in a name, so forest_mens_email is for Mens E-Mail."""
-
-    def letters(label: object) -> str:
-        return re.sub(r"[\W_]", "", label_key(label))
-
-    endings = _starting_with(name, files)
-    labels = (arms.control, *arms.others)
-    every_arm = list(map(letters, labels))
-    found: dict[str, Place] = {}
-    for arm in labels:
-        exact = [column for column, rest in endings.items() if rest == f"_{label_key(arm)}"]
-        loose = [column for column, rest in endings.items() if letters(rest) == letters(arm)]
-        if exact or (len(loose) == 1 and every_arm.count(letters(arm)) == 1):
-            found[str(arm)] = (exact or loose)[0]
-    return found
+_ROLES = (
+    Role(
+        "propensity",
+        usage="the known chance of treatment: a number, a column, or '{ARM:X,...}'",
+        by_arm="chance",
+        may_be_covariate=True,
+        in_training=True,
+        is_invalid=lambda chances: (chances <= 0) | (chances >= 1),
+        requirement="Give each row's chance of treatment, strictly between 0 and 1.",
+    ),
+    Role(
+        "weights",
+        usage="sampling weights",
+        may_be_covariate=True,
+        often_a_covariate=True,
+        in_training=True,
+        is_invalid=lambda weights: weights < 0,
+        requirement="Weights cannot be negative.",
+    ),
+    Role(
+        "clusters",
+        usage="groups of related rows",
+        holds_labels=True,
+        may_be_covariate=True,
+        in_training=True,
+    ),
+    Role("cost", by_arm="treated", may_be_covariate=True, often_a_covariate=True),
+    Role("folds", holds_labels=True),
+)
+ROLES = {role.name: role for role in _ROLES}

@@ -142,6 +142,23 @@ class Schema:
         wanted = [given[column.name] for column in self.columns if column.name in given]
         return frame if wanted == list(frame.columns) else frame[wanted]
 
+    def as_given(self, X: Any) -> pd.DataFrame:
+        """The `table` for a user's own model, with its labels in the fitted spelling.
+
+        An absent ID stays empty, to keep the positions.
+        """
+        table = self.table(X)
+        if table.shape[1] < len(self.columns):
+            table = table.reindex(columns=self.labels)
+        for place, covariate in enumerate(self.columns):
+            if not covariate.is_tidy:
+                continue
+            column = table.iloc[:, place]
+            if (respelt := covariate.respelt(column)) is not column:
+                table = table.copy(deep=False)
+                table.isetitem(place, respelt)
+        return table
+
     def paired(self, X: Any) -> Iterator[tuple[Covariate, pd.Series]]:
         """Each covariate that is used, with its column of `X`."""
         return zip(self.used, (column for _, column in self._used_table(X).items()), strict=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
 from relerr.core.sample import Sample
-from relerr.tables.labels import SET_ASIDE, arm_key
+from relerr.tables.arms import SET_ASIDE, arm_key
 from relerr.tables.limits import check_memory
 from relerr.tables.new_rows import Departures
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
@@ -26,11 +26,13 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     schema = evaluation.schema.widened(own.covariates, further)
     for message in departures:
         warn(message)
-    warnings, clusters = departures, None
-    if evaluation.clusters is not None and train.clusters is not None:
-        labels = evaluation.clusters.categories.append(train.clusters.categories).unique()
-        clusters = train.clusters.set_categories(labels)
-    elif evaluation.clusters is not None:
+    warnings, columns, labels = departures, dict(train.columns), {}
+    for role, own_labels in train.labels.items():
+        codes = columns.pop(role)
+        if role in evaluation.labels:
+            labels[role] = list(dict.fromkeys([*evaluation.labels[role], *own_labels]))
+            columns[role] = pd.Index(labels[role]).get_indexer(own_labels)[codes]
+    if evaluation.clusters is not None and train.clusters is None:
         warnings.append(
             "The training rows have no clusters, so they are taken to share none with the "
             "evaluation rows. If they do, the intervals may be wrong: give their clusters too."
@@ -50,15 +52,16 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
         places = np.eye(len(evaluation.arms.treated))[:, numbers[1:][shared] - 1]
         predictions = places @ predictions[:, shared]
         if propensity is not None:
-            propensity = places @ propensity[shared] / (1 - propensity[~shared].sum(axis=0))
+            others_chance = propensity[~shared].sum(axis=0)
+            columns["propensity"] = places @ propensity[shared] / (1 - others_chance)
     train = replace(
         train,
         schema=schema,
         arms=evaluation.arms,
         treatment=treatment,
-        propensity=propensity,
+        columns=columns,
         predictions=predictions,
-        clusters=clusters,
+        labels=labels,
         warnings=warnings,
     )
     return train if shared.all() else train.take(np.flatnonzero(treatment != SET_ASIDE))

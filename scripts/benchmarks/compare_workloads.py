@@ -91,12 +91,13 @@ def compare(
 
 def pairs_alone(rows: int) -> Callable[[], object]:
     """`compare` without `models`, the curves, the advice and the sensitivity."""
-    from relerr.comparison import analysis
+    from relerr.comparison import analysis, description, verdict
+    from relerr.results.records import Worth
 
-    analysis.Targeting.with_decision = lambda _, found, pairwise: found
-    analysis.model_fields = lambda *_: {}
-    analysis.strongest_covariate = lambda *_: (None, None)
-    analysis.bias_scales = lambda measures, _: np.ones((len(measures), len(measures)))
+    analysis.advise = lambda *_: (None, None)
+    analysis.worth_of = analysis.in_line_with = lambda *_: Worth()
+    description.strongest_covariate = lambda *_: (None, None)
+    verdict.bias_scales = lambda measures, _: np.ones((len(measures), len(measures)))
     return compare(rows)
 
 

@@ -15,7 +15,7 @@ _LINK = re.compile(r"\[([^][]+)\]\((?!https?://|#)([^)]+)\)")
 def on_files(files, config):
     names = [f"relerr.{name}" for name in relerr.__all__ if not name.startswith("_")]
     names = sorted(names, key=lambda name: (not name.islower(), name))
-    names.append("relerr.comparison.rule.TreeRule")
+    names.append("relerr.decisions.rule.TreeRule")
     pages = {
         "index.md": (ROOT / "README.md").read_text(encoding="utf-8"),
         "tutorial.md": _markdown(json.loads((ROOT / "docs" / "tutorial.ipynb").read_bytes())),

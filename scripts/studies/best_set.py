@@ -11,7 +11,7 @@ import pandas as pd
 
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
-from relerr.inference.criteria.candidate import Candidate
+from relerr.inference.candidate import Candidate
 from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances

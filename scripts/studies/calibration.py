@@ -24,11 +24,12 @@ import numpy as np
 import pandas as pd
 
 import relerr
-from relerr.comparison import diagnosis
+from relerr.checks import comparison
+from relerr.checks.contrast import diagnose
+from relerr.checks.diagnostic import Diagnostic
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map
 from relerr.core.seeds import derive_seed
-from relerr.inference.diagnostics import Diagnostic, diagnose
 from relerr.render.table import EMPTY
 from relerr.report.means import clustered_mean
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
@@ -49,10 +50,10 @@ def compared(arguments: dict[str, Any]) -> tuple[relerr.Comparison, set[str]]:
         found.extend(diagnostics := diagnose(*given, **named))
         return diagnostics
 
-    with patch.object(diagnosis, "diagnose", recorded):  # a result keeps only their messages
+    with patch.object(comparison, "diagnose", recorded):  # a result keeps only their messages
         result = relerr.compare(**arguments, jobs=1)
     codes = {each.code for each in found if not each.is_note}
-    of_pairs = any(each.warning_codes for each in result._estimates.pairs)
+    of_pairs = any(each.warning_codes for each in result._estimates.verdict.pairs)
     return result, {"other"} if result.warnings and not codes and not of_pairs else codes
 
 
@@ -75,7 +76,7 @@ def interval_records(cell: Cell, seed: int, repeat: int) -> list[Record]:
         "covers_overlap": (estimates.overlap, draw.overlap_losses),
     }
     records = []
-    for place, pair in enumerate(estimates.pairs):
+    for place, pair in enumerate(estimates.verdict.pairs):
         if pair.std_error == 0:
             continue
         first, second = names.index(pair.first), names.index(pair.second)
@@ -86,7 +87,7 @@ def interval_records(cell: Cell, seed: int, repeat: int) -> list[Record]:
         record = {"codes": sorted(codes.union(pair.warning_codes)), "wrong": bool(wrong)}
         for column, (found, losses) in targets.items():
             if found is not None and losses is not None:
-                low, high = found.pairs[place].ci_low, found.pairs[place].ci_high
+                low, high = found.verdict.pairs[place].ci_low, found.verdict.pairs[place].ci_high
                 record[column] = bool(low <= losses[first] - losses[second] <= high)
         records.append(record)
     return records

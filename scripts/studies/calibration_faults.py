@@ -9,11 +9,11 @@ from scipy.special import expit, logit
 from scipy.stats import rankdata
 from sklearn.ensemble import RandomForestRegressor
 
+from relerr.checks.contrast import diagnose
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
-from relerr.inference.diagnostics import diagnose
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.registry import nuisance_model
 from scripts.studies.calibration_data import booster, campaign, fit_candidates
@@ -36,7 +36,7 @@ def _fit(sample: Sample, nuisance: str = "linear") -> NuisanceFit:
 def _record(case: str, code: str, sample: Sample, fit: NuisanceFit, *candidates: Array) -> Record:
     names = [f"x{column}" for column in range(sample.covariates.shape[1])]
     named = {f"c{index}": each for index, each in enumerate(candidates)}
-    found = diagnose(sample, None, fit.shared, names, named, "error", None)
+    found = diagnose(sample, None, fit.shared, names, named)
     return {"case": case, "code": code, "warned": any(each.code == code for each in found)}
 
 

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from relerr.comparison.analysis import decision_of
-from relerr.comparison.options import MEASURE_OF, Options
-from relerr.comparison.scoring import score_rows
+from relerr.comparison.worth import worth_of
 from relerr.core.threads import one_thread
-from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.models import model_fields
+from relerr.criteria import NAMES as CRITERIA
+from relerr.criteria import criterion_named
+from relerr.inference.candidate import Candidate
 from relerr.inference.pairs import Pairwise
-from relerr.tables.rows import check_rows
+from relerr.scoring.options import Options
+from relerr.scoring.rows import decision_of, score_rows
+from relerr.tables.checking import check_rows
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 
 ROWS, CLUSTER_ROWS, POPULATION_ROWS = 2_000, 10, 2_000_000
@@ -92,9 +92,10 @@ def one_draw(design: str, truth: dict[str, np.ndarray], rng: np.random.Generator
     scores, decision = score_rows(rows, None, options).scores, decision_of(rows, options)
     candidates = [Candidate(each, scores, decision) for each in predicted]
     held = {}
-    for criterion, measure in MEASURE_OF.items():
-        pairwise = Pairwise(candidates, MEASURES[measure])
-        measures = truth[measure]
+    for criterion in CRITERIA:
+        measure = criterion_named(criterion).measure
+        pairwise = Pairwise(candidates, measure.compute)
+        measures = truth[measure.name]
         if design == "no heterogeneity":
             held[f"said to beat the constant: `{criterion}`", ""] = bool(pairwise.beat_constant())
             continue
@@ -105,12 +106,12 @@ def one_draw(design: str, truth: dict[str, np.ndarray], rng: np.random.Generator
                 held[f"δ: `{criterion}`", each.pair] = each.ci_low <= gap <= each.ci_high
     if design == "no heterogeneity":
         return held
-    worth = model_fields(NAMES, pairwise)
+    worth = worth_of(NAMES, pairwise)
     for index, name in enumerate(NAMES[:4]):
-        for measure, found in worth["models"][name].items():
+        for measure, found in worth.models[name].items():
             if found is not None and found.high > found.low:
                 held[f"`{measure}`", name] = found.low <= truth[measure][index] <= found.high
-    if found := worth.get("average_effect"):
+    if found := worth.average_effect:
         held["`average_effect`", ""] = found.low <= truth["mean"][0] <= found.high
     return held
 

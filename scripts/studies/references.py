@@ -22,10 +22,10 @@ from econml.validate import DRTester
 from scipy.special import expit, ndtri
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from relerr.comparison.analysis import verdict_fields
+from relerr.comparison.verdict import verdict_of
+from relerr.comparison.worth import worth_of
 from relerr.core.sample import Sample
-from relerr.inference.criteria.candidate import Candidate
-from relerr.inference.models import model_fields
+from relerr.inference.candidate import Candidate
 from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances
@@ -47,8 +47,8 @@ def main() -> None:
     scores = sample_scores(sample, nuisances, 0.02)
     candidates = [Candidate(each[None], scores) for each in (first, second)]
     pairwise = Pairwise(candidates)
-    (pair,) = verdict_fields(NAMES, pairwise, {}, 0)["pairs"]
-    ours = model_fields(NAMES, pairwise)["models"]["first"]
+    (pair,) = verdict_of(NAMES, pairwise, {}, 0).pairs
+    ours = worth_of(NAMES, pairwise).models["first"]
 
     def with_error(name: str) -> tuple[float, float]:
         return ours[name].estimate, (ours[name].high - ours[name].estimate) / ndtri(0.95)

@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import trange
 
 from relerr import Ensemble, RelerrError
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.folds import assign_folds
 from relerr.core.seeds import derive_seed
 from relerr.datasets.ihdp import Ihdp
@@ -33,7 +34,6 @@ from relerr.estimators.adapter import fit_effect, predict_effect
 from relerr.estimators.classical import CausalForest, LinearDml, SLearner, SparseDml, XLearner
 from relerr.estimators.tarnet import TarNet
 from relerr.experiments.metrics import true_delta
-from relerr.inference.pairs import estimate_pairs
 from relerr.inference.statistics import two_sided_quantile
 from relerr.nuisance.oracle import Oracle
 from relerr.nuisance.protocol import Task

@@ -15,11 +15,11 @@ import torch
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.core.threads import one_thread
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.network.sign_split import solve_corrections, split_features
 from relerr.nuisance.network.tensors import Standardiser
 from relerr.nuisance.protocol import NuisanceFit, Nuisances

@@ -7,7 +7,7 @@ import pytest
 
 import relerr
 from relerr.cli.select import USAGE
-from relerr.comparison.selection.learners import built_in_learners
+from relerr.selection.learners import built_in_learners
 
 WORDS = ["select", "data=trial.csv", "treatment=arm", "outcome=y", "nuisance=linear", "folds=2"]
 
@@ -134,7 +134,7 @@ def test_predict_gives_what_select_gave_in_chunks_of_any_size(call, trial, monke
     assert list(whole.treat) == list(net.idxmax(axis=1).str[7:].where(best, "none"))
     assert (pd.read_csv("out/effects.csv").treat.dropna() != "none").sum() == 59  # of 239
 
-    monkeypatch.setattr("relerr.comparison.selection.predictions.BLOCK_ROWS", 3)
+    monkeypatch.setattr("relerr.batch.predictions.CACHED_ROWS", 3)
     for out in ("scored.csv", "scored.csv", "out"):  # its own files may be replaced
         code, printed = call("predict", "model=out", "data=new.parquet", f"out={out}")
         assert code == 0 and "Treat 60 of its 240 rows" in printed

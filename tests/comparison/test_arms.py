@@ -7,9 +7,9 @@ from pandas.testing import assert_frame_equal
 from scipy.special import softmax
 
 import relerr
-from relerr.comparison import scoring
 from relerr.nuisance.network.constrained import Constrained
 from relerr.nuisance.network.settings import NetworkSettings
+from relerr.scoring import contrasts, sizes, whole_table
 
 LABELS = np.array(["none", "mail", "call"])
 CHANCES = {"none": 0.5, "mail": 0.3, "call": 0.2}
@@ -144,13 +144,13 @@ def test_a_rows_nuisances_do_not_depend_on_its_arm(kind, monkeypatch):
     arm = np.where(clusters % 2, 2, np.arange(450) % 3)
     X, options = np.c_[clusters % 5.0], {"nuisance": "linear", "clusters": clusters}
     if kind == "long":
-        monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 300)
+        monkeypatch.setattr(sizes, "MOST_FITTED_ROWS", 300)
     elif kind == "constrained":
         network = NetworkSettings(width=4, warm_steps=5, penalty_strengths=[1.0])
-        monkeypatch.setattr(scoring, "nuisance_model", lambda _: Constrained(network))
+        monkeypatch.setattr(contrasts, "nuisance_model", lambda _: Constrained(network))
     elif kind != "plain":
         options["train"] = (X, arm, 9 + X[:, 0] + rng.normal(size=450))
-    seen, score = np.empty((3, 450)), scoring.doubly_robust_scores
+    seen, score = np.empty((3, 450)), whole_table.doubly_robust_scores
 
     def spy(treatment, outcome, chunks, **more):
         chunks = list(chunks)
@@ -158,7 +158,7 @@ def test_a_rows_nuisances_do_not_depend_on_its_arm(kind, monkeypatch):
             seen[:, rows] = nuisances[0]
         return score(treatment, outcome, chunks, **more)
 
-    monkeypatch.setattr(scoring, "doubly_robust_scores", spy)
+    monkeypatch.setattr(whole_table, "doubly_robust_scores", spy)
     relerr.Scorer(X, arm, X[:, 0] + rng.normal(size=450), control=0, jobs=1, **options)
     assert np.ptp(seen.reshape(3, -1, 3), axis=2).max() < 1e-5
     assert len(np.unique(seen[0, (clusters % 10 == 1)].round(5))) >= 3

@@ -12,9 +12,9 @@ from pandas.testing import assert_frame_equal
 
 import relerr
 from relerr.cli.compare import main
-from relerr.comparison import scoring
 from relerr.core import cluster as cluster_module
 from relerr.core.parallel import on_cluster, parallel_map
+from relerr.scoring import sizes, whole_table
 
 distributed = pytest.importorskip("distributed")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
@@ -22,15 +22,15 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging
 
 def test_a_worker_killed_midway_changes_no_result(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 300)
-    monkeypatch.setattr(scoring, "_CHUNK_ROWS", 100)
+    monkeypatch.setattr(sizes, "MOST_FITTED_ROWS", 300)
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 100)
     rng = np.random.default_rng(1000)
     table = pd.DataFrame(rng.normal(size=(1000, 4)), columns=["x", "y", "a", "b"])
     table.assign(w=rng.integers(2, size=1000)).to_parquet("rows.parquet")
     words = ["data=rows.parquet", "treatment=w", "outcome=y", "candidates=[a,b]", "nuisance=linear"]
     main([*words, "out=here", "jobs=1"])
 
-    killed, test_process, predict = tmp_path / "killed", os.getpid(), scoring._predict_chunk
+    killed, test_process, predict = tmp_path / "killed", os.getpid(), whole_table._predict_chunk
 
     def die_once(encoding, predictors, positions, *rest, **more):
         assert os.getpid() != test_process
@@ -39,7 +39,7 @@ def test_a_worker_killed_midway_changes_no_result(tmp_path, monkeypatch):
             os.kill(os.getpid(), signal.SIGKILL)
         return predict(encoding, predictors, positions, *rest, **more)
 
-    monkeypatch.setattr(scoring, "_predict_chunk", die_once)
+    monkeypatch.setattr(whole_table, "_predict_chunk", die_once)
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
         main([*words, "out=there", f"cluster={cluster.scheduler_address}"])
     assert killed.exists()

@@ -8,9 +8,9 @@ import pytest
 from scipy.special import expit
 
 import relerr
+from relerr.checks.contrast import diagnose
 from relerr.core.errors import RelerrWarning
 from relerr.core.sample import Sample
-from relerr.inference.diagnostics import diagnose
 from relerr.nuisance.protocol import Nuisances
 
 ROWS = 2000
@@ -34,7 +34,7 @@ class Table:
         if column is not None:
             columns["covariates"] = np.column_stack([sample.covariates, column])
         sample, nuisances = replace(sample, **columns), Nuisances(*self.fitted[:, order])
-        found = diagnose(sample, None, nuisances, "abcd", {}, "error", None, cost=cost, rows=rows)
+        found = diagnose(sample, None, nuisances, "abcd", {}, cost=cost, rows=rows)
         return {each.code: each.message for each in found if not each.is_note}
 
     def joined(self):

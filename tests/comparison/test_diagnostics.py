@@ -8,8 +8,9 @@ from scipy.stats import rankdata
 from sklearn.ensemble import ExtraTreesRegressor
 
 import relerr
+from relerr.checks.contrast import diagnose
 from relerr.core.sample import Sample
-from relerr.inference.diagnostics import diagnose
+from relerr.criteria import criterion_named
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack import stacked
 
@@ -34,7 +35,14 @@ def effect(truth):
 
 def found(sample, truth, criterion="error", **candidates):
     candidates = candidates or {"true": effect(truth)}
-    diagnostics = diagnose(sample, None, truth, NAMES, candidates, criterion, None)
+    diagnostics = diagnose(
+        sample,
+        None,
+        truth,
+        NAMES,
+        candidates,
+        only_order_counts=criterion_named(criterion).only_order_counts,
+    )
     return {each.code: each for each in diagnostics}
 
 

@@ -6,9 +6,8 @@ import pytest
 from sklearn.dummy import DummyRegressor
 
 import relerr
-from relerr.comparison import scoring
-from relerr.inference import pairs, statistics
-from relerr.inference.criteria import candidate
+from relerr.inference import pairs, ranking, statistics
+from relerr.scoring import sizes
 
 ROWS = 900
 LABELS = np.array(["none", "mail", "call"])
@@ -29,10 +28,10 @@ DESIGNS = [
 @pytest.fixture(params=["short", "long"])
 def size(request, monkeypatch):
     if request.param == "long":
-        monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 600)
+        monkeypatch.setattr(sizes, "MOST_FITTED_ROWS", 600)
         monkeypatch.setattr(statistics, "BLOCK_ROWS", 256)
-        monkeypatch.setattr(candidate, "_MOST_SORTED_ROWS", 400)
-        monkeypatch.setattr(candidate, "_QUANTILE_BINS", 150)
+        monkeypatch.setattr(ranking, "_MOST_SORTED_ROWS", 400)
+        monkeypatch.setattr(ranking, "_QUANTILE_BINS", 150)
         monkeypatch.setattr(pairs, "MOST_EXAMINED_PAIRS", 1)
 
 
@@ -123,8 +122,8 @@ def test_a_whole_number_weight_moves_an_estimate_as_repeated_rows_do(size, featu
 @pytest.mark.parametrize("propensity", ["known", "estimated"])
 def test_one_contrast_among_several_agrees_with_that_contrast_alone(size, propensity):
     rng, rows, chances = np.random.default_rng(1), 6000, [0.3, 0.69, 0.01]
-    if rows > scoring.MOST_FITTED_ROWS:
-        scoring.MOST_FITTED_ROWS = 5000  # the fixture restores it
+    if rows > sizes.MOST_FITTED_ROWS:
+        sizes.MOST_FITTED_ROWS = 5000  # the fixture restores it
     X, arm = rng.normal(size=(rows, 2)), rng.choice(3, rows, p=chances)
     given = {"X": X, "treatment": arm, "outcome": rng.normal(X[:, 0] + (arm > 0)), "control": 0}
     given |= {"candidates": {"one": 1.0}, "nuisance": "linear", "jobs": 1}

@@ -10,22 +10,22 @@ from scipy.special import expit
 
 import relerr
 from relerr.cli.main import main
-from relerr.comparison import footprint, scoring
-from relerr.comparison.bias import with_bias
 from relerr.core.sample import Sample
 from relerr.inference.scores import sample_scores
 from relerr.nuisance import flexible, growth
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack import outcome as outcome_stack
+from relerr.scoring import footprint, sizes, whole_table
+from relerr.scoring.bias import with_bias
 
 
 @pytest.fixture(autouse=True)
 def low_thresholds(monkeypatch):
     monkeypatch.setattr(growth, "FEWEST_ROWS", 2_000)
     monkeypatch.setattr(flexible, "_MOST_EPOCHS", 10)
-    monkeypatch.setattr(scoring, "_LINEAR_START_ROWS", 2_000)
-    monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 4_000)
-    monkeypatch.setattr(scoring, "_CHUNK_ROWS", 1_500)
+    monkeypatch.setattr(sizes, "LINEAR_START_ROWS", 2_000)
+    monkeypatch.setattr(sizes, "MOST_FITTED_ROWS", 4_000)
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 1_500)
 
 
 def draw(rows, confounding=1.0, arms=2):
@@ -80,7 +80,7 @@ def test_a_reference_has_none_of_the_stack_that_saw_more_rows(monkeypatch):
 
 
 def test_a_trial_grows_nothing_however_poor_its_outcome_model(monkeypatch):
-    monkeypatch.delattr(scoring, "grow")
+    monkeypatch.delattr(whole_table, "grow")
     result = relerr.compare(*draw(4_000, confounding=0), nuisance="linear", jobs=1)
     assert not result.warnings
 

@@ -8,12 +8,12 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relerr.comparison.rule import Question, TreeRule
-from relerr.inference.policy_tree import arms_given, grow_trees
+from relerr.decisions.policy_tree import arms_given, grow_trees
+from relerr.decisions.rule import Question, TreeRule
 from relerr.inference.statistics import Interval
 from relerr.inference.subgroups import Binned
+from relerr.tables.arms import Arms
 from relerr.tables.bins import Bins
-from relerr.tables.labels import Arms
 from relerr.tables.schema import Schema
 
 ROWS = 400

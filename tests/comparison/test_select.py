@@ -24,8 +24,8 @@ from sklearn.tree import ExtraTreeRegressor
 
 import relerr
 from relerr import Comparison, RelerrError
-from relerr.comparison.selection.crossfit import variance_factors
-from relerr.comparison.selection.learners import built_in_learners, named_learners
+from relerr.selection.fold_dependence import variance_factors
+from relerr.selection.learners import built_in_learners, named_learners
 
 
 class Linear:

@@ -11,8 +11,8 @@ from sklearn.dummy import DummyRegressor
 
 import relerr
 from relerr.cli.main import main
-from relerr.comparison import targeting
-from relerr.comparison.advice import _share
+from relerr.decisions import binned_rows
+from relerr.results.advice_text import _share
 
 ROWS = 3000
 
@@ -121,7 +121,7 @@ def test_several_arms_name_the_arm(trial):
 
 def test_a_long_table_uses_a_sample_but_all_rows_for_by(trial, monkeypatch):
     whole = trial.compare(by="region")
-    monkeypatch.setattr(targeting, "MOST_SCHEMA_ROWS", 1500)
+    monkeypatch.setattr(binned_rows, "MOST_SCHEMA_ROWS", 1500)
     result = trial.compare(by="region")
     pd.testing.assert_frame_equal(result.subgroups, whole.subgroups)
     assert "a random 1,500 of the rows" in said(result) and "north" in str(result.rule)
@@ -252,7 +252,8 @@ def test_the_lift_over_treating_no_one_is_the_policy_value(trial, criterion):
     models = {"good": 6.0 * trial.gains, "noise": trial.X.noise, "flat": 0.6}
     result = trial.compare(candidates=models, criterion=criterion)
     found = result._estimates
-    assert found.advice.simplest == 0 and found.advice.lift == found.models["good"]["policy_value"]
+    assert found.advice.simplest == 0
+    assert found.advice.lift == found.worth.of("good", "policy_value")
     assert found.advice.action == "rule" and "Use good to choose" not in said(result)
     coarse = trial.compare(X=trial.X[["age"]], candidates=models, criterion=criterion)._estimates
     assert coarse.advice.rule_lift.low > 0 and coarse.advice.action == "leader"
@@ -271,5 +272,6 @@ def test_a_selection_does_not_both_rule_out_a_constant_and_fail_to_beat_it(trial
     chosen = relerr.select(*given, nuisance="linear", folds=2, cost=9)
     assert said(chosen).startswith("Treat no one: on average, coupon does not raise spend by more")
     assert "r_lasso beats a constant effect" in said(chosen)
-    words = said(relerr.Comparison(replace(chosen._estimates, beat_constant=[])))
+    verdict = replace(chosen._estimates.verdict, beat_constant=[])
+    words = said(relerr.Comparison(replace(chosen._estimates, verdict=verdict)))
     assert "is a close call" in words and "No candidate is shown" not in words

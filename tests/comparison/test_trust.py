@@ -5,8 +5,8 @@ import pytest
 
 import relerr
 from relerr.core.sample import Sample
-from relerr.inference.criteria.candidate import Candidate, Decision
-from relerr.inference.criteria.policy import policy_value, treat_everyone
+from relerr.decisions.policy import policy_value, treat_everyone
+from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.scores import divisor_propensity, doubly_robust_scores
 from relerr.nuisance.protocol import Nuisances
 
@@ -102,9 +102,9 @@ def test_the_lift_and_the_lead_over_a_flat_candidate_are_one_interval(trial, cos
         models = models | {"good": models["good"] + 0.01 * (folds - 2)}
     options = {"criterion": "policy", "cost": cost, "propensity": 0.5, "folds": folds}
     found = relerr.compare(x, treated, outcome, models, **options, **FAST)._estimates
-    low, high = found.pairs[0].deciding_interval
+    margin = found.verdict.pairs[0].margin_of("good")
     assert found.leader == "good" and found.advice.simplest == (cost == 0)
-    assert found.advice.lift[1:] == pytest.approx((-high, -low))
+    assert found.advice.lift[1:] == pytest.approx((margin.low, margin.high))
 
 
 @pytest.mark.parametrize("remedy", [None, "covariate", "propensity"])

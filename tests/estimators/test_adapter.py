@@ -9,11 +9,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from relerr import RelerrError
-from relerr.comparison.selection.learners import named_learners
 from relerr.core.building import build
 from relerr.core.sample import Sample
 from relerr.estimators.adapter import fit_effect, fit_target
 from relerr.estimators.candidates import predicted_effects
+from relerr.selection.learners import named_learners
 
 RNG = np.random.default_rng(1000)
 X, T = RNG.normal(size=(240, 2)), np.arange(240) % 2

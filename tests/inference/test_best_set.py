@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from relerr.checks.pairs import estimate_pairs
 from relerr.inference.best_set import best_set, pair_estimate
-from relerr.inference.pairs import estimate_pairs, rows_to_decide
+from relerr.inference.pairs import rows_to_decide
 from relerr.inference.statistics import IndependentUnits
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
-from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria import candidate as candidate_module
-from relerr.inference.criteria.candidate import Candidate, Decision
-from relerr.inference.models import candidate_curves
+from relerr.comparison.curves import candidate_curves
+from relerr.criteria import all_measures
+from relerr.inference import ranking
+from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.scores import Scores
 from relerr.inference.statistics import IndependentUnits, standard_errors
 
@@ -30,7 +30,7 @@ def candidate(predicted, gamma=GAMMA, weights=None, clusters=None, decision=DECI
 
 def values(*arguments, **options):
     one = candidate(*arguments, **options)
-    return {name: measure(one).value for name, measure in MEASURES.items()}
+    return {name: each.compute(one).value for name, each in all_measures().items()}
 
 
 @pytest.mark.parametrize("kind", PREDICTIONS)
@@ -60,7 +60,9 @@ def test_standard_errors_allow_for_estimated_ranks_and_thresholds(kind):
         rows = rng.integers(ROWS, size=ROWS)
         resampled.append(list(values(predicted[:, rows], GAMMA[:, rows]).values()))
     one = candidate(predicted)
-    stated = standard_errors([measure(one) for measure in MEASURES.values()], one.scores.units)
+    stated = standard_errors(
+        [each.compute(one) for each in all_measures().values()], one.scores.units
+    )
     assert stated == pytest.approx(np.std(resampled, axis=0), rel=0.13)
 
 
@@ -104,20 +106,20 @@ def test_arms_add_up_and_a_policy_picks_the_best():
 
 def test_quantile_bins_stand_in_for_sorting(monkeypatch):
     exact = values(PREDICTIONS["smooth"])
-    monkeypatch.setattr(candidate_module, "_MOST_SORTED_ROWS", 700)
-    monkeypatch.setattr(candidate_module, "_QUANTILE_BINS", 200)
+    monkeypatch.setattr(ranking, "_MOST_SORTED_ROWS", 700)
+    monkeypatch.setattr(ranking, "_QUANTILE_BINS", 200)
     assert values(PREDICTIONS["smooth"]) == pytest.approx(exact, abs=0.003)  # a tenth of an error
 
 
 @pytest.mark.parametrize("clusters", [None, np.arange(ROWS) % 60])
 def test_curves_agree_with_the_measures(clusters):
     one = candidate(PREDICTIONS["smooth"], clusters=clusters)
-    curves, policy = candidate_curves(one), MEASURES["policy_value"](one)
+    curves, policy = candidate_curves(one), all_measures()["policy_value"].compute(one)
     assert (curves["value"].x[4], curves["value"].y[4]) == pytest.approx((0.2, policy.value))
     stated = standard_errors([policy], one.scores.units)[0]
     assert curves["value"].std_error[4] == pytest.approx(stated, rel=0.05)
     area = trapezoid(curves["qini"].y, curves["qini"].x)
-    assert area == pytest.approx(MEASURES["qini"](one).value, rel=0.01)
+    assert area == pytest.approx(all_measures()["qini"].compute(one).value, rel=0.01)
     assert curves["qini"].std_error[-1] == pytest.approx(0, abs=1e-8)
     top = np.argsort(-one.effects[0])[: ROWS // 5]
     first_group = curves["calibration"].x[0], curves["calibration"].y[0]

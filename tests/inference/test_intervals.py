@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from relerr.comparison.curves import candidate_curves
+from relerr.comparison.worth import worth_of
 from relerr.core.sample import Sample
-from relerr.inference.criteria import MEASURES
-from relerr.inference.criteria.candidate import Candidate, Decision, folds_differ
-from relerr.inference.criteria.policy import policy_value, treat_everyone
-from relerr.inference.criteria.ranking import qini
-from relerr.inference.models import candidate_curves, model_fields
+from relerr.criteria import all_measures
+from relerr.criteria.qini import qini
+from relerr.decisions.policy import policy_value, treat_everyone
+from relerr.inference.candidate import Candidate, Decision
+from relerr.inference.fold_levels import folds_differ
 from relerr.inference.pairs import Pairwise
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances
@@ -66,7 +68,7 @@ def test_the_floor_leaves_down_sampled_non_buyers_their_interval():
 
 @pytest.mark.parametrize("name", ["gain", "qini", "autoc", "policy_value"])
 def test_a_bias_widens_each_measure_and_pair_by_what_it_moves_them(name):
-    rng, measure = np.random.default_rng(0), MEASURES[name]
+    rng, measure = np.random.default_rng(0), all_measures()[name].compute
     effect = rng.normal(size=1000)
     scores, predictions = trial(effect, rng), rng.normal(effect, [[[0.3]], [[2]]])
     bias = 0.2 * (effect - effect.mean())[None]
@@ -120,11 +122,11 @@ def test_a_constant_fitted_out_of_fold_is_not_worse_than_a_constant(effect):
     for _ in range(30):
         scores, folds = trial(np.full(500, effect), rng), rng.integers(5, size=500)
         constant = Candidate(left_out_means(scores, folds), scores, folds=folds)
-        found = model_fields(["c"], Pairwise([constant], variance_factors=np.full((2, 2), 2)))
-        own = found["models"]["c"]
+        found = worth_of(["c"], Pairwise([constant], variance_factors=np.full((2, 2), 2)))
+        own = found.models["c"]
         worse.append(own["gain"].high < 0 or own["qini"].high < 0)
         if effect:
-            assert own["policy_value"] == found["treat_everyone"]
+            assert own["policy_value"] == found.treat_everyone
     assert not any(worse)
 
 
@@ -136,9 +138,9 @@ def test_the_leader_of_many_useless_models_is_seldom_said_to_earn(measure):
         scores, useless = trial(np.zeros(400), rng), rng.normal(0.5, 0.02, (12, 1, 400))
         useless += 0.5 - useless.mean(axis=2, keepdims=True)
         many = [Candidate(each, scores, Decision(budget=0.2)) for each in useless]
-        pairwise = Pairwise(many, MEASURES[measure])
+        pairwise = Pairwise(many, all_measures()[measure].compute)
         leader = pairwise.order[0]
-        stated = model_fields(range(12), pairwise)["models"][leader]["policy_value"]
+        stated = worth_of(range(12), pairwise).models[leader]["policy_value"]
         earns.append([stated.low > 0, scores.interval(policy_value(many[leader]), 0.9).low > 0])
     allowing, plain = np.mean(earns, axis=0)
     assert allowing <= 0.12 < plain
@@ -149,7 +151,7 @@ def test_a_clear_winner_and_those_ruled_out_keep_their_plain_intervals():
     effect = rng.normal(size=2000)
     scores, predictions = trial(effect, rng), rng.normal(effect, [[[0.1]], [[1]], [[1]]])
     candidates = [Candidate(each, scores) for each in predictions]
-    models = model_fields("abc", Pairwise(candidates))["models"]
+    models = worth_of("abc", Pairwise(candidates)).models
     for name, each in zip("abc", candidates, strict=True):
         assert models[name]["qini"] == pytest.approx(scores.interval(qini(each), 0.9))
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 from relerr import RelerrError
-from relerr.inference.pairs import estimate_pairs
+from relerr.checks.pairs import estimate_pairs
 from relerr.inference.scores import doubly_robust_effect
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
 

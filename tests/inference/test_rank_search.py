@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from relerr.inference.criteria.candidate import _count_below
+from relerr.inference.ranking import _count_below
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 7, 8, 100])

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from relerr.checks.contrast import diagnose_data
+from relerr.checks.pairs import estimate_pairs
 from relerr.datasets.synthetic import FAMILIES, Synthetic
-from relerr.inference.diagnostics import diagnose_data
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import NuisanceFit, Nuisances
 
 

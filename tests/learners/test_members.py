@@ -6,7 +6,7 @@ from scipy.special import expit
 from sklearn.linear_model import Lasso
 
 from relerr.core.sample import Sample
-from relerr.learners.aggregation import blend_weights, shortfalls
+from relerr.learners.aggregation import blend_weights, errors_behind
 from relerr.learners.forest import forest
 from relerr.learners.quick import Constant, RBoosting, RLasso
 from relerr.learners.r_learner import RProblem, predict, solve_lasso, sparse_linear
@@ -27,7 +27,9 @@ def test_a_shortfall_is_the_gap_in_errors_over_its_standard_error():
         for noise in np.random.default_rng(1).normal(size=(400, 2000))
     ]
     found = np.diff(np.sum((effects - X[:, 0] - NOISE) ** 2, axis=1))[0]
-    assert shortfalls(effects, X[:, 0] + NOISE) == pytest.approx([0, found / np.std(gaps)], rel=0.1)
+    assert errors_behind(effects, X[:, 0] + NOISE) == pytest.approx(
+        [0, found / np.std(gaps)], rel=0.1
+    )
 
 
 def test_close_rivals_share_and_a_clear_leader_takes_all():
@@ -45,8 +47,8 @@ def test_one_wild_row_rules_an_estimate_out():
 def test_copies_in_one_cluster_count_as_a_weight():
     effects, counts = np.array([X[:, 0], 0.9 * X[:, 0], X[:, 1]]), 1 + np.arange(2000) % 3
     rows, target = np.repeat(np.arange(2000), counts), X[:, 0] + NOISE
-    copied = shortfalls(1e-9 * effects[:, rows], 1e-9 * target[rows], clusters=rows)
-    np.testing.assert_allclose(copied, shortfalls(effects, target, counts))
+    copied = errors_behind(1e-9 * effects[:, rows], 1e-9 * target[rows], clusters=rows)
+    np.testing.assert_allclose(copied, errors_behind(effects, target, counts))
 
 
 def test_the_lasso_agrees_with_scikit_learns():

@@ -14,10 +14,11 @@ import relerr
 from relerr import RelerrError, RelerrWarning
 from relerr.core.formulas import KINDS, formula_of
 from relerr.core.sample import Sample
-from relerr.inference.criteria.candidate import Candidate, Decision
-from relerr.inference.criteria.policy import policy_value
+from relerr.decisions.allocation import arms_within, best_offers
+from relerr.decisions.policy import policy_value
+from relerr.decisions.terms import Terms
+from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.scores import sample_scores
-from relerr.learners.model import Terms
 from relerr.learners.model_files import ARRAYS, MODEL
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.outcome import FAMILIES
@@ -127,7 +128,7 @@ def test_the_decisions_are_the_policy_that_is_valued(weights, better, budget, di
     valued = policy_value(Candidate(effects, scores, Decision(sign, cost, budget)))
     shares = sign * valued.loading(slice(None))[0]
     terms = Terms(better, budget=budget)
-    treated = terms.within_budget(*terms.offers(effects, cost), weights)
+    treated = arms_within(best_offers(terms.net_benefits(effects, cost)), budget, weights)
     sure = np.isclose(shares, shares.round())
     assert (treated[sure] == shares[sure].round()).all()
     assert -0.006 < scores.weights @ (treated - shares) < 1e-9  # ties fill the budget, to a row

@@ -11,10 +11,10 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.errors import RelerrError
 from relerr.core.folds import assign_folds
 from relerr.core.sample import Sample
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.crossfit import make_folds
 from relerr.nuisance.network.settings import NetworkSettings
 from relerr.nuisance.protocol import Task

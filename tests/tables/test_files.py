@@ -21,14 +21,14 @@ from hypothesis import strategies as st
 
 from relerr import RelerrError
 from relerr.tables import limits, reader, text_formats
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.joining import identifiers
 from relerr.tables.limits import LIMITS
 from relerr.tables.numbers import days, parse_dates
-from relerr.tables.roles import Roles
 
-ROLES = Roles("arm", "coût", ["a", "b"])
+ROLES = ColumnNames("arm", "coût", ["a", "b"])
 CLEAN = (
     "arm,coût,a,b,town,size\n"
     "1,2.5,0.125,1,Orléans,3\n0,-1,0.25,2,Paris,\n1,1234.5,1.5,3,Paris,5\n0,0,2,4,Orléans,10\n"
@@ -248,7 +248,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read, mark, point, comma):
 
 def test_another_code_page_can_be_named(read):
     content = CLEAN.replace("coût", "цена").replace("é", "e").encode("cp1251")
-    rows = read(content, roles=Roles("arm", "цена", ["a", "b"]), encoding="cp1251")
+    rows = read(content, roles=ColumnNames("arm", "цена", ["a", "b"]), encoding="cp1251")
     assert rows.outcome[0] == 2.5
 
 
@@ -258,7 +258,7 @@ def test_another_code_page_can_be_named(read):
 )
 def test_stata_labels_can_make_code_0_the_treated_arm(read, labels, treated):
     frame = FRAME.assign(arm=pd.Categorical(labels * 2, labels))
-    roles = Roles("arm", "coût", ["a", "b"], treated=treated)
+    roles = ColumnNames("arm", "coût", ["a", "b"], treated=treated)
     rows = read(lambda path: frame.to_stata(path, version=118), "data.dta", roles)
     assert rows.treatment.tolist() == [1, 0, 1, 0]
 
@@ -469,11 +469,13 @@ def test_default_covariates_leave_out_identifiers_and_other_roles(read):
         userId=counter * 17,
         email=[f"p{row}@example.org" for row in counter],
     )
-    roles = Roles("arm", "coût", ["a", "b"], propensity="e", weights="w", clusters="family")
+    roles = ColumnNames(
+        "arm", "coût", ["a", "b"], by_role={"propensity": "e", "weights": "w", "clusters": "family"}
+    )
     rows = read(table.to_csv(), roles=roles)
     assert rows.schema.covariates == ["height", "income", "paid", "site_id"]
     assert rows.schema.used[-1].kind == "category"
-    assert len(rows.clusters.categories) == 30
+    assert len(rows.labels["clusters"]) == 30
 
     dirty = table.astype({"height": object})
     dirty.loc[4, "height"] = "tall"

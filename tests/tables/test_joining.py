@@ -2,12 +2,12 @@ import pandas as pd
 import pytest
 
 from relerr import RelerrError
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table
-from relerr.tables.roles import Roles
 
 LONG = 2**53
-ROLES = Roles("arm", "y", ["model", "rule"], id="key")
+ROLES = ColumnNames("arm", "y", ["model", "rule"], id="key")
 DATA = pd.DataFrame({"arm": [0, 1, 0], "y": [1.0, 2.0, 3.0], "rule": [7, 8, 9], "age": [4, 5, 6]})
 
 

@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from relerr import RelerrError
-from relerr.tables.labels import code_arms, code_outcome
+from relerr.tables.arms import code_arms
+from relerr.tables.outcomes import code_outcome
 
 
 @pytest.mark.parametrize(

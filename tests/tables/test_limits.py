@@ -6,7 +6,7 @@ import pytest
 
 import relerr
 from relerr.cli.compare import main
-from relerr.comparison import footprint, scoring
+from relerr.scoring import contrasts, footprint
 from relerr.tables import binary_formats, limits
 
 
@@ -20,7 +20,7 @@ def test_the_stated_limits_are_the_enforced_ones():
 def little_memory(monkeypatch):
     """5 MB, beside the libraries."""
     monkeypatch.setattr(limits, "available_memory", lambda: footprint._LIBRARY_BYTES + 5_000_000)
-    monkeypatch.setattr(scoring, "_fit", lambda *_: pytest.fail("it was fitted"))
+    monkeypatch.setattr(contrasts, "Task", lambda *_: pytest.fail("it was fitted"))
 
 
 def test_a_table_too_wide_for_the_memory_is_refused_before_the_fit(little_memory):

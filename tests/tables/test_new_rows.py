@@ -10,10 +10,10 @@ from sklearn.linear_model import Ridge
 
 import relerr
 from relerr.cli.main import main
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.file_rows import covariate_frame, evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.new_rows import Departures
-from relerr.tables.roles import Roles
 from relerr.tables.schema import Schema
 
 
@@ -159,7 +159,7 @@ def test_a_stata_label_is_found_by_its_code_and_in_a_file_that_codes_it_otherwis
     pd.DataFrame({"town": [3, 1, 2]}).to_stata(tmp_path / "other.dta", value_labels=labels)
     pd.DataFrame({"town": [1, 2, 3]}).to_csv(tmp_path / "codes.csv")
     pd.DataFrame({"town": towns}).to_csv(tmp_path / "labels.csv")
-    schema = evaluation_rows(open_table(Source(data), []), Roles("w", "y")).schema
+    schema = evaluation_rows(open_table(Source(data), []), ColumnNames("w", "y")).schema
     for name in ("other.dta", "codes.csv", "labels.csv"):
         frame = covariate_frame(read_table(Source(tmp_path / name), ["town"]), ["town"], schema)
         town = schema.columns[0]

@@ -11,13 +11,13 @@ from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Ridge
 
 import relerr
-from relerr.comparison.from_files import Files
-from relerr.comparison.options import Options
-from relerr.comparison.selection.from_files import PREDICTIONS, select_files
+from relerr.batch.inputs import Files
+from relerr.batch.selection import PREDICTIONS, select_files
+from relerr.scoring.options import Options
 from relerr.tables import identifiers
+from relerr.tables.checking import check_rows
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.files import Source
-from relerr.tables.roles import Roles
-from relerr.tables.rows import check_rows
 
 COLUMNS = {
     "amount": lambda rng, n: rng.normal(size=n).round(3),
@@ -60,7 +60,7 @@ def test_a_file_and_a_frame_agree(tmp_path_factory, names, gappy, formats, seed)
     for table, path, kind in zip((data, new), paths, formats, strict=True):
         WRITERS[kind](table, path)
     learners, options = {"ridge": Ridge()}, {"nuisance": "linear", "jobs": 1}
-    files = Files(Roles("w", "y"), Source(paths[0]))
+    files = Files(ColumnNames("w", "y"), Source(paths[0]))
     filed = select_files(files, Source(paths[1]), learners, 2, Options(**options))
     framed = relerr.select(X, data["w"], data["y"], learners, folds=2, **options)
     assert (filed.selection.notes, filed.selection.warnings) == (framed.notes, framed.warnings)
@@ -149,7 +149,7 @@ def test_a_dose_and_a_censored_outcome_are_refused_as_such(tmp_path):
             relerr.Ensemble().fit(outcome, arms, X=X)
     pd.DataFrame(columns).assign(w=arms).to_csv(tmp_path / "data.csv")
     with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
-        Files(Roles("w", "[event,time]"), Source(tmp_path / "data.csv"))
+        Files(ColumnNames("w", "[event,time]"), Source(tmp_path / "data.csv"))
 
 
 def test_code_one_is_not_taken_as_treated_against_its_label(tmp_path):
@@ -157,7 +157,9 @@ def test_code_one_is_not_taken_as_treated_against_its_label(tmp_path):
 
     def treatment(labels, **roles):
         table.to_stata(tmp_path / "data.dta", value_labels={"w": dict(enumerate(labels))})
-        return Files(Roles("w", "y", **roles), Source(tmp_path / "data.dta")).rows()[0].treatment
+        return (
+            Files(ColumnNames("w", "y", **roles), Source(tmp_path / "data.dta")).rows()[0].treatment
+        )
 
     assert treatment(["Control", "Mail"]).tolist() == [0, 1] * 3
     assert treatment(["Mail", "Control"], treated="Mail").tolist() == [1, 0] * 3

@@ -6,24 +6,25 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import relerr
-from relerr.comparison import scoring
-from relerr.comparison.from_files import Files, compare_files
-from relerr.comparison.options import Options
+from relerr.batch.comparison import compare_files
+from relerr.batch.inputs import Files
+from relerr.scoring import sizes
+from relerr.scoring.options import Options
 from relerr.tables import binary_formats, file_rows, text_formats
+from relerr.tables.column_names import ColumnNames
 from relerr.tables.files import Source
-from relerr.tables.roles import Roles
 
 ROWS = 1200
 COVARIATES = ["age", "code", "day", "site_id"]
-ROLES = Roles("arm", "y", ["a", "b"], clusters="store", missing="drop")
+ROLES = ColumnNames("arm", "y", ["a", "b"], by_role={"clusters": "store"}, missing="drop")
 
 
 @pytest.fixture
 def table(monkeypatch):
     monkeypatch.setattr(file_rows, "MOST_CELLS_HELD", 1000)
     monkeypatch.setattr(text_formats, "PIECE_BYTES", 20_000)
-    monkeypatch.setattr(scoring, "MOST_FITTED_ROWS", 400)
-    monkeypatch.setattr(scoring, "_CHUNK_ROWS", 350)
+    monkeypatch.setattr(sizes, "MOST_FITTED_ROWS", 400)
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 350)
     rng, row = np.random.default_rng(1000), np.arange(ROWS)
     table = pd.DataFrame(rng.normal(size=(ROWS, 4)), columns=["age", "y", "a", "b"])
     table = table.assign(
@@ -86,7 +87,7 @@ def test_only_the_columns_in_use_are_read(table, tmp_path, monkeypatch):
     monkeypatch.setattr(
         binary_formats, "_values", lambda each: types.add(str(each.type)) or convert(each)
     )
-    Files(Roles("arm", "a", ["b"], ["age"]), Source(tmp_path / "wide.parquet")).rows()
+    Files(ColumnNames("arm", "a", ["b"], ["age"]), Source(tmp_path / "wide.parquet")).rows()
     assert types == {"int64", "double"}
 
 
@@ -95,7 +96,7 @@ def test_a_row_is_empty_only_if_the_unread_columns_are_empty_too(table, tmp_path
     table.loc[3, :] = table.loc[8, ["arm", "a", "b"]] = np.nan
     table.to_parquet(tmp_path / "gaps.parquet")
     with pytest.raises(relerr.RelerrError, match=r"missing or infinite in row 9\."):
-        Files(Roles("arm", "a", ["b"], []), Source(tmp_path / "gaps.parquet")).rows()
+        Files(ColumnNames("arm", "a", ["b"], []), Source(tmp_path / "gaps.parquet")).rows()
 
 
 def test_arms_in_partitions_with_training_rows_and_joined_predictions(table, tmp_path, monkeypatch):
@@ -106,7 +107,7 @@ def test_arms_in_partitions_with_training_rows_and_joined_predictions(table, tmp
     kept.assign(age=kept["age"] + 1e-3).to_parquet(tmp_path / "train")
 
     def pairs():
-        roles = Roles("arm", "y", ["f", "0"], control="0", id="key")
+        roles = ColumnNames("arm", "y", ["f", "0"], control="0", id="key")
         files = Files(roles, *(Source(tmp_path / name) for name in ("data", "train", "f")))
         return compare_files(files, Options(nuisance="linear", jobs=1)).pairs
 

@@ -89,7 +89,8 @@ class Constrained:
         if self.check_train and train is not None:
             alike = with_columns_of(evaluation, train)
             differences = design_differences(evaluation, alike)
-            differences += ["outcomes"] * outcomes_differ(evaluation, alike)
+            if outcomes_differ(evaluation, alike):
+                differences.append("outcomes")
             train = None if differences else train
         parts, on_train_alone = self._parts(task, train)
         calls = [(part.fitting, part.predictions, task) for part in parts]

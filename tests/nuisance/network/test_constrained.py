@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.cache import Cache
 from relerr.core.errors import DivergenceError, RelerrError
 from relerr.core.sample import Sample
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.network.constrained import Constrained
 from relerr.nuisance.network.model import Architecture
 from relerr.nuisance.network.pairs import FittedNetwork, train_pairs

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from relerr.checks.pairs import estimate_pairs
 from relerr.core.cache import Cache
 from relerr.core.errors import RelerrError
 from relerr.core.sample import Sample
-from relerr.inference.pairs import estimate_pairs
 from relerr.nuisance.protocol import Task
 from relerr.nuisance.stack import stacked
 from relerr.nuisance.stack.stacked import Stacked

@@ -1,0 +1,1 @@
+"""Warnings that a verdict may be wrong, and notes. docs/warnings.md gives the reasons."""

@@ -1,0 +1,121 @@
+"""A comparison's warnings and notes: run the checks for each arm and pair, and merge repeats."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from relerr.checks.bias import check_biases
+from relerr.checks.contrast import diagnose
+from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
+from relerr.checks.support import OVERLAP_CODES, check_overlap, diagnose_pair
+from relerr.core.arrays import Array
+from relerr.decisions.policy import treat_everyone
+from relerr.inference.pairs import Pairwise
+from relerr.nuisance.protocol import Pair
+from relerr.scoring.contrasts import Contrast
+from relerr.scoring.options import Options
+from relerr.scoring.rows import ScoredRows
+from relerr.tables.rows import CheckedRows
+
+_MOST_PAIRS_NAMED = 6
+_LEEWAY_BESIDE_PAIRS = 1.5  # the verdict does not rest on the average effect
+
+
+def messages_on_rows(
+    rows: CheckedRows, train: CheckedRows | None, scored: ScoredRows
+) -> tuple[list[str], list[str]]:
+    """The warnings and the notes on how the rows were read and scored."""
+    biases = list(check_biases(scored.biases, rows.arms.treated))
+    warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(biases)]
+    return warnings, [*rows.notes, *notes_in(biases)]
+
+
+def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
+    """The arms' warnings that hold whatever the candidates."""
+    return merged_by_arm(
+        {
+            str(label): warnings_in(diagnose_arm(rows, scored, arm, options, {}))
+            for arm, label in enumerate(rows.arms.treated)
+        }
+    )
+
+
+def diagnose_arm(
+    rows: CheckedRows,
+    scored: ScoredRows,
+    arm: int,
+    options: Options,
+    effects: Mapping[str, Array],
+    of_pairs: Sequence[Diagnostic] = (),
+) -> list[Diagnostic]:
+    """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
+    contrast = scored.contrasts[arm]
+    at = contrast.positions
+    found = diagnose(
+        contrast.sample,
+        contrast.train,
+        contrast.fit.shared,
+        scored.schema.names or ["constant"],
+        effects,
+        None if rows.folds is None else rows.folds[at],
+        only_order_counts=options.judged_by.only_order_counts,
+        cost=None if rows.cost is None else rows.cost[arm, at],
+        rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
+    )
+    found += of_pairs
+    scores, has_pairs = scored.scores.of_arm(arm), len(rows.predictions) > 1
+    is_told = any(each.code in OVERLAP_CODES and not each.is_note for each in found)
+    if scores.unmatched is None or (has_pairs and is_told):
+        return found
+    # Pairs that differ in shape alone can be sound where the level of the effect is a guess.
+    average = treat_everyone(scores)
+    error = scores.std_errors([average])[0] * (_LEEWAY_BESIDE_PAIRS if has_pairs else 1)
+    for each in check_overlap(scores, average, error, "the weight"):
+        if not has_pairs:
+            found.append(each)
+        elif not each.is_note:
+            found.append(replace(each, message=f"The average effect: {each.message}"))
+    return found
+
+
+def diagnose_pairs(pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:
+    """Those of the pairs that the verdict turns on."""
+    found, examined = {}, set(pairwise.examined)
+    for each in (each for each in pairwise.pairs if each.pair in examined):
+        pair, gap, at = each.pair, pairwise.gap(each.pair), contrast.positions
+        found[pair] = diagnose_pair(pairwise.scores, gap, each.std_error, at)
+    return found
+
+
+def merged_by_code(
+    names: list[str], diagnostics: Mapping[Pair, list[Diagnostic]]
+) -> list[Diagnostic]:
+    """One of each kind: in full for its first pair, then the other pairs by name."""
+    by_code = defaultdict(list)
+    for pair, found in diagnostics.items():
+        for diagnostic in found:
+            label = " vs ".join(names[index] for index in pair)
+            by_code[diagnostic.code, diagnostic.is_note].append((label, diagnostic))
+    merged = []
+    for (label, diagnostic), *others in by_code.values():
+        also = "; ".join(other for other, _ in others[:_MOST_PAIRS_NAMED])
+        if len(others) > _MOST_PAIRS_NAMED:
+            also += f" and {len(others) - _MOST_PAIRS_NAMED} more pairs"
+        message = f"{label}: {diagnostic.message}" + (f" Likewise for {also}." if others else "")
+        merged.append(replace(diagnostic, message=message))
+    return merged
+
+
+def merged_by_arm(messages: Mapping[Any, list[str]]) -> list[str]:
+    """Each message once, under its arm unless all arms have it."""
+    lists = list(messages.values())
+    shared = [each for each in lists[0] if all(each in other for other in lists)]
+    return shared + [
+        f"Arm {arm!r}: {each}"
+        for arm, own in messages.items()
+        for each in own
+        if each not in shared
+    ]

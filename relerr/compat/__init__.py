@@ -1,0 +1,1 @@
+"""What keeps the pickles and YAML files of earlier releases loading."""

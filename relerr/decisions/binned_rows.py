@@ -1,0 +1,57 @@
+"""Rows with their columns cut into bins, as the subgroups and the rule read them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relerr.inference.scores import Scores
+from relerr.inference.subgroups import Binned, Subgroups
+from relerr.tables.bins import Bins
+from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
+from relerr.tables.schema import Schema
+
+_BINS = 24
+_BINS_FOR_A_BUDGET = 40  # a rule treats whole bins, so finer ones waste less of a budget
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedRows:
+    """For each column, its `bins` and each row's place among them."""
+
+    rows: CheckedRows
+    scores: Scores
+    bins: list[Bins]
+    columns: list[Binned]
+
+    @classmethod
+    def of_covariates(cls, rows: CheckedRows, scores: Scores, has_budget: bool) -> "BinnedRows":
+        """On a bounded sample of the rows."""
+        drawn = rows.draw(MOST_SCHEMA_ROWS)
+        some = rows.take(drawn)
+        scores = scores if len(drawn) == len(rows) else scores.take(drawn)
+        count = _BINS_FOR_A_BUDGET if has_budget else _BINS
+        return cls._of(some, scores, rows.schema, some.covariates, count)
+
+    @classmethod
+    def of_by_columns(cls, rows: CheckedRows, scores: Scores) -> "BinnedRows":
+        """On all the rows."""
+        return cls._of(rows, scores, rows.by_schema, rows.by, _BINS)
+
+    @classmethod
+    def _of(
+        cls, rows: CheckedRows, scores: Scores, schema: Schema, table: Any, count: int
+    ) -> "BinnedRows":
+        found = cls(rows, scores, [], [])
+        for covariate, column in schema.paired(table):
+            bins = Bins.learn(covariate, column, count)
+            codes = bins.codes(covariate, column)
+            found.bins.append(bins)
+            found.columns.append(Binned(codes, np.array(bins.groups), bins.cuts is not None))
+        return found
+
+    def subgroups(self, arm: int) -> list[Subgroups]:
+        """Each column's groups, pooled until they have enough rows of this treated arm."""
+        shares = self.scores.shares
+        in_arms = shares * (self.rows.treatment == np.c_[[0, arm + 1]])
+        return [Subgroups(each, in_arms, shares, self.scores.units) for each in self.columns]

@@ -1,0 +1,217 @@
+"""What `relerr.compare` returns."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from relerr.core.errors import RelerrError
+from relerr.core.threads import public_call
+from relerr.decisions.rule import TreeRule
+from relerr.inference.statistics import Interval
+from relerr.results.estimates import Estimates
+from relerr.results.frames import (
+    ABSENT,
+    drivers_frame,
+    models_frame,
+    pairs_frame,
+    sensitivity_frame,
+    simultaneous_frame,
+    subgroups_frame,
+)
+from relerr.results.storage import read_estimates, write_estimates
+from relerr.results.summary import summary_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NO_MODEL = (
+    "A comparison holds no model, so it cannot score new rows. Keep the model that relerr.select "
+    "chose with chosen.save_model(folder), which the command `relerr select` does by itself, and "
+    "open it with relerr.load_model(folder)."
+)
+
+
+class _Text(str):
+    """Shows as it prints, so that a notebook cell can end in `result.summary()`."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Comparison:
+    """The result of `relerr.compare`, or of `Comparison.load`.
+
+    It holds no row of the data. Printing it gives the `summary`, and a notebook shows its tables.
+    """
+
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates = estimates
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_findings" in state:  # as release 0.2.0 pickled it
+            state["_estimates"] = state.pop("_findings")
+        vars(self).update(state)
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """first, second, delta, std_error, ci_low, ci_high, p_value and winner, pair by pair.
+
+        A negative delta favours the first. `winner` is None where the interval holds 0.
+        """
+        return pairs_frame(self._estimates)
+
+    @property
+    def simultaneous(self) -> pd.DataFrame:
+        """first, second, delta, ci_low, ci_high and winner, with intervals that hold together."""
+        return simultaneous_frame(self._estimates)
+
+    @property
+    def best_set(self) -> list[str]:
+        """The names that can't be ruled out as the best, the best estimate first."""
+        return list(self._estimates.verdict.best_set)
+
+    @property
+    def winner(self) -> str | None:
+        """The only member of the best set, or None if it has several."""
+        return self._estimates.verdict.winner
+
+    @property
+    def rows_to_decide(self) -> int | None:
+        """Roughly how many evaluation rows would name a winner; None if there is one, or a tie."""
+        return self._estimates.verdict.rows_to_decide
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the verdict, and any rows that were dropped."""
+        return list(self._estimates.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is worth knowing, but no reason to distrust the verdict."""
+        return list(self._estimates.notes)
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """A row per candidate: gain, slope, qini, autoc and policy_value, each with _low and _high.
+
+        The intervals of the best set's members hold together, as the leader was picked from them.
+        NaN marks what does not exist, such as a constant's slope, or what a stored result lacks.
+        """
+        return models_frame(self._estimates)
+
+    @property
+    def average_effect(self) -> Interval | dict[str, Interval]:
+        """(estimate, low, high), treated minus control. With several arms, one for each label."""
+        if self._estimates.arms:
+            return {
+                str(arm.basis.treated): arm.worth.average_effect or ABSENT
+                for arm in self._estimates.arms
+            }
+        return self._estimates.worth.average_effect or ABSENT
+
+    @property
+    def arms(self) -> dict[str, "Comparison"]:
+        """With several treated arms, the comparison for each against the control, by its label."""
+        return {str(arm.basis.treated): Comparison(arm) for arm in self._estimates.arms}
+
+    @property
+    def drivers(self) -> pd.DataFrame:
+        """With which covariates the effect varies: `covariate` and `p_value`, the strongest first.
+
+        Each p-value allows for the number of covariates and arms. Covariates that move together
+        share the credit, and a driver need not be a cause.
+        """
+        return drivers_frame(self._estimates)
+
+    @property
+    def subgroups(self) -> pd.DataFrame:
+        """The effect in the groups of each `by` column, or else of up to three clear drivers.
+
+        The columns are `covariate`, `group`, `rows`, `effect`, `effect_low`, `effect_high` and
+        `predicted`, the leader's mean there. With several treated arms, `arm` follows.
+        """
+        return subgroups_frame(self._estimates)
+
+    @property
+    def rule(self) -> TreeRule | None:
+        """The best rule of at most two questions, with its `value` and `treat(X)`.
+
+        It is None for one arm of several, and for a result that was stored without one.
+        """
+        return self._estimates.rule
+
+    def sensitivity(self) -> pd.DataFrame:
+        """How strong a hidden confounder must be to erase each pair's gap.
+
+        A strength is the share that it explains of the remaining variation in both treatment and
+        outcome, the outcome's being taken among the rows where the two candidates differ.
+        `robustness_value` could bring delta to 0, and `interval_robustness_value` the interval that
+        the verdict rests on. `covariate_strength` is that of the `strongest_covariate`.
+        """
+        return sensitivity_frame(self._estimates)
+
+    def summary(self) -> str:
+        """The decision and the verdict in plain words, with the pairs and the warnings."""
+        return _Text(summary_text(self._estimates))
+
+    @public_call()
+    def plot(self) -> "Figure":
+        """The pairs' intervals, as a new pyplot figure."""
+        from matplotlib import pyplot
+
+        from relerr.results.plots import interval_plot
+
+        figure = interval_plot(self._estimates)
+        # pyplot adopts the figure, so that notebooks and pyplot.show() display it.
+        return pyplot.figure(FigureClass=cast(Any, lambda **_: figure))
+
+    @public_call()
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write pairs.csv, result.json and report.html.
+
+        Parameters
+        ----------
+        folder : path
+            An earlier comparison there is replaced, but no other file.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
+        path = Path(folder).expanduser()
+        write_estimates(self._estimates, path)
+        return path
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Comparison":
+        """Open what `save`, `relerr compare` or `relerr select` wrote, in any release.
+
+        Parameters
+        ----------
+        folder : path
+            Where it was saved.
+
+        Returns
+        -------
+        Comparison
+        """
+        return cls(read_estimates(Path(folder).expanduser()))
+
+    def effect(self, X: Any) -> Any:
+        """Refused: only the result of `relerr.select`, or of `relerr.load_model`, has a model."""
+        raise RelerrError(_NO_MODEL)
+
+    def treat(self, X: Any, *, cost: Any = None, budget: float | None = None) -> Any:
+        """Refused, as `effect` is."""
+        raise RelerrError(_NO_MODEL)
+
+    def __repr__(self) -> str:
+        return summary_text(self._estimates)
+
+    def _repr_html_(self) -> str:
+        from relerr.results.page import notebook_cell
+
+        return notebook_cell(self._estimates)

@@ -1,0 +1,79 @@
+"""A result's tables. Their columns are public."""
+
+import math
+
+import pandas as pd
+
+from relerr.criteria import all_measures
+from relerr.inference.statistics import Interval
+from relerr.results.estimates import Estimates
+
+ABSENT = Interval(math.nan, math.nan, math.nan)
+_PAIR_COLUMNS = ("first", "second", "delta", "std_error", "ci_low", "ci_high", "p_value", "winner")
+_SENSITIVITY_NUMBERS = ("delta", "robustness_value", "interval_robustness_value")
+_SIMULTANEOUS_COLUMNS = {
+    "first": "first",
+    "second": "second",
+    "delta": "delta",
+    "ci_low": "joint_low",
+    "ci_high": "joint_high",
+    "winner": "joint_winner",
+}
+
+
+def pairs_frame(estimates: Estimates) -> pd.DataFrame:
+    return _frame(estimates, {column: column for column in _PAIR_COLUMNS})
+
+
+def simultaneous_frame(estimates: Estimates) -> pd.DataFrame:
+    return _frame(estimates, _SIMULTANEOUS_COLUMNS)
+
+
+def models_frame(estimates: Estimates) -> pd.DataFrame:
+    columns: dict[str, list[str] | list[float]] = {"candidate": estimates.verdict.candidates}
+    for measure in all_measures():
+        found = [
+            estimates.worth.of(name, measure) or ABSENT for name in estimates.verdict.candidates
+        ]
+        for suffix, values in zip(("", "_low", "_high"), zip(*found, strict=True), strict=True):
+            columns[measure + suffix] = list(values)
+    return pd.DataFrame(columns)
+
+
+def sensitivity_frame(estimates: Estimates) -> pd.DataFrame:
+    frame = _frame(
+        estimates, {column: column for column in ("first", "second", *_SENSITIVITY_NUMBERS)}
+    )
+    frame["strongest_covariate"] = estimates.confounding.strongest_covariate
+    frame["covariate_strength"] = estimates.confounding.covariate_strength
+    return frame.astype(dict.fromkeys([*_SENSITIVITY_NUMBERS, "covariate_strength"], float))
+
+
+def drivers_frame(estimates: Estimates) -> pd.DataFrame:
+    drivers = list((estimates.groups.drivers or {}).items())
+    return pd.DataFrame(drivers, columns=["covariate", "p_value"]).astype({"p_value": float})
+
+
+def subgroups_frame(estimates: Estimates) -> pd.DataFrame:
+    numbers = ["effect", "effect_low", "effect_high", "predicted"]
+    frame = pd.DataFrame(
+        [
+            (each.covariate, each.group, each.rows, *each.effect, each.predicted, each.arm)
+            for each in estimates.groups.subgroups
+        ],
+        columns=["covariate", "group", "rows", *numbers, "arm"],
+    ).astype({"rows": int} | dict.fromkeys(numbers, float))
+    return frame if estimates.arms else frame.drop(columns="arm")
+
+
+def _frame(estimates: Estimates, field_of: dict[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            # As text, pandas would turn an undecided pair's None into NaN.
+            column: pd.Series(
+                [getattr(pair, field) for pair in estimates.verdict.pairs],
+                dtype=object if column == "winner" else None,
+            )
+            for column, field in field_of.items()
+        }
+    )

@@ -1,0 +1,231 @@
+"""The verdict in plain words: the sentences that the terminal, the notebook and the page share."""
+
+from collections.abc import Sequence
+
+from relerr.inference.statistics import Interval
+from relerr.render.numbers import interval, number, percent
+from relerr.results.estimates import Estimates
+from relerr.results.records import Margin, PairResult, Verdict
+
+_MOST_NAMES = 8
+_NOTICEABLY_WIDER = 1.001
+
+
+def headline(estimates: Estimates) -> str:
+    verdict, level = estimates.verdict, f"at the {percent(estimates.settings.level)} level"
+    if len(verdict.candidates) == 1:
+        beats = "beats" if verdict.beat_constant else "is not shown to beat"
+        return f"{verdict.leader} {beats} a constant effect, {level}."
+    scope, at = " over all arms" if estimates.arms else "", estimates.criterion.reads.best_at
+    if verdict.winner is not None:
+        rank = "better" if len(verdict.candidates) == 2 else "the best"
+        return f"{verdict.winner} is {rank}{at}{scope}, {level}."
+    return f"No single winner{scope} {level}: {join(verdict.best_set, 'or')} could be the best{at}."
+
+
+def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:
+    """By how much, whether any candidate is good, and what to do if the data can't tell."""
+    sentences = [*_margin_sentences(estimates, is_usable), *_against_constant(estimates)]
+    for arm in estimates.arms:
+        sentences.append(f"{arm.basis.treated} against {arm.basis.control}: {headline(arm)}")
+    for each in estimates.each_arm:
+        if each.overlap is not None:
+            labels = f"{each.basis.treated} and {each.basis.control}"
+            whose = labels if estimates.arms else "both arms"
+            answer = " ".join([headline(each.overlap), *_margin_sentences(each.overlap)[:1]])
+            sentences.append(f"Where {whose} occur (population=overlap): {answer}")
+    return sentences
+
+
+def average_effect(estimates: Estimates) -> list[str]:
+    effects = [
+        with_interval(each.worth.average_effect)
+        + (f" for {each.basis.treated}" if estimates.arms else "")
+        for each in estimates.each_arm
+        if each.worth.average_effect is not None
+    ]
+    return [f"The average effect is {join(effects, 'and')}."] if effects else []
+
+
+def most_fragile_lead(estimates: Estimates) -> tuple[str, float] | None:
+    """The rival over which the lead is most easily put in doubt, and by how strong a confounder."""
+    if not (leads := _confoundable_leads(estimates)):
+        return None
+    pair = min(leads, key=lambda pair: pair.interval_robustness_value or 0)
+    return pair.margin_of(estimates.leader).rival, pair.interval_robustness_value or 0
+
+
+def _confoundable_leads(estimates: Estimates) -> list[PairResult]:
+    if estimates.confounding.clip is None:  # a randomised treatment has no confounder
+        return []
+    return [
+        pair
+        for pair in estimates.verdict.pairs_of(estimates.leader)
+        if pair.margin_of(estimates.leader).low > 0 and pair.interval_robustness_value is not None
+    ]
+
+
+def hidden_confounding(estimates: Estimates) -> list[str]:
+    if not (leads := _confoundable_leads(estimates)):
+        return []
+    pair = min(leads, key=lambda pair: pair.robustness_value or 0)
+    in_doubt = min(each.interval_robustness_value or 0 for each in leads)
+    seen, scale = estimates.confounding, ""
+    if seen.strongest_covariate is not None:
+        scale = (
+            f" For comparison, the strongest covariate, {seen.strongest_covariate}, has a "
+            f"strength of {seen.covariate_strength:.1%} over all rows."
+        )
+    return [
+        f"To erase the lead over {pair.margin_of(estimates.leader).rival}, a hidden confounder "
+        f"must explain at least {pair.robustness_value:.1%} of the remaining variation in the "
+        f"treatment or the outcome. At {in_doubt:.1%}, the interval of a lead could already reach "
+        "0. The outcome's share is measured on the rows where the two models disagree, so a "
+        f"confounder that acts only on those could be weaker overall.{scale}"
+    ]
+
+
+def lead_meaning(estimates: Estimates) -> str:
+    return (
+        f"The lead is how much {_side(estimates)} the {_quantity(estimates)} of the one ahead is. "
+        "Each interval is for its pair alone."
+    )
+
+
+def assumptions(estimates: Estimates) -> str:
+    if estimates.choice.fitted_here:
+        return "This assumes no hidden confounding."
+    unseen = "on these rows" if estimates.basis.folds is None else "on the fold that it predicts"
+    return (
+        f"This assumes no hidden confounding, and that no candidate was fitted or tuned {unseen}."
+    )
+
+
+def basis(estimates: Estimates) -> str:
+    """What the comparison rests on."""
+    data, settings = estimates.basis, estimates.settings
+    parts = [f"{data.rows:,} evaluation rows ({data.treated_rows:,} treated)"]
+    if data.clusters is not None:
+        parts.append(f"{data.clusters:,} clusters")
+    if data.weighted:
+        parts.append("sampling weights")
+    if data.train_rows:
+        parts.append(f"{data.train_rows:,} training rows")
+    if data.folds is not None:
+        parts.append(f"predictions out of {data.folds} folds")
+    parts.append(f"{settings.nuisance} nuisances")
+    is_known = estimates.confounding.clip is None
+    parts.append("known propensity" if is_known else "estimated propensity")
+    if settings.population == "overlap":
+        parts.append("errors weighted by e(1 - e)")
+    if settings.better == "lower":
+        parts.append("a lower outcome being better")
+    return f"Based on {', '.join(parts)}."
+
+
+def covariate_list(estimates: Estimates) -> str:
+    names = estimates.basis.covariates
+    return f"Covariates ({len(names)}): {', '.join(names) or 'none'}."
+
+
+def with_interval(found: Interval | None) -> str:
+    return "-" if found is None else f"{number(found.estimate)} ({interval(found.low, found.high)})"
+
+
+def join(names: Sequence[str], word: str) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
+
+
+def _quantity(estimates: Estimates) -> str:
+    """What a pair's gap is a gap in."""
+    if not estimates.criterion.is_squared_error:
+        return estimates.criterion.measure.title
+    is_overlap = estimates.settings.population == "overlap"
+    return "overlap-weighted squared error" if is_overlap else "mean squared error"
+
+
+def _side(estimates: Estimates, is_ahead: bool = True) -> str:
+    better, worse = "higher", "lower"
+    if estimates.criterion.is_squared_error:
+        better, worse = worse, better
+    return better if is_ahead else worse
+
+
+def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]:
+    verdict, leader, reads = estimates.verdict, estimates.leader, estimates.criterion.reads
+    pairs = {pair.margin_of(leader): pair for pair in verdict.pairs_of(leader)}
+    if not pairs:
+        return []
+    contested = sorted([each for each in pairs if each.rival in verdict.best_set] or pairs)
+    closest = contested[0]
+    gap = f"its {_quantity(estimates)} {_gap(estimates, closest, pairs[closest])}"
+    amount = f"Compared with {closest.rival}, {gap}."
+    if verdict.winner is not None:
+        if closest.lead > 0 and closest.low > 0:
+            return [f"It {reads.does} better than {closest.rival}: {gap}."]
+        return [amount, *_ruled_out_by(verdict, closest.rival)]
+    if twins := [each.rival for each in contested if each.lead == each.low == each.high == 0]:
+        sentences = [f"{join([leader, *twins], 'and')} give the same {reads.noun}: keep one."]
+    else:
+        sentences = [f"{leader} scored best, but its lead could be chance. {amount}"]
+    if ruled_out := [name for name in verdict.candidates if name not in verdict.best_set]:
+        sentences.append(f"Ruled out: {join(ruled_out, 'and')}.")
+    if verdict.rows_to_decide is not None and is_usable:
+        sentences.append(_rows_needed(estimates, verdict.rows_to_decide))
+    return sentences
+
+
+def _gap(estimates: Estimates, margin: Margin, pair: PairResult) -> str:
+    """Such as "is lower by 3 (1 to 5)"."""
+    low, high = margin.low, margin.high
+    if margin.lead < 0:  # each pair has its own nuisances, so the leader can trail in one
+        low, high = -high, -low
+    ends, count = interval(low, high), len(estimates.verdict.candidates)
+    if count > 2 and high - low > _NOTICEABLY_WIDER * (pair.ci_high - pair.ci_low):
+        ends += f", widened for {count} candidates"
+    return f"is {_side(estimates, margin.lead >= 0)} by {number(abs(margin.lead))} ({ends})"
+
+
+def _rows_needed(estimates: Estimates, rows: int) -> str:
+    rounded = int(float(f"{rows:.2g}"))
+    sentence = (
+        f"If the gaps are as estimated, roughly {rounded:,} evaluation rows would decide it; "
+        f"there are {estimates.basis.rows:,}."
+    )
+    if estimates.choice.blend:  # a selection says what to use in its own words
+        return sentence
+    sentence += f" Until then, {estimates.leader} is the best guess"
+    if estimates.criterion.is_squared_error:
+        sentence += ", and averaging the candidates that remain is a safe choice"
+    return f"{sentence}."
+
+
+def _ruled_out_by(verdict: Verdict, name: str) -> list[str]:
+    """A gap to a similar candidate can be clear where the larger one to the leader is not."""
+    margins = (pair.margin_of(name) for pair in verdict.pairs_of(name))
+    if better := [each.rival for each in margins if each.high < 0]:
+        return [f"{name} is ruled out, as it is shown to trail {join(better, 'and')}."]
+    return []
+
+
+def _against_constant(estimates: Estimates) -> list[str]:
+    verdict, own = estimates.verdict, estimates.leaders_measure
+    beating = verdict.beat_constant
+    if beating is None:
+        return []
+    if len(verdict.candidates) == 1:
+        return [f"Its {estimates.criterion.measure.title} is {with_interval(own)}."]
+    has_constant = estimates.choice.fitted_here and "constant" in verdict.candidates
+    is_worse = own is not None and own.high < 0
+    if has_constant and not is_worse and bool(beating) == ("constant" in verdict.best_set):
+        # That learner was fitted without each fold, so its test can fall on the other side.
+        return ["Whether any candidate beats a constant effect is a close call."]
+    if not beating:
+        return ["No candidate is shown to beat a constant effect, the same for everyone."]
+    if len(beating) == len(verdict.candidates):
+        return ["Every candidate beats a constant effect."]
+    verb = "beats" if len(beating) == 1 else "beat"
+    others = "" if verdict.leader in beating else f"; {verdict.leader} is not shown to"
+    return [f"{join(beating, 'and')} {verb} a constant effect{others}."]

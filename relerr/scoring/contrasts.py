@@ -1,0 +1,95 @@
+"""The nuisances of one treated arm against the control, fitted on a bounded sample."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from relerr.core.arrays import Array
+from relerr.core.sample import Sample
+from relerr.inference.clipping import least_chances
+from relerr.inference.pairs import MOST_EXAMINED_PAIRS
+from relerr.inference.scores import Scores, sample_scores
+from relerr.nuisance.growth import (
+    can_grow,
+    leaves_confounding,
+    linear_nuisances,
+)
+from relerr.nuisance.protocol import NuisanceFit, Nuisances, Task
+from relerr.nuisance.registry import nuisance_model
+from relerr.scoring import sizes
+from relerr.scoring.bias import with_bias
+from relerr.scoring.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One arm against the control, with nuisances fitted on the rows at `positions`.
+
+    `is_confounded` says that a probe found confounding which may be left. `reference` are
+    other nuisances of the same rows, which show the bias.
+    """
+
+    positions: Array
+    sample: Sample
+    train: Sample | None
+    fit: NuisanceFit
+    is_confounded: bool = False
+    reference: Nuisances | None = None
+
+    def scores(self, population: str) -> Scores:
+        """Those of the fitted rows alone."""
+        scores = sample_scores(self.sample, self.fit.shared, None, population)
+        if self.reference is None:
+            return scores
+        return with_bias(scores, sample_scores(self.sample, self.reference, None, population))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """Some rows in numbers, with the candidates' `predictions` for them, if there are any."""
+
+    sample: Sample
+    predictions: Array
+
+    def contrast(self, arm: int) -> tuple[Sample, Array]:
+        return self.sample.contrast(arm), self.predictions[:, arm - 1, self.sample.in_contrast(arm)]
+
+
+def fit_contrast(
+    arm: int,
+    drawn: Drawn,
+    further: Drawn | None,
+    positions: Array,
+    all_rows: int,
+    options: Options,
+    *,
+    adapts: bool,
+) -> Contrast:
+    """The `drawn` rows lie at `positions` among `all_rows`. `further` are training rows."""
+    sample, predictions = drawn.contrast(arm)
+    positions = positions[drawn.sample.in_contrast(arm)]
+    train = train_predictions = None
+    if further is not None and {0, arm} <= set(np.unique(further.sample.treatment)):
+        train, known = further.contrast(arm)
+        train_predictions = known if len(known) else None
+    pairs = tuple(combinations(range(len(predictions)), 2))
+    if len(pairs) > MOST_EXAMINED_PAIRS or not adapts:
+        pairs = ()
+    clip = float(least_chances(sample.treatment, sample.weights).min())
+    seed, jobs = int(options.seed), options.jobs
+    task = Task(sample, predictions, pairs, seed, train, train_predictions, clip, jobs=jobs)
+    model = nuisance_model(options.nuisance)
+    if not can_grow(sample):
+        return Contrast(positions, sample, train, model.fit(task))
+    # The stack may take up all that a short probe can find, and still leave a bias.
+    fit = linear_nuisances(task) if grows(options) else model.fit(task)
+    confounded = leaves_confounding(sample, fit.shared.as_rows(), all_rows, seed, jobs)
+    if grows(options) and not (confounded and len(sample) >= sizes.LINEAR_START_ROWS):
+        fit = model.fit(task)
+    return Contrast(positions, sample, train, fit, confounded)
+
+
+def grows(options: Options) -> bool:
+    """Whether the nuisance model is one that may be made more flexible on a long table."""
+    return getattr(nuisance_model(options.nuisance), "grows", False)

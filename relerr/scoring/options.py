@@ -1,0 +1,45 @@
+"""The choices that a comparison leaves open, checked before any data is touched."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from relerr.core.errors import check_budget, require, unknown_name
+from relerr.core.parallel import check_jobs
+from relerr.criteria import check_criterion, criterion_named
+
+if TYPE_CHECKING:
+    from relerr.criteria.records import Criterion
+
+_CHOICES = {"better": ("higher", "lower"), "population": ("all", "overlap")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The one home of the defaults, for Python and the command line."""
+
+    criterion: str = "error"
+    better: str = "higher"
+    budget: float | None = None
+    nuisance: Any = "stacked"
+    population: str = "all"
+    level: float = 0.9
+    missing: str = "error"
+    seed: int = 0
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        check_criterion(self.criterion)
+        for key, choices in _CHOICES.items():
+            if getattr(self, key) not in choices:
+                raise unknown_name(key, getattr(self, key), choices)
+        is_share = isinstance(self.level, Real) and 0 < self.level < 1
+        require(is_share, "level", self.level, "between 0 and 1, such as 0.9")
+        check_budget(self.budget)
+        is_count = isinstance(self.seed, Integral) and self.seed >= 0
+        require(is_count, "seed", self.seed, "a whole number, 0 or more")
+        check_jobs(self.jobs)
+
+    @property
+    def judged_by(self) -> "Criterion":
+        return criterion_named(self.criterion)

@@ -1,0 +1,125 @@
+"""The steps of a selection: deal the folds, fit and compare the learners, and refit the chosen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from relerr.checks.learner_inputs import shortcomings
+from relerr.comparison.analysis import analyse
+from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError
+from relerr.core.seeds import derive_seed
+from relerr.decisions.terms import Terms
+from relerr.inference.candidate import Candidate
+from relerr.learners.member import Member
+from relerr.learners.model import Model
+from relerr.results.records import Choice
+from relerr.scoring.folds import folds_of
+from relerr.scoring.options import Options
+from relerr.scoring.rows import ScoredRows, check_setup, score_rows
+from relerr.selection.blending import blend_of
+from relerr.selection.crossfit import CrossFit, Failure, LearnerRows, cross_fit, refit
+from relerr.selection.fold_dependence import variance_factors
+from relerr.selection.learners import NamedLearner
+from relerr.selection.result import OutOfFold, Selection
+from relerr.tables.rows import CheckedRows
+
+
+def choose(
+    learners: list[NamedLearner],
+    rows: CheckedRows,
+    index: pd.Index,
+    train: CheckedRows | None,
+    fold_count: int,
+    options: Options,
+    use: str,
+    notes: Sequence[str] = (),
+) -> Selection:
+    """`index` labels all the rows given, kept or not."""
+    folds = folds_of(rows, fold_count, options.seed)
+    rows = replace(rows, columns=rows.columns | {"folds": folds})
+    check_setup(rows, train, len(learners), options)
+
+    given = LearnerRows.of(rows)
+    fits = cross_fit(learners, given, folds, learner_seed(options), options.jobs)
+    warnings, learner_notes = _messages_on(fits, given, rows)
+    rows = replace(rows, predictions=fits.out_of_fold)
+
+    scored = score_rows(rows, train, options)
+    names, factors = [each.name for each in fits.learners], _factors(fits, rows, options)
+    estimates = analyse(names, rows, train, options, [*notes, *learner_notes], factors, scored)
+    best_set = estimates.verdict.best_set
+    blend = blend_of(fits.learners, best_set, rows, scored.scores, options.judged_by)
+    choice = Choice(fitted_here=True, blend=blend, use=use)
+
+    weights = choice.weights_in_use(estimates.verdict)
+    model = _refitted(fits.learners, weights, given, rows, options)
+    if isinstance(model, Failure):
+        warnings.append(model.cause)
+    levelled = None if options.budget is None else _levelled(weights, rows, scored)
+    return Selection(
+        replace(estimates, choice=choice, warnings=[*warnings, *estimates.warnings]),
+        OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated, levelled),
+        model,
+    )
+
+
+def learner_seed(options: Options) -> int:
+    """One for every learner and fold, so that no result depends on names or their order."""
+    return derive_seed(options.seed, "learners")
+
+
+def terms_of(rows: CheckedRows, options: Options) -> Terms:
+    cost = np.zeros((len(rows.arms.treated), 1)) if rows.cost is None else rows.cost
+    by_arm = None if np.ptp(cost, axis=1).any() else cost[:, 0].tolist()
+    return Terms(options.better, by_arm).with_budget(options.budget)
+
+
+def _messages_on(
+    fits: CrossFit, given: LearnerRows, rows: CheckedRows
+) -> tuple[list[str], list[str]]:
+    """Warnings and notes on the learners that failed, or that lacked an input."""
+    failures = [f"Learner {name!r} failed. {each.cause}" for name, each in fits.failures.items()]
+    if not fits.learners:
+        raise RelerrError(" ".join(["No learner could be fitted.", *failures]))
+    warnings, notes = shortcomings(fits.lacks, given.sample, rows.schema)
+    return [f"{each} It takes no part in the verdict." for each in failures] + warnings, notes
+
+
+def _factors(fits: CrossFit, rows: CheckedRows, options: Options) -> Array | None:
+    """None for ranks and policies, which are as unstable as `analyse` assumes."""
+    if not options.judged_by.is_squared_error:
+        return None
+    return variance_factors(fits.probed, None if rows.weights is None else rows.weights[fits.probe])
+
+
+def _levelled(weights: Mapping[str, float], rows: CheckedRows, scored: ScoredRows) -> Array:
+    """The chosen model's out-of-fold effects, without the folds' own levels."""
+    differ, total = scored.differ_by(rows.folds), np.zeros(rows.predictions.shape[1:])
+    for weight, effects in zip(weights.values(), rows.predictions, strict=True):
+        if weight:
+            candidate = Candidate(effects, scored.scores, folds=rows.folds, folds_differ=differ)
+            total += weight * candidate.levelled
+    return total
+
+
+def _refitted(
+    learners: list[NamedLearner],
+    weights: Mapping[str, float],
+    given: LearnerRows,
+    rows: CheckedRows,
+    options: Options,
+) -> Model | Failure:
+    """The learners that have weight, fitted on all the rows."""
+    members = []
+    for learner in (each for each in learners if weights[each.name]):
+        fitted = refit(learner, given, learner_seed(options))
+        if isinstance(fitted, Failure):
+            return Failure(
+                f"Learner {learner.name!r} failed on all the rows, so it cannot predict. "
+                f"{fitted.cause}"
+            )
+        members.append(Member(learner.name, weights[learner.name], fitted))
+    return Model(rows.schema, rows.arms, members, terms_of(rows, options))

@@ -1,0 +1,159 @@
+"""Values that come as one column for each arm: predictions, decisions, costs and chances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError
+from relerr.tables.arms import Arms, arm_key
+from relerr.tables.cells import (
+    TRUTH_WORDS,
+    cite_cells,
+    label_codes,
+    listing,
+)
+from relerr.tables.containers import as_column
+
+_ROUNDED_CHANCES = 0.011  # three arms of 0.33 add up to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """A rule's answers, in place of predictions: whether to treat each row, or its arm's label."""
+
+    values: Any
+
+
+def cost_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> list[Any]:
+    """Like `treated_columns`, but one column serves for all the arms."""
+    if isinstance(values, Mapping) or np.ndim(values) > 1:
+        return treated_columns(values, arms, subject, notes)
+    return [values] * len(arms.treated)
+
+
+def treated_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> list[Any]:
+    """A number or a column for each treated arm."""
+    if isinstance(values, Decisions):
+        return _votes(values.values, arms, subject)
+    named = _named_columns(values, arms)
+    if named is not None:
+        if arm_key(arms.control) in named and len(arms.others) > 1:
+            raise RelerrError(
+                f"{subject} has a column for the control, {arms.control!r}. Give each other arm's "
+                f"value against the control, in columns named {listing(arms.treated, 10)}."
+            )
+        return _pick(named, arms.treated, subject)
+    if len(arms.others) > 1 and getattr(values, "shape", ())[1:] == (len(arms.others),):
+        notes.append(f"{subject} has unnamed columns, read as {listing(arms.others, 10)}.")
+        return [np.asarray(values)[:, arms.others.index(arm)] for arm in arms.treated]
+    if len(arms.treated) > 1 and not isinstance(values, Real):
+        raise RelerrError(
+            f"{subject} needs a column for each of the arms {listing(arms.treated, 10)}, under "
+            "that name. To compare one of them with the control, add treated=."
+        )
+    return [values] * len(arms.treated)
+
+
+def _votes(values: Any, arms: Arms, subject: str) -> list[Any]:
+    """For each treated arm, 1 where a rule gives it and −1 elsewhere."""
+    is_single = np.ndim(values) == 0 and not hasattr(values, "to_pandas")
+    column = as_column([values] if is_single else values, subject)
+    codes, given = label_codes(column)
+    keys, known = list(map(arm_key, given)), list(map(arm_key, [arms.control, *arms.treated]))
+    is_yes_or_no = set(given) <= set(TRUTH_WORDS) or (
+        set(keys) <= {"0", "1"} and not set(keys) <= {known[0], *map(arm_key, arms.others)}
+    )
+    if len(known) == 2 and is_yes_or_no:
+        known = ["0", "1"]
+    elif len(known) == 2 and set(keys) <= {"0", "1"} and any(known[int(k)] != k for k in keys):
+        raise RelerrError(
+            f"{subject} is a rule, and its 0 or 1 could mean either a decision or an arm's label. "
+            "Give True or yes to treat a row, and False or no not to."
+        )
+    unknown = np.array([*(key not in known for key in keys), False])[codes]
+    if unknown.any() or (is_yes_or_no and len(known) > 2):
+        allowed = "1 to treat and 0 not to, or " if len(known) == 2 else ""
+        raise RelerrError(
+            f"{subject} is a rule, and has {cite_cells(column, unknown | is_yes_or_no)}. Give "
+            f"{allowed}one of the arms {listing([arms.control, *arms.treated], 10)} for each row."
+        )
+    votes = [
+        np.array([*(1.0 if key == arm else -1.0 for key in keys), np.nan])[codes]
+        for arm in known[1:]
+    ]
+    if isinstance(values, pd.Series):
+        return [pd.Series(each, values.index) for each in votes]
+    return [float(each[0]) if is_single else each for each in votes]
+
+
+def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:
+    """The treated arms' chances, and then the control's if it is given."""
+    if isinstance(values, pd.Series) and len(values) <= len(arms.others) + 1:
+        values = values.to_dict()  # as from value_counts
+    named = _named_columns(values, arms, by_arm_always=True)
+    if named is not None:
+        # With arms set aside, the rest of the chance is not the control's alone.
+        has_control = arm_key(arms.control) in named or len(arms.treated) < len(arms.others)
+        return _pick(named, [*arms.treated, arms.control] if has_control else arms.treated, subject)
+    count = len(arms.others) + 1
+    if (
+        count > 2
+        and isinstance(values, Real)
+        and abs(count * float(values) - 1) <= _ROUNDED_CHANCES
+    ):
+        return [values] * (len(arms.treated) + 1)  # equal arms
+    if len(arms.treated) == 1:
+        return [values]
+    raise RelerrError(
+        f"{subject} must map each of the arms {listing([arms.control, *arms.treated], 10)} to its "
+        "chance: a number or a column."
+    )
+
+
+def treated_chances(columns: Sequence[Array], arms: Arms, subject: str) -> Array:
+    """From `chance_columns`: each treated arm's chance among the arms being compared."""
+    chances = np.array(columns)
+    total, with_control = chances.sum(axis=0), len(chances) > len(arms.treated)
+    if with_control:
+        wrong = total > 1 + _ROUNDED_CHANCES
+        if len(arms.treated) == len(arms.others):
+            wrong |= total < 1 - _ROUNDED_CHANCES
+    else:
+        wrong = total >= 1
+    if wrong.any():
+        raise RelerrError(
+            f"{subject} gives chances that add up to {total[wrong][0]:.3g}. Those of all arms, "
+            "the control included, must add up to 1."
+        )
+    return chances[:-1] / total if with_control else chances
+
+
+def _named_columns(values: Any, arms: Arms, by_arm_always: bool = False) -> dict[str, Any] | None:
+    """None unless `values` is a table whose columns are meant as arms."""
+    if hasattr(values, "to_pandas"):  # Polars and Arrow
+        values = values.to_pandas()
+    if not isinstance(values, Mapping | pd.DataFrame):
+        return None
+    named = {arm_key(name): column for name, column in values.items()}
+    if isinstance(values, pd.DataFrame) and len(arms.treated) == 1:
+        one_column = len(named) == 1 and (
+            len(arms.others) == 1 or not named.keys() & set(map(arm_key, arms.others))
+        )
+        if one_column or (len(arms.others) == 1 and not by_arm_always):
+            return None
+    return named
+
+
+def _pick(named: Mapping[str, Any], labels: Sequence[object], subject: str) -> list[Any]:
+    absent = [label for label in labels if arm_key(label) not in named]
+    if absent:
+        raise RelerrError(
+            f"{subject} has nothing for the arm {listing(absent)}; it has {listing(named)}. "
+            "Name each column by its arm's label."
+        )
+    return [named[arm_key(label)] for label in labels]

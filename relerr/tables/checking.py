@@ -1,0 +1,316 @@
+"""A user's columns checked, coded and lined up as `CheckedRows`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError, unknown_name
+from relerr.tables.arms import SET_ASIDE, Arms, code_arms
+from relerr.tables.by_arm import (
+    Decisions,
+    chance_columns,
+    cost_columns,
+    treated_chances,
+    treated_columns,
+)
+from relerr.tables.cells import cite_cells, cite_rows, label_codes, listing
+from relerr.tables.containers import (
+    as_column,
+    as_frame,
+    check_lengths,
+    group_columns,
+    picked_columns,
+    shared_index,
+)
+from relerr.tables.kinds import LEAVE_OUT
+from relerr.tables.limits import check_memory
+from relerr.tables.numbers import refuse_huge, require_numbers
+from relerr.tables.outcomes import code_outcome, outcome_column
+from relerr.tables.roles import ROLES, Role
+from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
+from relerr.tables.schema import Schema
+
+MISSING_POLICIES = ("error", "drop")
+_MOST_FINDINGS = 5
+Cited = dict[str, Any]  # columns, each under the words that a message cites it by
+
+
+def find_arms(treatment: Any, treated: object, control: object, source: str = "") -> Arms:
+    subject = _subject(f"{source}treatment", treatment)
+    _, arms = code_arms(as_column(treatment, subject), subject, treated, control)
+    return arms
+
+
+def check_rows(
+    X: Any,
+    columns: Mapping[str, Any],
+    predictions: Mapping[str, Any],
+    *,
+    treated: object = None,
+    control: object = None,
+    missing: str | None = "error",
+    source: str = "",
+    covariates: Sequence[str] | None = None,
+    by: Any = None,
+    schema: Schema | None = None,
+) -> CheckedRows:
+    """`columns` maps "treatment", "outcome" and any of the `ROLES` to their values.
+
+    `missing` is None for callers without that option. `source` ("training ") starts each subject.
+    `covariates` name the columns of X to use, ID-like or not. `by` names columns of X, or holds
+    values, that make subgroups. The `schema` is learnt from these rows, unless one is given.
+    """
+    if missing is not None and missing not in MISSING_POLICIES:
+        raise unknown_name("value of missing", missing, MISSING_POLICIES)
+    subjects = {name: _subject(source + name, values) for name, values in columns.items()}
+    outcome = outcome_column(columns["outcome"], subjects["outcome"])
+    labels = as_column(columns["treatment"], subjects["treatment"])
+    table = pd.DataFrame(index=outcome.index) if X is None else X
+    if not isinstance(table, ChunkedFrame):
+        table = picked_columns(as_frame(table, f"The {source}X"), covariates)
+    lengths = {f"The {source}X": len(table.index), subjects["treatment"]: len(labels)}
+    check_lengths(lengths, len(outcome), subjects["outcome"])
+    parts = {f"{source}X": X} | {subjects[name]: columns[name] for name in ("treatment", "outcome")}
+    labels = labels.set_axis(shared_index(parts, len(outcome)))
+    treatment, arms = code_arms(labels, subjects["treatment"], treated, control)
+
+    notes: list[str] = []
+    given = {
+        name: _by_arm(role, columns[name], arms, subjects[name], notes)
+        for name, role in ROLES.items()
+        if columns.get(name) is not None
+    }
+    predicted = []
+    for name, values in predictions.items():
+        subject = f"The {source}candidate {name!r}"
+        predicted.append(_cited(subject, treated_columns(values, arms, subject, notes), arms))
+    for cited in (*given.values(), *predicted):
+        parts |= cited
+    groups = group_columns(by, X, labels, outcome)
+    index = shared_index(parts | {"by": by}, len(outcome))
+    needed = 8 * len(index) * (1 + sum(map(len, (*given.values(), *predicted))))
+    check_memory(needed, f"Holding {len(index):,} {source}rows", "Use fewer rows or candidates.")
+
+    coder = _Coder(index, treatment != SET_ASIDE, subjects["outcome"])
+    coder.note_gaps(subjects["treatment"], treatment)
+    outcomes = coder.outcome(outcome)
+    coded = {name: coder.role(ROLES[name], cited) for name, cited in given.items()}
+    effects = coder.predictions(predicted, len(arms.treated))
+    kept, warnings = coder.complete_rows(missing)
+    if not coder.wanted.all():
+        notes.append(_set_aside_note(arms, coder.wanted, len(given.get("propensity", ())) == 1))
+
+    rows = slice(None) if kept.all() else kept
+    coded = {name: [each[rows] for each in by_arm] for name, by_arm in coded.items()}
+    _check_arms(treatment[rows], coded.get("weights", []), arms, labels[rows], subjects)
+    table = table.at(kept) if isinstance(table, ChunkedFrame) else table.set_axis(index).iloc[rows]
+    checked = CheckedRows(
+        table=table,
+        schema=schema or Schema([], None, []),
+        treatment=treatment[rows],
+        outcome=outcomes[rows],
+        arms=arms,
+        columns={name: _joined(ROLES[name], coded[name], arms, subjects[name]) for name in coded},
+        labels=coder.labels,
+        predictions=effects if kept.all() else _closed_up(effects, kept),
+        rules=tuple(
+            at for at, each in enumerate(predictions.values()) if isinstance(each, Decisions)
+        ),
+        kept=kept,
+        by=groups.set_axis(index).iloc[rows],
+        by_schema=Schema([], None, []),
+        treatment_name=_name_of(labels, table),
+        outcome_name=_name_of(outcome, table),
+        warnings=warnings,
+        notes=notes,
+    )
+    return checked if schema else _with_schemas(checked, keep_ids=covariates is not None)
+
+
+def check_predictions(values: Any, arms: Arms, index: pd.Index, kept: Array) -> Array:
+    """A further candidate's predictions for all the rows given, cut to those `kept` at `index`."""
+    subject, effects = "The candidate", []
+    for each in treated_columns(values, arms, subject, []):
+        column = as_column(np.full(len(kept), each) if isinstance(each, Real) else each, subject)
+        check_lengths({subject: len(column)}, len(kept), "The outcome")
+        column = column[kept]
+        if isinstance(each, pd.Series):
+            shared_index({"X": pd.DataFrame(index=index), subject: column}, len(index))
+        coder = _Coder(index, np.ones(len(index), dtype=bool), "The outcome")
+        effects.append(coder.numbers(subject, column))
+        coder.complete_rows(missing=None)
+    return np.array(effects)
+
+
+class _Coder:
+    """Turns columns into numbers, and notes which of the `wanted` rows lack a value."""
+
+    def __init__(self, index: pd.Index, wanted: Array, outcome_subject: str) -> None:
+        self.index, self.wanted, self._outcome_subject = index, wanted, outcome_subject
+        self.labels: dict[str, list[str]] = {}
+        self._complete, self._findings = wanted.copy(), list[str]()
+
+    def outcome(self, column: pd.Series) -> Array:
+        values = code_outcome(column.set_axis(self.index), self._outcome_subject)
+        refuse_huge(values, self.index, self._outcome_subject)
+        return self.note_gaps(self._outcome_subject, values)
+
+    def role(self, role: Role, cited: Cited) -> list[Array]:
+        coded = []
+        for subject, values in cited.items():
+            column = self._column(subject, values, may_be_number=role.by_arm is not None)
+            if role.holds_labels:
+                codes, self.labels[role.name] = label_codes(column)
+                coded.append(self.note_gaps(subject, np.where(codes < 0, np.nan, codes)))
+                continue
+            coded.append(numbers := self.numbers(subject, column))
+            if role.is_invalid is None:
+                continue
+            if (invalid := role.is_invalid(numbers) & self.wanted & ~np.isnan(numbers)).any():
+                raise RelerrError(
+                    f"{subject} has {cite_cells(column, invalid)}. {role.requirement}"
+                )
+        return coded
+
+    def predictions(self, candidates: Sequence[Cited], arms: int) -> Array:
+        # The largest array of all, so each column goes straight to its place in it.
+        effects = np.empty((len(candidates), arms, len(self.index)))
+        for place, cited in enumerate(candidates):
+            for arm, (subject, values) in enumerate(cited.items()):
+                effects[place, arm] = self.numbers(subject, values)
+        return effects
+
+    def numbers(self, subject: str, values: Any) -> Array:
+        numbers = require_numbers(self._column(subject, values, may_be_number=True), subject)
+        refuse_huge(numbers, self.index, subject)
+        return self.note_gaps(subject, numbers)
+
+    def note_gaps(self, subject: str, values: Array) -> Array:
+        if (lacking := ~np.isfinite(values) & self.wanted).any():
+            rows = cite_rows(self.index, lacking)
+            self._findings.append(f"{subject} is missing or infinite in {rows}.")
+            self._complete &= ~lacking
+        return values
+
+    def complete_rows(self, missing: str | None) -> tuple[Array, list[str]]:
+        """Marks the wanted rows that lack nothing, with a warning if others are dropped."""
+        kept, found = self._complete, " ".join(self._findings[:_MOST_FINDINGS])
+        if not found:
+            return kept, []
+        if missing != "drop":
+            fix = ", or drop those rows with missing=drop" if missing else " or remove those rows"
+            raise RelerrError(f"{found} Fill in the values{fix}.")
+        if not kept.any():
+            raise RelerrError(f"No complete row is left. {found}")
+        wanted = self.wanted.sum()
+        return kept, [f"Dropped {wanted - kept.sum():,} of {wanted:,} rows. {found}"]
+
+    def _column(self, subject: str, values: Any, may_be_number: bool) -> pd.Series:
+        if may_be_number and isinstance(values, Real):
+            values = np.broadcast_to(float(values), len(self.index))
+        column = as_column(values, subject)
+        check_lengths({subject: len(column)}, len(self.index), self._outcome_subject)
+        return column.set_axis(self.index)
+
+
+def _subject(role: str, values: Any) -> str:
+    name = values.name if isinstance(values, pd.Series) else None
+    return f"The {role}" if name is None else f"The {role} column {str(name)!r}"
+
+
+def _by_arm(role: Role, values: Any, arms: Arms, subject: str, notes: list[str]) -> Cited:
+    if role.by_arm == "chance":
+        return _cited(subject, chance_columns(values, arms, subject), arms)
+    if role.by_arm == "treated":
+        return _cited(subject, cost_columns(values, arms, subject, notes), arms)
+    return {subject: values}
+
+
+def _cited(subject: str, by_arm: list[Any], arms: Arms) -> Cited:
+    if len(by_arm) == 1:
+        return {subject: by_arm[0]}
+    pairs = zip([*arms.treated, arms.control], by_arm, strict=False)
+    return {f"{subject} for {str(label)!r}": values for label, values in pairs}
+
+
+def _joined(role: Role, by_arm: list[Array], arms: Arms, subject: str) -> Array:
+    """A role's complete columns as `CheckedRows` holds them."""
+    if role.by_arm == "chance":
+        return treated_chances(by_arm, arms, subject)
+    if role.by_arm == "treated":
+        return np.array(by_arm)
+    [values] = by_arm
+    if not role.holds_labels:
+        return values
+    if np.ptp(values) == 0:
+        raise RelerrError(f"{subject} has a single label. Give several, or none.")
+    return values.astype(np.min_scalar_type(-int(values.max()) - 2))  # signed, with room for +1
+
+
+def _check_arms(
+    treatment: Array,
+    weights: list[Array],
+    arms: Arms,
+    labels: pd.Series,
+    subjects: Mapping[str, str],
+) -> None:
+    if treatment.min() == treatment.max():
+        every_row = np.ones(len(labels), dtype=bool)
+        raise RelerrError(
+            f"{subjects['treatment']} has a single arm: {cite_cells(labels, every_row)}. "
+            "Both treated and control rows are needed."
+        )
+    for number, label in enumerate([arms.control, *arms.treated]):
+        in_arm = treatment == number
+        if not in_arm.any():
+            raise RelerrError(f"No complete row is left in the arm {label!r}. Fill in its values.")
+        if weights and not weights[0][in_arm].any():
+            raise RelerrError(f"{subjects['weights']} is 0 for a whole arm. Give each arm weight.")
+
+
+def _set_aside_note(arms: Arms, wanted: Array, has_one_propensity: bool) -> str:
+    aside = [arm for arm in arms.others if arm not in arms.treated]
+    note = (
+        f"Set aside {np.sum(~wanted):,} of {len(wanted):,} rows, of the other arms: "
+        f"{listing(aside)}. The result is for the rows of {listing([*arms.treated, arms.control])}."
+    )
+    if has_one_propensity:
+        note += " The propensity is read as the chance of treatment among those."
+    return note
+
+
+def _name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
+    """A Series that was computed from a covariate inherits its name, which would mislead."""
+    is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
+    return str(column.name) if isinstance(column.name, str) and not is_inherited else None
+
+
+def _closed_up(values: Array, kept: Array) -> Array:
+    """`values[..., kept]`, within the memory of `values`."""
+    lines, length = values.reshape(-1, len(kept)), int(kept.sum())
+    result = values.reshape(-1)[: len(lines) * length].reshape(len(lines), length)
+    for line, place in zip(lines, result, strict=True):
+        place[:] = line[kept]
+    return result.reshape(*values.shape[:-1], length)
+
+
+def _with_schemas(rows: CheckedRows, keep_ids: bool) -> CheckedRows:
+    drawn = rows.take(rows.draw(MOST_SCHEMA_ROWS))
+    schema = Schema.learn(drawn.covariates, drawn.design(), keep=keep_ids)
+    try:
+        by_schema = Schema.learn(drawn.by, keep=True)
+    except RelerrError as error:
+        message = str(error).replace("Covariate ", "The by= column ", 1)
+        raise RelerrError(message.replace(LEAVE_OUT, "leave it out of by=")) from error
+    return replace(
+        rows,
+        schema=schema,
+        by_schema=by_schema,
+        warnings=[*rows.warnings, *schema.warnings],
+        notes=[*schema.notes, *rows.notes],
+    )
