@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from relerr.batch.inputs import Files
 from relerr.core.parallel import on_cluster
+from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
 from relerr.estimators.candidates import check_candidate_names
 from relerr.scoring.footprint import check_footprint
@@ -28,3 +29,10 @@ def compare_files(files: Files, options: Options, cluster: Any = None) -> "Compa
     with on_cluster(cluster):
         rows, train, notes = files.rows(stream=True)
         return Comparison(analyse(names, rows, train, options, notes))
+
+
+@public_call()
+def save(result: "Comparison", folder: ResultFolder) -> None:
+    from relerr.results.storage import write_estimates
+
+    write_estimates(result._estimates, folder)

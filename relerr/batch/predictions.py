@@ -1,10 +1,7 @@
 """A file of new rows scored by a model, chunk by chunk, and the table that this gives."""
 
-import hashlib
-import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +10,13 @@ import pandas as pd
 
 from relerr.core.arrays import CACHED_ROWS, Array
 from relerr.core.errors import RelerrError, RelerrWarning
-from relerr.core.files import WriteError, check_writable, write_together
 from relerr.core.parallel import parallel_map, worker_count
+from relerr.core.result_folder import PREDICTIONS, ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import Offers, arms_within, best_offers
 from relerr.decisions.terms import Terms
 from relerr.learners.model import Model
 from relerr.render.escaping import csv_text, starts_formula
-from relerr.results.storage import recorded_files
 from relerr.tables.arms import Arms
 from relerr.tables.cells import listing
 from relerr.tables.column_names import columns_in, locate, values_at
@@ -31,7 +27,6 @@ from relerr.tables.new_rows import Departures
 from relerr.tables.schema import Schema
 from relerr.tables.table import FileTable
 
-PREDICTIONS = "predictions.csv"
 _CHUNK_BLOCKS = 16
 _CHUNK_VALUES = 2**22
 _MOST_JOBS = 4  # more would wait for the reader, each with its chunks in memory
@@ -108,7 +103,11 @@ class NewRows:
 
     @property
     def notes(self) -> list[str]:
-        notes = [*self.file.notes, *note_on_guards(self.id_column, self.guarded, PREDICTIONS)]
+        arms = None if self.why_undecided else self._arms
+        notes = [
+            *self.file.notes,
+            *notes_on_guards(PREDICTIONS, self.id_column, self.guarded, arms),
+        ]
         if self._absent_id:
             notes.append(
                 f"{self.file.name} has no column {self._absent_id!r}, so its predictions are named "
@@ -192,13 +191,19 @@ def guarded_ids(ids: pd.Series) -> list[str]:
     return [] if ids.dtype.kind in "iu" else list(filter(starts_formula, ids.tolist()))
 
 
-def note_on_guards(id_column: object, guarded: list[str], file_name: str) -> list[str]:
-    if not guarded:
-        return []
+def notes_on_guards(
+    file_name: str, id_column: object, guarded: list[str], arms: Arms | None
+) -> list[str]:
+    """On the IDs that were `guarded`, and on the labels of the `arms` in the column treat."""
+    marked = [f"a value of {id_column} such as {each!r}" for each in guarded[:1]]
+    if arms is not None and len(arms.treated) > 1:
+        labels = filter(starts_formula, map(_text, (arms.control, *arms.treated)))
+        marked += [f"a value of treat such as {each!r}" for each in list(labels)[:1]]
     return [
-        f"In {file_name}, a value of {id_column} such as {guarded[0]!r} starts with an added ', so "
-        "that no spreadsheet runs it as a formula. relerr passes over that mark in a join; in "
-        """pandas, remove it with .str.removeprefix("'")."""
+        f"In {file_name}, {value} starts with an added ', so that no spreadsheet runs it as a "
+        "formula. relerr passes over that mark in a join; in pandas, remove it with "
+        """.str.removeprefix("'")."""
+        for value in marked
     ]
 
 
@@ -207,48 +212,11 @@ def predict_file(
     model: Model, rows: NewRows, path: Path, inputs: Sequence[Path], jobs: int | None
 ) -> Array | None:
     """Write the predictions whole or not at all. It returns each row's arm, if that is known."""
-    _check_output(path, inputs)
+    folder = ResultFolder(path.parent, inputs)
+    folder.check([path.name])
     effects, arm = rows.scored(model, jobs)
-    _check_output(path, inputs)  # a file may have come meanwhile
-    written = hashlib.sha256()
-
-    def text() -> Iterator[bytes]:
-        for piece in rows.text(effects, arm):
-            written.update(piece)
-            yield piece
-
-    def record() -> Iterator[bytes]:
-        yield f"{written.hexdigest()}\n".encode()
-
-    write_together(path.parent, {path.name: text(), _record_of(path).name: record()})
+    folder.write_table(path.name, rows.text(effects, arm))
     return arm
-
-
-def is_as_written(path: Path) -> bool:
-    """Whether `relerr select` or `relerr predict` wrote this file, and nobody has changed it."""
-    digests = [(recorded_files(path.parent) or {}).get(path.name)]
-    with suppress(OSError, ValueError):
-        digests.append(_record_of(path).read_text(encoding="ascii").strip())
-    if not (any(digests) and path.is_file()):
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() in digests
-
-
-def _record_of(path: Path) -> Path:
-    return path.with_name(f".{path.name}.relerr")
-
-
-def _check_output(path: Path, inputs: Sequence[Path]) -> None:
-    check_writable(path.parent)
-    is_input = any(path.resolve() == each.resolve() for each in inputs)
-    if any(each.is_dir() and path.resolve().is_relative_to(each.resolve()) for each in inputs):
-        raise WriteError(f"{path} would become a part of the data's folder. Choose another out=.")
-    if os.path.lexists(path) and (is_input or not is_as_written(path)):
-        raise WriteError(
-            f"{path} exists, and is an input, was edited, or is not from an earlier prediction. "
-            "Choose another out=, or move that file."
-        )
 
 
 def _text(label: object) -> str:

@@ -1,9 +1,6 @@
 """A selection on rows that stand in a file, and its effects and its model as files."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,26 +8,21 @@ import pandas as pd
 
 from relerr.batch.inputs import Files
 from relerr.batch.predictions import (
-    PREDICTIONS,
     NewRows,
     effect_columns,
     guarded_ids,
-    is_as_written,
-    note_on_guards,
+    notes_on_guards,
     treat_column,
 )
 from relerr.core.errors import RelerrError
-from relerr.core.files import WriteError
 from relerr.core.parallel import on_cluster
+from relerr.core.result_folder import EFFECTS, PREDICTIONS, ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, best_offers
 from relerr.decisions.terms import Terms
-from relerr.learners.model_files import check_model_folder, note_on_trust
+from relerr.learners.model_files import note_on_trust
 from relerr.render.escaping import csv_text
 from relerr.results.storage import (
-    check_destination,
-    read_estimates,
-    recorded_files,
     write_estimates,
 )
 from relerr.scoring.folds import check_fold_count
@@ -44,8 +36,6 @@ from relerr.tables.files import Source
 from relerr.tables.joining import identifiers
 from relerr.tables.rows import CheckedRows
 
-EFFECTS = "effects.csv"
-
 
 @dataclass(frozen=True, eq=False)
 class FileSelection:
@@ -57,22 +47,8 @@ class FileSelection:
     model_note: str | None = None
 
     @public_call()
-    def save(self, folder: Path) -> None:
-        check_folder(folder, PREDICTIONS in self.files, [])  # a file may have come meanwhile
+    def save(self, folder: ResultFolder) -> None:
         write_estimates(self.selection._estimates, folder, self.files)
-
-
-def check_folder(folder: Path, predicts: bool, inputs: Sequence[str]) -> None:
-    """An earlier selection's files may be replaced, but no file of the user's."""
-    check_destination(folder)
-    check_model_folder(folder)
-    for path in (folder / name for name in (EFFECTS, PREDICTIONS)[: 1 + predicts]):
-        is_input = any(path.resolve() == Path(each).resolve() for each in inputs)
-        if os.path.lexists(path) and (is_input or not _is_from_a_selection(path)):
-            raise WriteError(
-                f"{path} exists, and is an input, was edited, or is not from an earlier selection. "
-                "Choose another folder, or move that file."
-            )
 
 
 @public_call()
@@ -92,7 +68,10 @@ def select_files(
         rows, train, notes = files.rows()
         table = files.data.read([id_column or files.named.outcome])
         names = identifiers(table, id_column) if id_column else table.index.to_series(name="row")
-        notes, new = notes + note_on_guards(names.name, guarded_ids(names), EFFECTS), None
+        notes, new = (
+            notes + notes_on_guards(EFFECTS, names.name, guarded_ids(names), rows.arms),
+            None,
+        )
         terms = terms_of(rows, options)
         if terms.cost is None:
             terms = replace(terms, cost_columns=files.named.by_role["cost"])
@@ -134,17 +113,3 @@ def _effects_table(
     columns = [effect_columns(effects, rows.arms, index), chosen.folds]
     columns.append(treat_column(arm, rows.arms, index))
     return pd.concat([names, *(each.reindex(names.index) for each in columns)], axis=1)
-
-
-def _is_from_a_selection(path: Path) -> bool:
-    try:
-        if is_as_written(path):
-            return True
-        if recorded_files(path.parent) is not None:
-            return False
-        # Release 0.2.0 kept no record, so the columns must tell.
-        own, effects = (list(pd.read_csv(each, nrows=0)) for each in (path, path.parent / EFFECTS))
-        same = effects[-1] == "fold" and own[1:] in (effects[1:], effects[1:-1])
-        return same and read_estimates(path.parent).choice.fitted_here
-    except (ValueError, OSError):
-        return False

@@ -1,9 +1,14 @@
 """``relerr compare``: a user's models on a user's file."""
 
-from pathlib import Path
-
-from relerr.cli.settings import ROWS_USAGE, SHARED_USAGE, files_of, options_of, read_settings
-from relerr.core.paths import new_output_dir
+from relerr.cli.settings import (
+    ROWS_USAGE,
+    SHARED_USAGE,
+    files_of,
+    folder_of,
+    options_of,
+    read_settings,
+)
+from relerr.core.result_folder import PAIRS, REPORT, RESULT
 
 USAGE = f"""\
 Compare treatment-effect models by their predictions: which is best, by how much, and how surely.
@@ -43,18 +48,18 @@ def main(arguments: list[str]) -> int:
         return 0
     options, files = options_of(settings), files_of(settings)
 
-    from relerr.batch.comparison import compare_files
+    from relerr.batch.comparison import compare_files, save
     from relerr.render.escaping import plain_text
-    from relerr.results.storage import PAIRS, REPORT, RESULT, check_destination
+    from relerr.results.storage import check_destination
 
-    folder = Path(settings["out"] or new_output_dir("compare"))
-    check_destination(folder)
+    folder = folder_of(settings, "compare")
+    check_destination(folder, is_selection=False)
     result = compare_files(files, options, settings["cluster"])
     try:
         print(result.summary(), flush=True)
     finally:  # a closed pipe must not cost the files
-        result.save(folder)
+        save(result, folder)
     for note in files.unused_columns():
         print(f"Note: {plain_text(note)}")
-    print(f"\nWrote {folder / REPORT}, with {PAIRS} and {RESULT} beside it.")
+    print(f"\nWrote {folder.path / REPORT}, with {PAIRS} and {RESULT} beside it.")
     return 0

@@ -13,6 +13,7 @@ from relerr.cli.resolve import checked_setting, plain_config
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
 from relerr.core.paths import new_output_dir
+from relerr.core.result_folder import check_outside
 from relerr.experiments.setting import OPERATIONAL_KEYS, Setting, choose_device
 from relerr.experiments.store import claim_run, claim_sweep
 
@@ -73,6 +74,8 @@ def plan_points(points: list[Point], folder: str | None = None) -> Plan:
         raise RelerrError("out= differs between the settings. Give one folder for the sweep.")
     folder = folder or configs[0]["out"]
     out = Path(folder or new_output_dir(configs[0]["dataset"]["name"])).expanduser()
+    files = [config["dataset"].get("file") for config in configs]
+    check_outside(out, [Path(str(file)).expanduser() for file in files if file])
     settings, overrides = [], []
     for point, config in zip(points, configs, strict=True):
         varied = {key: value for key, value in point.varied.items() if key not in OPERATIONAL_KEYS}

@@ -9,6 +9,7 @@ from relerr.cli.settings import read_words, source_of
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.parallel import check_jobs
 from relerr.core.paths import new_output_dir
+from relerr.core.result_folder import PREDICTIONS
 
 USAGE = """\
 Score new rows with a saved model. Writes each row's effect, and whether to treat it.
@@ -49,7 +50,7 @@ def main(arguments: list[str]) -> int:
     source = source_of(settings, "data")
     assert source is not None
 
-    from relerr.batch.predictions import PREDICTIONS, NewRows, predict_file
+    from relerr.batch.predictions import NewRows, predict_file
     from relerr.learners.model import load_model
     from relerr.render.escaping import plain_text
 
@@ -73,21 +74,26 @@ def main(arguments: list[str]) -> int:
     arm = predict_file(model, rows, path, [source.path], settings["jobs"])
     for warning in rows.warnings:
         print(f"Warning: {plain_text(warning)}", file=sys.stderr)
-    for note in [*rows.notes, *_reminders(Path(settings["model"]).expanduser())]:
+    for note in [*rows.notes, *_reminders(Path(settings["model"]), model.selection_id)]:
         print(f"Note: {plain_text(note)}")
     decided = "" if arm is None else f" Treat {(arm > 0).sum():,} of its {len(arm):,} rows."
     print(f"Wrote {path}.{decided}")
     return 0
 
 
-def _reminders(model: Path) -> list[str]:
+def _reminders(model: Path, selection_id: str | None) -> list[str]:
     """Of the comparison that lies beside the model, if one does."""
     from relerr.results.advice_text import reminders
-    from relerr.results.storage import read_estimates
+    from relerr.results.storage import chose_model, read_estimates
 
     folder = model if model.is_dir() else model.parent
     try:
         estimates = read_estimates(folder)
     except RelerrError:
         return []
+    if not chose_model(estimates, folder, selection_id):
+        return [
+            f"The comparison in {folder} is not known to be the one that chose this model, so do "
+            "not take its report for this model's."
+        ]
     return [f"The comparison in {folder} {each}" for each in reminders(estimates)]

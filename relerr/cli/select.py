@@ -8,12 +8,13 @@ from relerr.cli.settings import (
     ROWS_USAGE,
     SHARED_USAGE,
     files_of,
+    folder_of,
     options_of,
     read_settings,
     source_of,
 )
 from relerr.core.errors import RelerrError
-from relerr.core.paths import new_output_dir
+from relerr.core.result_folder import ARRAYS, EFFECTS, MODEL, PREDICTIONS, REPORT
 
 USAGE = f"""\
 Fit several learners of the treatment effect fold by fold, and compare them on all the rows.
@@ -55,35 +56,36 @@ def main(arguments: list[str]) -> int:
     options, files = options_of(settings), files_of(settings | {"folds": None})
     predict = source_of(settings, "predict")
 
-    from relerr.batch.predictions import PREDICTIONS
-    from relerr.batch.selection import EFFECTS, check_folder, select_files
-    from relerr.learners.model_files import MODEL
+    from relerr.batch.selection import select_files
     from relerr.render.escaping import plain_text
-    from relerr.results.storage import REPORT
+    from relerr.results.storage import check_destination
     from relerr.selection.choosing import learner_seed
 
-    folder = Path(settings["out"] or new_output_dir("select"))
-    inputs = [settings[key] for key in ("data", "train", "predict") if settings[key]]
-    check_folder(folder, predict is not None, inputs)
+    folder = folder_of(settings, "select")
+    tables = [EFFECTS] if predict is None else [EFFECTS, PREDICTIONS]
+    check_destination(folder, is_selection=True, further=[*tables, MODEL, ARRAYS])
     learners = _learners(settings["learners"], learner_seed(options))
     found = select_files(
         files, predict, learners, settings["folds"], options, settings["use"], settings["cluster"]
     )
+    had_predictions = (folder.path / PREDICTIONS).exists()
     try:
         print(found.selection.summary(), flush=True)
     finally:  # a closed pipe must not cost the files
         found.save(folder)
     for note in files.unused_columns():
         print(f"Note: {plain_text(note)}")
-    tables = [name for name in (EFFECTS, PREDICTIONS) if name in found.files]
-    print(f"\nWrote {folder / REPORT}, with {' and '.join(tables)} beside it.")
+    tables = [name for name in tables if name in found.files]
+    print(f"\nWrote {folder.path / REPORT}, with {' and '.join(tables)} beside it.")
     if MODEL in found.files:
-        print(f"To score new rows: relerr predict {shlex.quote(f'model={folder}')} data=FILE")
+        print(f"To score new rows: relerr predict {shlex.quote(f'model={folder.path}')} data=FILE")
     if found.model_note:
         print(plain_text(found.model_note))
     for name in (PREDICTIONS, MODEL):
-        if name not in found.files and (folder / name).exists():
+        if name not in found.files and (folder.path / name).exists():
             print(f"The {name} there is not from this run.")
+    if had_predictions and not (folder.path / PREDICTIONS).exists():
+        print(f"The {PREDICTIONS} there went with the earlier result that this one replaces.")
     if found.failure:
         raise RelerrError(f"{PREDICTIONS} was not written. {found.failure}")
     return 0

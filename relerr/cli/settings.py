@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from relerr.cli.words import list_value, mapping_value, single_value, split_words
 from relerr.core.errors import RelerrError
+from relerr.core.paths import new_output_dir
+from relerr.core.result_folder import ResultFolder
 from relerr.scoring.options import Options
 from relerr.tables.roles import ROLES
 
@@ -69,7 +71,8 @@ _DEFAULTS: Settings = {
 }
 # How a key's text is read, whichever command has the key.
 _LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
-_PATHS = ("data", "train", "predictions", "predict", "model", "out")
+_INPUTS = ("data", "train", "predictions", "predict")
+_PATHS = (*_INPUTS, "model", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),
     **{name: ("{ARM:X,...}", 1) for name, role in ROLES.items() if role.by_arm},
@@ -132,6 +135,11 @@ def source_of(settings: Settings, key: str) -> "Source | None":
         return None
     answers = settings.get(sheet_key), settings["encoding"], settings["decimal"]
     return Source(Path(settings[key]), *answers, sheet_key)
+
+
+def folder_of(settings: Settings, command: str) -> ResultFolder:
+    inputs = [Path(settings[key]) for key in _INPUTS if settings.get(key)]
+    return ResultFolder(Path(settings["out"] or new_output_dir(command)), inputs)
 
 
 def files_of(settings: Settings) -> "Files":

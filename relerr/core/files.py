@@ -1,17 +1,22 @@
 """Writing files so that a crash never leaves half of one."""
 
+import json
 import os
+import shutil
 import signal
 import threading
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from secrets import token_hex
+from typing import Any
 
 from relerr.core.errors import RelerrError
 
 PARTIAL_SUFFIX = ".partial"
+_TAIL_BYTES = 4096
 
+Content = str | bytes | Iterable[bytes]  # a long file may come in pieces
 FileState = tuple[tuple[Path, int], ...]
 
 
@@ -30,34 +35,82 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     write_together(path.parent, {path.name: content})
 
 
-def write_together(folder: Path, contents: Mapping[str, str | bytes | Iterable[bytes]]) -> None:
+def write_together(
+    folder: Path, contents: Mapping[str, Content], removed: Collection[str] = ()
+) -> None:
     """Write every file under a hidden name, then rename them all into place, in order.
 
-    A full disk or Ctrl-C leaves the folder's files all old or all new. A long file may come in
-    pieces.
+    The files named in `removed` go at the same time. A full disk, a file that cannot be replaced
+    or Ctrl-C leaves the folder's files all old or all new.
     """
-    partials = {name: folder / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}" for name in contents}
-    name = next(iter(contents), "")
+    names = [*contents, *removed]
+    fresh = {name: _hidden_path(folder) for name in contents}
+    # Nothing can fail after the last change, so its old file need not be kept.
+    spare = {name: _hidden_path(folder) for name in names[:-1] if os.path.lexists(folder / name)}
+    name = names[0]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
-            with partials[name].open("wb") as file:
-                content = content.encode() if isinstance(content, str) else content
-                file.writelines([content] if isinstance(content, bytes) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        with _interrupt_deferred():
-            for name, partial in partials.items():
-                partial.replace(folder / name)
+            _write(fresh[name], content)
+        for name, copy in spare.items():
+            _duplicate(folder / name, copy)
+        with _interrupt_deferred(), ExitStack() as undo:
+            for name in names:
+                if name in fresh:
+                    fresh[name].replace(folder / name)
+                else:
+                    (folder / name).unlink()
+                undo.callback(_put_back, spare.get(name), folder / name)
+            undo.pop_all()
     except OSError as error:
         raise WriteError(
-            f"Cannot write {folder / name}: {error.strerror or error}. "
-            "Choose a folder that is writable and has free space."
+            f"Cannot write {folder / name}: {error.strerror or error}. Close it if another program "
+            "has it open, or choose a folder that is writable and has free space."
         ) from error
     finally:
-        for partial in partials.values():
+        for path in (*fresh.values(), *spare.values()):
             with suppress(OSError):
-                partial.unlink()
+                path.unlink()
+
+
+def read_json_object(path: Path) -> dict[str, Any]:
+    """Empty for a list, and a ValueError for no JSON. A huge damaged file is not read through."""
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        if not file.read().rstrip(b" \t\r\n\0").endswith((b"}", b"]")):
+            raise ValueError("it does not end as JSON does")
+        file.seek(0)
+        try:
+            document = json.load(file)
+        except RecursionError as error:
+            raise ValueError("it is nested too deeply") from error
+    return document if isinstance(document, dict) else {}
+
+
+def _hidden_path(folder: Path) -> Path:
+    return folder / f".{token_hex(6)}{PARTIAL_SUFFIX}"  # short, as Windows limits a path's length
+
+
+def _write(path: Path, content: Content) -> None:
+    content = content.encode() if isinstance(content, str) else content
+    with path.open("wb") as file:
+        file.writelines([content] if isinstance(content, bytes) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _duplicate(path: Path, copy: Path) -> None:
+    try:
+        os.link(path, copy)
+    except OSError:  # some file systems have no links
+        shutil.copy2(path, copy, follow_symlinks=False)
+
+
+def _put_back(spare: Path | None, path: Path) -> None:
+    if spare is None:
+        path.unlink()
+    else:
+        spare.replace(path)
 
 
 @contextmanager

@@ -12,15 +12,13 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, RelerrWarning, cause_of, warn
-from relerr.core.files import write_together
 from relerr.core.formulas import Formula
+from relerr.core.result_folder import MODEL, ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, best_offers
 from relerr.decisions.terms import Terms
 from relerr.learners.member import Member, formula_effects
 from relerr.learners.model_files import (
-    MODEL,
-    check_model_folder,
     damaged,
     model_files,
     note_on_trust,
@@ -43,6 +41,7 @@ class Model:
     members: list[Member]
     terms: Terms
     id_column: str | None = None
+    selection_id: str | None = None  # ties it to the comparison that chose it
 
     @property
     def weights(self) -> dict[str, float]:
@@ -102,8 +101,7 @@ class Model:
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
         """Write the model into `folder`, which is returned, for `relerr.load_model` to open."""
         path = Path(folder).expanduser()
-        check_model_folder(path)
-        write_together(path, self.files())
+        ResultFolder(path).write(self.files())
         if note := note_on_trust(self.members):
             warn(note)
         return path
@@ -118,6 +116,7 @@ class Model:
             },
             "terms": asdict(self.terms),
             "id_column": self.id_column,
+            "selection_id": self.selection_id,
             "schema": self.schema.to_dict(),
         }
         return model_files(description, self.members)
@@ -190,7 +189,7 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
     if not isinstance(trust, bool | np.bool_):
         raise RelerrError(f"trust={trust!r} is not valid: give True or False.")
     path = Path(folder).expanduser()
-    path = path if path.is_file() and path.suffix == ".json" else path / MODEL
+    path = path if os.path.isfile(path) and path.suffix == ".json" else path / MODEL
     try:
         stored, members = read_model_files(path, trust)
         arms = stored["arms"]
@@ -200,6 +199,7 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
             members,
             Terms(**stored["terms"]),
             stored["id_column"],
+            stored.get("selection_id"),
         )
     except RelerrError:
         raise

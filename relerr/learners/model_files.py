@@ -7,8 +7,8 @@ its pickle is among the arrays, and is opened only on trust.
 import hashlib
 import io
 import json
-import os
 import pickle
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -19,13 +19,13 @@ import numpy as np
 from relerr import __version__
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, cause_of
-from relerr.core.files import WriteError
+from relerr.core.files import read_json_object
 from relerr.core.formulas import KINDS, Formula
+from relerr.core.result_folder import ARRAYS, FORMAT_OF, MODEL
 from relerr.learners.member import Member
 from relerr.tables.cells import listing
 
-FORMAT, FORMAT_VERSION = "relerr model", 1
-MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
+FORMAT_VERSION = 2
 _NAME_OF_KIND = {kind: name for name, kind in KINDS.items()}
 _LONGEST_INLINE_TEXT = 80
 
@@ -34,7 +34,7 @@ def model_files(description: Mapping[str, Any], members: Sequence[Member]) -> di
     """The contents of the two files. The `description` is all of a model but its members."""
     arrays: dict[str, Any] = {}
     document = {
-        "format": FORMAT,
+        "format": FORMAT_OF[MODEL],
         "format_version": FORMAT_VERSION,
         "relerr_version": __version__,
         **description,
@@ -67,19 +67,6 @@ def note_on_trust(members: Sequence[Member]) -> str | None:
         f"The learner {listing(pickled)} is saved as a pickle, so the model opens only with "
         "trust=true, and only where the same libraries are installed."
     )
-
-
-def check_model_folder(folder: Path) -> None:
-    """An earlier model may be replaced, but no other file."""
-    taken = [name for name in (MODEL, ARRAYS) if os.path.lexists(folder / name)]
-    try:
-        if taken:
-            _document(folder / MODEL)
-    except RelerrError as error:
-        raise WriteError(
-            f"{folder / taken[0]} exists and is not a model that relerr saved. Choose another "
-            "folder, or move that file."
-        ) from error
 
 
 def plain_label(label: Any) -> Any:
@@ -152,7 +139,10 @@ def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
             f"{FORMAT_VERSION}. Upgrade relerr."
         )
     try:
-        content = path.with_name(ARRAYS).read_bytes()
+        with path.with_name(ARRAYS).open("rb") as file:
+            is_archive = zipfile.is_zipfile(file)  # a huge damaged file must not be read
+            file.seek(0)
+            content = file.read() if is_archive else b""
     except OSError as error:
         raise damaged(path, f"{ARRAYS} beside it cannot be read: {error.strerror}") from error
     # Before anything is parsed: LightGBM ends the whole process on some damaged texts.
@@ -166,7 +156,7 @@ def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
 
 def _document(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(path.read_bytes())
+        document = read_json_object(path)
     except (FileNotFoundError, NotADirectoryError) as error:
         raise RelerrError(
             f"There is no saved model in {path.parent}. Give the folder that `relerr select` or "
@@ -174,9 +164,9 @@ def _document(path: Path) -> dict[str, Any]:
         ) from error
     except OSError as error:
         raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise damaged(path, "it is not valid JSON") from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if document.get("format") != FORMAT_OF[MODEL]:
         raise RelerrError(f"{path} is not a model that relerr saved. Give the model's folder.")
     return document
 

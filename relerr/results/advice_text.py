@@ -114,7 +114,7 @@ def _worse_than_nothing(estimates: Estimates) -> str | None:
             return None
         return no_use.format(simplest=_simplest(estimates, advice.simplest).noun)
     found = estimates.leaders_measure
-    if found is None or found.high >= 0 or estimates.leader == "constant":
+    if found is None or found.high >= 0 or estimates.leader in estimates.choice.constants:
         return None
     return no_use
 
@@ -137,7 +137,9 @@ def _blend_advice(estimates: Estimates) -> list[str]:
     if estimates.choice.use == "blend":
         source = _blend(estimates) if _worse_than_nothing(estimates) else "that blend"
         return [f"The effects come from {source}; the figures here are for {leader} alone."]
-    if leader == "ensemble":  # already a blend, which more averaging does not improve
+    if (
+        leader in estimates.choice.ensembles
+    ):  # already a blend, which more averaging does not improve
         return []
     return [
         f"While the lead is unclear, {_blend(estimates)} is likely to predict better than "

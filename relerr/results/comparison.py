@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from relerr.core.errors import RelerrError
+from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
@@ -174,7 +175,8 @@ class Comparison:
         Parameters
         ----------
         folder : path
-            An earlier comparison there is replaced, but no other file.
+            An earlier result there is replaced, with its tables, but no other file. The folder of a
+            selection with its saved model takes only another selection.
 
         Returns
         -------
@@ -182,7 +184,7 @@ class Comparison:
             The folder.
         """
         path = Path(folder).expanduser()
-        write_estimates(self._estimates, path)
+        write_estimates(self._estimates, ResultFolder(path))
         return path
 
     @classmethod

@@ -48,6 +48,9 @@ class Estimates:
     def from_flat(cls, flat: Mapping[str, Any]) -> "Estimates":
         """Each field goes to the record that has it."""
         rest, records = dict(flat), {}
+        if rest.get("fitted_here"):  # before format 4, a learner's name had to tell its kind
+            for key, name in (("constants", "constant"), ("ensembles", "ensemble")):
+                rest.setdefault(key, [name] if name in rest["candidates"] else [])
         for name, record in _RECORDS.items():
             own = [each.name for each in fields(record) if each.name in rest]
             records[name] = record(**{key: rest.pop(key) for key in own})

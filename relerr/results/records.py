@@ -210,11 +210,16 @@ class Choice:
     """What `select` adds. `fitted_here` is true if relerr fitted the candidates.
 
     `blend` has each learner's weight, and `use` says whether the blend or the leader predicts.
+    `constants` and `ensembles` name the learners of those kinds, whatever the user called them.
+    The model that was chosen has the same `selection_id`.
     """
 
     fitted_here: bool = False
     blend: dict[str, float] = field(default_factory=dict)
     use: str = "leader"
+    constants: list[str] = field(default_factory=list)
+    ensembles: list[str] = field(default_factory=list)
+    selection_id: str | None = None
 
     def weights_in_use(self, verdict: Verdict) -> dict[str, float]:
         if self.use == "blend":

@@ -1,15 +1,25 @@
 """A comparison's folder: result.json, pairs.csv and report.html."""
 
-import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from relerr import __version__
 from relerr.core.errors import RelerrError
-from relerr.core.files import WriteError, check_writable, write_together
+from relerr.core.files import WriteError, read_json_object
+from relerr.core.result_folder import (
+    EFFECTS,
+    FORMAT_OF,
+    MODEL,
+    PAIRS,
+    PREDICTIONS,
+    REPORT,
+    RESULT,
+    ResultFolder,
+    digest,
+)
 from relerr.decisions.advice import Advice
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
@@ -18,65 +28,56 @@ from relerr.results.frames import pairs_frame
 from relerr.results.records import Band, PairResult, Subgroup
 from relerr.results.summary import summary_text
 
-FORMAT = "relerr comparison"
-FORMAT_VERSION = 3
-RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
+FORMAT_VERSION = 4
 _DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner", "files")
 
 
-def check_destination(folder: Path) -> None:
-    """An earlier comparison may be replaced, but no other file."""
-    check_writable(folder)
-    taken = [name for name in (RESULT, PAIRS, REPORT) if os.path.lexists(folder / name)]
-    if taken:
-        try:
-            _document(folder / RESULT)
-        except RelerrError as error:
-            raise WriteError(
-                f"{folder / taken[0]} exists and is not from an earlier comparison. "
-                "Choose another folder, or move that file."
-            ) from error
+def check_destination(
+    folder: ResultFolder, is_selection: bool, further: Iterable[str] = ()
+) -> None:
+    """An earlier result may be replaced, but not so that its model is left with a stranger's."""
+    folder.check([RESULT, PAIRS, REPORT, *further])
+    if not is_selection and folder.document(RESULT).get("fitted_here") and folder.document(MODEL):
+        raise WriteError(
+            f"{folder.path} holds a saved model and the comparison that chose it, which would be "
+            "lost. Choose another folder."
+        )
 
 
 def write_estimates(
-    estimates: Estimates, folder: Path, further: Mapping[str, bytes] | None = None
+    estimates: Estimates, folder: ResultFolder, further: Mapping[str, bytes] | None = None
 ) -> None:
     """`further` maps the names of other files to their contents; all appear together."""
     from relerr.render.escaping import csv_text
     from relerr.results.page import report_page
 
-    check_destination(folder)
-    files = (recorded_files(folder) or {}) | {
-        name: digest(content) for name, content in (further or {}).items()
-    }
-    derived = (FORMAT, FORMAT_VERSION, __version__, estimates.verdict.winner, files)
+    further = further or {}
+    check_destination(folder, estimates.choice.fitted_here, further)
+    files = {name: digest(content) for name, content in further.items()}
+    if not further and _is_stored(estimates, folder):
+        files, outdated = folder.recorded(), []
+    else:
+        outdated = [name for name in (EFFECTS, PREDICTIONS) if name not in further]
+    derived = (FORMAT_OF[RESULT], FORMAT_VERSION, __version__, estimates.verdict.winner, files)
     document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | estimates.flat()
-    contents: dict[
-        str, str | bytes
-    ] = {  # result.json goes first, as it marks the folder as a comparison's
-        RESULT: json.dumps(document, indent=1, allow_nan=False, default=_fields) + "\n",
+    contents = {  # result.json goes first, as it marks the folder as a comparison's
+        RESULT: _as_json(document),
         PAIRS: csv_text(pairs_frame(estimates)),
         REPORT: report_page(estimates),
     }
-    write_together(folder, contents | dict(further or {}))
+    folder.write({**contents, **further}, outdated)
 
 
-def recorded_files(folder: Path) -> dict[str, str] | None:
-    """The `digest` of each further file that relerr wrote there. None if there is no record."""
-    try:
-        files = _document(folder / RESULT).get("files")
-    except RelerrError:
-        return None
-    return files if isinstance(files, dict) else None
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def chose_model(estimates: Estimates, folder: Path, selection_id: str | None) -> bool:
+    """Whether these estimates, from `folder`, are those of the selection that made its model."""
+    if selection_id is not None:
+        return estimates.choice.selection_id == selection_id
+    return ResultFolder(folder).is_recorded(MODEL)  # as the command of release 0.3.0 wrote them
 
 
 def read_estimates(path: Path) -> Estimates:
     """From a folder, or from its result.json."""
-    path = path / RESULT if path.is_dir() else path
+    path = path / RESULT if os.path.isdir(path) else path
     document = _document(path)
     if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise RelerrError(
@@ -89,6 +90,19 @@ def read_estimates(path: Path) -> Estimates:
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         raise RelerrError(f"{path} is damaged ({error}). Run the comparison again.") from error
     return estimates
+
+
+def _is_stored(estimates: Estimates, folder: ResultFolder) -> bool:
+    """Saving a selection again, for a newer page say, must not cost it its tables."""
+    try:
+        is_selection = estimates.choice.fitted_here
+        return is_selection and _as_json(read_estimates(folder.path)) == _as_json(estimates)
+    except RelerrError:
+        return False
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, indent=1, allow_nan=False, default=_fields) + "\n"
 
 
 def _fields(record: Any) -> dict[str, Any]:
@@ -131,11 +145,11 @@ def _estimates(values: dict[str, Any]) -> Estimates:
 
 def _document(path: Path) -> dict:
     try:
-        document = json.loads(path.read_bytes())
+        document = read_json_object(path)
     except OSError as error:
         raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise RelerrError(f"{path} is not valid JSON. Run the comparison again.") from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if document.get("format") != FORMAT_OF[RESULT]:
         raise RelerrError(f"{path} is not the result of a comparison.")
     return document

@@ -217,9 +217,9 @@ def _against_constant(estimates: Estimates) -> list[str]:
         return []
     if len(verdict.candidates) == 1:
         return [f"Its {estimates.criterion.measure.title} is {with_interval(own)}."]
-    has_constant = estimates.choice.fitted_here and "constant" in verdict.candidates
+    constants = set(estimates.choice.constants)
     is_worse = own is not None and own.high < 0
-    if has_constant and not is_worse and bool(beating) == ("constant" in verdict.best_set):
+    if constants and not is_worse and bool(beating) == bool(constants & set(verdict.best_set)):
         # That learner was fitted without each fold, so its test can fall on the other side.
         return ["Whether any candidate beats a constant effect is a close call."]
     if not beating:

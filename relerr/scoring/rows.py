@@ -73,7 +73,7 @@ def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -
 
 
 def decision_of(rows: CheckedRows, options: Options) -> Decision:
-    budget = None if options.budget in (None, 1) else options.budget
+    budget = None if options.budget is None or options.budget == 1 else float(options.budget)
     return Decision(1.0 if options.better == "higher" else -1.0, rows.cost, budget)
 
 

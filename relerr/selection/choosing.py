@@ -9,12 +9,16 @@ import pandas as pd
 from relerr.checks.learner_inputs import shortcomings
 from relerr.comparison.analysis import analyse
 from relerr.core.arrays import Array
+from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
 from relerr.core.seeds import derive_seed
 from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Candidate
+from relerr.learners.ensemble import Ensemble
 from relerr.learners.member import Member
 from relerr.learners.model import Model
+from relerr.learners.quick import Constant
+from relerr.results.estimates import Estimates
 from relerr.results.records import Choice
 from relerr.scoring.folds import folds_of
 from relerr.scoring.options import Options
@@ -50,12 +54,10 @@ def choose(
     scored = score_rows(rows, train, options)
     names, factors = [each.name for each in fits.learners], _factors(fits, rows, options)
     estimates = analyse(names, rows, train, options, [*notes, *learner_notes], factors, scored)
-    best_set = estimates.verdict.best_set
-    blend = blend_of(fits.learners, best_set, rows, scored.scores, options.judged_by)
-    choice = Choice(fitted_here=True, blend=blend, use=use)
+    choice = _choice(fits.learners, estimates, rows, scored, use)
 
     weights = choice.weights_in_use(estimates.verdict)
-    model = _refitted(fits.learners, weights, given, rows, options)
+    model = _refitted(fits.learners, weights, given, rows, options, choice.selection_id)
     if isinstance(model, Failure):
         warnings.append(model.cause)
     levelled = None if options.budget is None else _levelled(weights, rows, scored)
@@ -95,6 +97,26 @@ def _factors(fits: CrossFit, rows: CheckedRows, options: Options) -> Array | Non
     return variance_factors(fits.probed, None if rows.weights is None else rows.weights[fits.probe])
 
 
+def _choice(
+    learners: list[NamedLearner],
+    estimates: Estimates,
+    rows: CheckedRows,
+    scored: ScoredRows,
+    use: str,
+) -> Choice:
+    found = [use, estimates.settings, estimates.basis, estimates.verdict, estimates.worth.models]
+    return Choice(
+        fitted_here=True,
+        blend=blend_of(
+            learners, estimates.verdict.best_set, rows, scored.scores, estimates.criterion
+        ),
+        use=use,
+        constants=[each.name for each in learners if isinstance(each.template, Constant)],
+        ensembles=[each.name for each in learners if isinstance(each.template, Ensemble)],
+        selection_id=fingerprint(found),
+    )
+
+
 def _levelled(weights: Mapping[str, float], rows: CheckedRows, scored: ScoredRows) -> Array:
     """The chosen model's out-of-fold effects, without the folds' own levels."""
     differ, total = scored.differ_by(rows.folds), np.zeros(rows.predictions.shape[1:])
@@ -111,6 +133,7 @@ def _refitted(
     given: LearnerRows,
     rows: CheckedRows,
     options: Options,
+    selection_id: str | None,
 ) -> Model | Failure:
     """The learners that have weight, fitted on all the rows."""
     members = []
@@ -122,4 +145,4 @@ def _refitted(
                 f"{fitted.cause}"
             )
         members.append(Member(learner.name, weights[learner.name], fitted))
-    return Model(rows.schema, rows.arms, members, terms_of(rows, options))
+    return Model(rows.schema, rows.arms, members, terms_of(rows, options), None, selection_id)

@@ -54,7 +54,7 @@ def test_it_writes_an_effect_for_every_row_in_order_and_predicts_new_ones(call, 
     assert predictions.to_numpy() == pytest.approx(np.array([[-1, 3], [1, -2]]))
 
     code, printed = run(call, "treated=mail", "ignore=[who]")
-    assert (code, "not from this run" in printed) == (0, True)
+    assert (code, "went with the earlier result" in printed) == (0, True)
     written = pd.read_csv("out/effects.csv")
     assert list(written) == ["row", "effect", "fold", "treat"]
     assert (written.effect.isna() == ((table.arm == "call") | table.y.isna())).all()
@@ -175,7 +175,7 @@ def test_an_own_learner_needs_trust_and_one_that_cannot_be_saved_costs_no_result
     )
     Path("locked.yaml").write_text("_target_: locked.Locked\n")
     code, printed = run(call, "id=who", "learners=[locked.yaml]", "predict=new.csv")
-    assert code == 0 and "No model was saved" in printed and "not from this run" in printed
+    assert code == 0 and "No model was saved" in printed and "went with the earlier result" in printed
     assert len(pd.read_csv("out/predictions.csv")) == 2
 
 

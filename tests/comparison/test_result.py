@@ -21,7 +21,7 @@ def test_saved_files_read_back_and_names_stay_text(study, tmp_path):
     assert_frame_equal(loaded.pairs, result.pairs, check_exact=True)
     assert loaded.summary() == result.summary() and "\x1b" not in result.summary()
     document = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
-    assert (document["format_version"], document["candidates"]) == (3, NAMES)
+    assert (document["format_version"], document["candidates"]) == (4, NAMES)
     table = pd.read_csv(tmp_path / "pairs.csv")
     assert table["second"][0] == "'=1+1"
     assert table["delta"].tolist() == pytest.approx(result.pairs["delta"].tolist())
@@ -50,7 +50,7 @@ def test_saving_replaces_an_earlier_comparison_but_no_other_file(study, tmp_path
     [
         ('{"format": "rel', "not valid JSON"),
         ("[]", "not the result of a comparison"),
-        ('{"format": "relerr comparison", "format_version": 4}', "Upgrade relerr"),
+        ('{"format": "relerr comparison", "format_version": 99}', "Upgrade relerr"),
         ('{"format": "relerr comparison", "format_version": 1}', "damaged"),
     ],
 )

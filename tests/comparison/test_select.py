@@ -386,9 +386,9 @@ def test_an_ensemble_counts_three_times_in_a_blend_and_needs_none_when_it_leads(
 
     weights = faint_trial({"a": FixedEnsemble(0.15), "b": Fixed(0.15)}, use="blend").weights
     assert weights == pytest.approx({"a": 0.75, "b": 0.25})
-    for name, advised in (("ensemble", False), ("mine", True)):
-        chosen = faint_trial({name: Fixed(0.15), "other": Fixed(0.01)}, level=0.999)
-        assert chosen.leader == name and ("use=blend" in chosen.summary()) == advised
+    for name, kind in (("mine", FixedEnsemble), ("ensemble", Fixed)):  # the name plays no part
+        chosen = faint_trial({name: kind(0.15), "other": Fixed(0.01)}, level=0.999)
+        assert chosen.leader == name and ("use=blend" in chosen.summary()) == (kind is Fixed)
 
 
 def test_a_blend_of_harmful_learners_is_not_advised():

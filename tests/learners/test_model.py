@@ -13,13 +13,13 @@ from sklearn.linear_model import LinearRegression
 import relerr
 from relerr import RelerrError, RelerrWarning
 from relerr.core.formulas import KINDS, formula_of
+from relerr.core.result_folder import ARRAYS, MODEL
 from relerr.core.sample import Sample
 from relerr.decisions.allocation import arms_within, best_offers
 from relerr.decisions.policy import policy_value
 from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.scores import sample_scores
-from relerr.learners.model_files import ARRAYS, MODEL
 from relerr.nuisance.protocol import Nuisances
 from relerr.nuisance.stack.outcome import FAMILIES
 from relerr.nuisance.stack.sizes import capacity_for
@@ -95,7 +95,7 @@ def test_a_users_own_learner_opens_only_on_trust(tmp_path, monkeypatch):
     [
         (MODEL, lambda text: text[:-40], "is damaged"),
         (MODEL, lambda text: text.replace(b'"higher"', b'"lower"'), "has changed since"),
-        (MODEL, lambda text: text.replace(b'"format_version": 1', b'"format_version": 2'), "Upgr"),
+        (MODEL, lambda text: text.replace(b'"format_version": ', b'"format_version": 9'), "Upgr"),
         (MODEL, lambda _: b"[]", "not a model that relerr saved"),
         (MODEL, None, "no saved model"),
         (ARRAYS, lambda content: content[:-40], "has changed since"),

@@ -12,7 +12,8 @@ from sklearn.linear_model import Ridge
 
 import relerr
 from relerr.batch.inputs import Files
-from relerr.batch.selection import PREDICTIONS, select_files
+from relerr.batch.selection import select_files
+from relerr.core.result_folder import PREDICTIONS
 from relerr.scoring.options import Options
 from relerr.tables import identifiers
 from relerr.tables.checking import check_rows
