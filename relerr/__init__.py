@@ -3,12 +3,12 @@
 The names in ``__all__`` are the whole public Python interface; submodules are internal.
 """
 
-import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from relerr.compat.old_paths import keep_old_paths
 from relerr.core.errors import RelerrError, RelerrWarning
+from relerr.core.warning_filters import filters_kept
 
 if TYPE_CHECKING:
     from relerr.comparison.api import compare
@@ -57,7 +57,7 @@ keep_old_paths()
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'relerr' has no attribute {name!r}")
-    with warnings.catch_warnings():  # libraries add filters as they load
+    with filters_kept():  # libraries add filters as they load
         return getattr(import_module(_MODULE_OF[name]), name)
 
 

@@ -1,10 +1,9 @@
 """Rows and predictions that stand in files. A mistyped name is refused before any model loads."""
 
-import warnings
-
 import pyarrow as pa
 
 from relerr.core.errors import RelerrWarning
+from relerr.core.warning_filters import muted
 from relerr.tables.column_names import ColumnNames, check_names
 from relerr.tables.file_rows import evaluation_rows, training_rows
 from relerr.tables.files import Source, open_table
@@ -55,7 +54,7 @@ class Files:
         train = None
         if self.train is not None:
             train = training_rows(self.train, self.named, rows.schema, stream)
-            with warnings.catch_warnings(action="ignore", category=RelerrWarning):  # shown later
+            with muted(RelerrWarning):  # shown later
                 train = as_training(train, rows)
         pa.default_memory_pool().release_unused()  # Arrow would keep the cells' memory for itself
         files = filter(None, (self.data, self.predictions, self.train))

@@ -1,6 +1,5 @@
 """A file of new rows scored by a model, chunk by chunk, and the table that this gives."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import CACHED_ROWS, Array
-from relerr.core.errors import RelerrError, RelerrWarning
+from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.result_folder import PREDICTIONS, ResultFolder
 from relerr.core.threads import public_call
@@ -81,14 +80,13 @@ class NewRows:
             return model.effects_by_arm(frame), costs
 
         jobs = min(worker_count(jobs), _MOST_JOBS)
-        with warnings.catch_warnings(action="ignore", category=RelerrWarning):  # we have our own
-            for part, costs in parallel_map(score, self._chunks(), jobs, label="Scoring"):
-                rows = slice(start, start := start + part.shape[1])
-                effects[:, rows] = part
-                if costs is not None:
-                    offers.arm[rows], offers.benefit[rows] = best_offers(
-                        terms.net_benefits(part, costs)
-                    )
+        for part, costs in parallel_map(score, self._chunks(), jobs, label="Scoring"):
+            rows = slice(start, start := start + part.shape[1])
+            effects[:, rows] = part
+            if costs is not None:
+                offers.arm[rows], offers.benefit[rows] = best_offers(
+                    terms.net_benefits(part, costs)
+                )
         return effects, None if self.why_undecided else arms_within(offers, terms.budget)
 
     def text(self, effects: Array, arm: Array | None) -> Iterator[bytes]:

@@ -1,6 +1,7 @@
 """What a ``relerr run`` command line asks for: its settings and their folders."""
 
 import logging
+import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,9 @@ from relerr.core.result_folder import check_outside
 from relerr.experiments.setting import OPERATIONAL_KEYS, Setting, choose_device
 from relerr.experiments.store import claim_run, claim_sweep
 
-_LONGEST_FOLDER_NAME = 120
+# Windows allows a path 260 characters, so a name that is too long is cut well short.
+_LONGEST_FOLDER_NAME, _CUT_FOLDER_NAME = 100, 40
+_FORMER_FOLDER_NAME = 120
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +82,7 @@ def plan_points(points: list[Point], folder: str | None = None) -> Plan:
     settings, overrides = [], []
     for point, config in zip(points, configs, strict=True):
         varied = {key: value for key, value in point.varied.items() if key not in OPERATIONAL_KEYS}
-        setting = checked_setting(config | {"out": str(out)}, out / _folder_name(varied), varied)
+        setting = checked_setting(config | {"out": str(out)}, _folder_in(out, varied), varied)
         if setting not in settings:
             settings.append(setting)
             overrides.append(point.overrides)
@@ -90,7 +93,16 @@ def plan_points(points: list[Point], folder: str | None = None) -> Plan:
     return plan
 
 
-def _folder_name(varied: dict[str, str]) -> str:
+def _folder_in(out: Path, varied: dict[str, str]) -> Path:
+    """A sweep that release 0.3.0 began goes on in its folders, whose names were longer."""
+    former = out / _folder_name(varied, _FORMER_FOLDER_NAME, _FORMER_FOLDER_NAME)
+    return former if os.path.isdir(former) else out / _folder_name(varied)
+
+
+def _folder_name(
+    varied: dict[str, str], longest: int = _LONGEST_FOLDER_NAME, cut: int = _CUT_FOLDER_NAME
+) -> str:
     name = ",".join(f"{key}={value}" for key, value in sorted(varied.items()))
-    safe = re.sub(r"[^\w.=,+-]", "_", name)[:_LONGEST_FOLDER_NAME]
+    safe = re.sub(r"[^\w.=,+-]", "_", name)
+    safe = safe if len(safe) <= longest else safe[:cut]
     return name if safe == name else f"{safe}_{fingerprint(name)[:6]}"

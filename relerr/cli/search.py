@@ -1,6 +1,7 @@
 """``relerr search``: tune an estimator over stated ranges, and confirm the choice."""
 
 import json
+import math
 import shlex
 from dataclasses import replace
 from difflib import get_close_matches
@@ -20,7 +21,7 @@ from relerr.cli.overrides import (
 )
 from relerr.cli.plan import Plan, output_folder, plan_points
 from relerr.cli.report import never_worked, report_folder
-from relerr.cli.words import single_value
+from relerr.cli.words import path_value, single_value
 from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.core.paths import CONF_DIR, new_output_dir
 from relerr.experiments.search import check_range, confirmation_folder, draw_settings, load_search
@@ -100,7 +101,7 @@ def _split(arguments: list[str]) -> tuple[dict[str, str], list[str]]:
         if key == "shard":
             raise RelerrError("A search needs all its shards: give shards= alone, without shard=.")
         if key in own:
-            own[key] = single_value(value)
+            own[key] = path_value(value) if key in ("out", "ranges") else single_value(value)
         elif get_close_matches(key, ("ranges", "settings", "confirm"), cutoff=0.8):
             raise unknown_name("key", key, own)
         else:
@@ -153,11 +154,13 @@ def _labels(ranges: dict[str, Any], count: int, seed: int) -> list[dict[str, str
 
 
 def _as_typed(value: Any) -> str:
-    """A value in Hydra's grammar, which is JSON's but for the keys of a mapping."""
+    """A value in Hydra's grammar, which is JSON's but for a mapping's keys, inf and nan."""
     if isinstance(value, dict):
         return "{" + ",".join(f"{key}:{_as_typed(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{','.join(map(_as_typed, value))}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
     return quoted(value) if isinstance(value, str) else json.dumps(value)
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from relerr.cli.words import list_value, mapping_value, single_value, split_words
+from relerr.cli.words import list_value, mapping_value, path_value, single_value, split_words
 from relerr.core.errors import RelerrError
 from relerr.core.paths import new_output_dir
 from relerr.core.result_folder import ResultFolder
@@ -174,7 +174,7 @@ def _value(key: str, text: str, default: Any) -> Any:
     if not text.strip():
         raise RelerrError(f"{key}= has no value. Give one, or leave the setting out.")
     if key in _PATHS:
-        return os.path.expanduser(text if os.path.exists(text) else single_value(text))
+        return os.path.expanduser(path_value(text))
     # Under an ASCII locale, Python hands accents over as undecoded bytes.
     text = text.encode(errors="surrogateescape").decode(errors="replace")
     if key in _MAPPINGS and text.lstrip().startswith("{"):

@@ -1,5 +1,6 @@
 """key=value words as people type them. Hydra's quotes and escapes work; nothing is interpolated."""
 
+import os
 import re
 from collections.abc import Collection
 from typing import Any
@@ -12,6 +13,8 @@ _PAIR = re.compile(
     r"""(?P<name>(['"])(?:\\.|(?!\2)[^\\])*\2\s*|(?!['"])(?:\\.|[^:\\])*):(?P<value>.*)""",
     re.DOTALL,
 )
+_ESCAPE = re.compile(r"\\([ ,=:()\[\]{}]|\$(?=\{))")
+_WINDOWS_START = re.compile(r"([A-Za-z]:|\.{1,2}|~)\\")
 _OPENING, _CLOSING = "([{", ")]}"
 
 
@@ -46,11 +49,18 @@ def _is_open(text: str) -> bool:
 
 
 def single_value(text: str) -> str:
+    """Without its quotes or escapes. What has other backslashes is a Windows path, and stays."""
     quoted = _QUOTED.fullmatch(text)
     if quoted:
         return re.sub(r"""\\(['"]|\$(?=\{))""", r"\1", quoted[2])
-    # Any other backslash stays, as in a Windows path.
-    return re.sub(r"\\([ ,=:()\[\]{}]|\$(?=\{))", r"\1", text)
+    is_path = _WINDOWS_START.match(text) or "\\" in _ESCAPE.sub("", text)
+    return text if is_path else _ESCAPE.sub(r"\1", text)
+
+
+def path_value(text: str) -> str:
+    """On Windows every backslash parts two folders, as in runs\\(new)."""
+    is_literal = os.path.exists(text) or (os.sep == "\\" and not _QUOTED.fullmatch(text))
+    return text if is_literal else single_value(text)
 
 
 def list_value(key: str, text: str) -> list[str]:

@@ -1,6 +1,5 @@
 """Independent pieces of work, through joblib, so that any of its backends can run them."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 
 from relerr.core.errors import require
 from relerr.core.threads import one_thread
+from relerr.core.warning_filters import muted
 
 Result = TypeVar("Result")
 _SECONDS_BEFORE_A_BAR = 2
@@ -74,13 +74,12 @@ def parallel_map(
     )
     # Bound, not passed: joblib would put a large argument on one Dask worker, and lose it with it.
     tasks: Any = ((partial(_on_one_thread, function, *call), (), {}) for call in calls)
-    # The outer limit keeps one thread's exit from lifting the limit under another.
-    with one_thread():
+    with one_thread():  # held throughout, so that the limit is not lifted between the calls
         results = pool(tasks)
         try:
             yield from with_progress(results, label, total)
         finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib laments the cancelled calls
+            with muted():  # joblib laments the cancelled calls
                 results.close()
 
 

@@ -6,9 +6,9 @@ find a pattern in any table. The rule is valued by growing it again without each
 applying each such tree to the fold that it has not seen.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -22,6 +22,8 @@ _MOST_COLUMNS = 6  # those whose best single split is strongest
 _PENALTY, _LEAST_PENALTY, _DEPTH_PENALTY = 0.8, 0.2, 0.3
 _LEAST_SHARE, _FEWEST_ROWS = 0.01, 20  # of a leaf
 _BUDGET_STEPS = 200
+# These keep the search to a few hundred MB, whatever the numbers of arms and labels.
+_MOST_SEARCHED_SUMS, _MOST_KEPT_SUMS = 1_500_000, 4_000_000
 _SHARE, _SQUARES, _BENEFITS = 0, 1, slice(2, None)  # the sums that are kept for each set of rows
 
 
@@ -54,46 +56,76 @@ def grow_trees(
     `benefits` has a row per treated arm, of each row's part in the mean net benefit. `shares` are
     the rows' parts in the budget, and sum to 1.
     """
-    count = int(folds.max()) + 1
     values = np.vstack([shares, np.mean(benefits**2, axis=0), benefits])
+    sums, every = _Sums(columns, values, folds), np.arange(folds.max() + 1)
+    without_each = [_grow(sums, np.delete(every, fold), budget) for fold in every]
+    return _grow(sums, every, budget), without_each
 
-    @cache
-    def sums(*which: int) -> Array:
-        """Axes: the kind of sum, the fold, and the bins of each of these columns."""
-        cell, shape = folds.astype(np.intp), [count]
+
+class _Sums:
+    """Of each row of `values`, by fold and by the bins of some columns."""
+
+    def __init__(self, columns: Sequence[Binned], values: Array, folds: Array) -> None:
+        self.columns, self.values, self._folds = columns, values, folds.astype(np.intp)
+        self._kept: dict[tuple[int, ...], Array] = {}
+        self._room = _MOST_KEPT_SUMS
+
+    def of(self, used: Array, *which: int, kinds: slice = slice(None)) -> Array:
+        """Over the `used` folds. The axes are the kind of sum, and each of these columns' bins."""
+        shape = [self._folds.max() + 1, *(self.columns[index].count for index in which)]
+        size = len(self.values) * math.prod(shape)
+        if which not in self._kept and size <= self._room:
+            self._kept[which] = self._by_fold(self.values, which, shape)
+            self._room -= size
+        if which in self._kept:
+            return self._kept[which][kinds, used].sum(axis=1)
+        return self._by_fold(self.values[kinds], which, shape)[:, used].sum(axis=1)
+
+    def _by_fold(self, values: Array, which: tuple[int, ...], shape: list[int]) -> Array:
+        cell = self._folds
         for index in which:
-            cell = cell * columns[index].count + columns[index].codes
-            shape.append(columns[index].count)
-        return np.array([np.bincount(cell, each, np.prod(shape)).reshape(shape) for each in values])
+            cell = cell * self.columns[index].count + self.columns[index].codes
+        return np.array([np.bincount(cell, row, math.prod(shape)).reshape(shape) for row in values])
 
-    def grow(used: Array) -> Tree:
-        def used_sums(*which: int) -> Array:
-            return sums(*which)[:, used].sum(axis=1)
 
-        total = used_sums()
-        least = total[_SHARE] * max(_LEAST_SHARE, _FEWEST_ROWS / len(shares))
-        margins = [used_sums(index) for index in range(len(columns))]
-        splits = [_splits(*each, least) for each in zip(columns, margins, strict=True)]
-        strengths = [
-            _strength(margin @ masks.T, total)
-            for margin, masks in zip(margins, splits, strict=True)
-        ]
-        kept = sorted(np.argsort(strengths)[::-1][:_MOST_COLUMNS].tolist())
-        choices = [(index, mask) for index in kept for mask in splits[index]]
-        if not choices:
-            return _Search(total[:, None, None], least, budget).best([])
-        blocks = {(a, a): margins[a][:, None] * np.eye(columns[a].count) for a in kept}
+def _grow(sums: _Sums, used: Array, budget: float | None) -> Tree:
+    columns, total = sums.columns, sums.of(used)
+    kinds, rows = sums.values.shape
+    least = total[_SHARE] * max(_LEAST_SHARE, _FEWEST_ROWS / rows)
+    margins = [sums.of(used, index) for index in range(len(columns))]
+    splits = [_splits(*each, least) for each in zip(columns, margins, strict=True)]
+    strengths = [
+        _strengths(margin @ masks.T, total) for margin, masks in zip(margins, splits, strict=True)
+    ]
+    kept = sorted(
+        np.argsort([each.max(initial=0) for each in strengths])[::-1][:_MOST_COLUMNS].tolist()
+    )
+    most = _most_per_column([len(splits[index]) for index in kept], kinds)
+    tried = {
+        at: splits[at][np.sort(np.argsort(-strengths[at], kind="stable")[:most])] for at in kept
+    }
+    choices = [(index, mask) for index, masks in tried.items() for mask in masks]
+    if not choices:
+        return _Search(total[:, None, None], least, budget).best([])
+    masks = block_diag(*tried.values()).astype(np.float64)
+    # The first split keeps every row, which makes shallower trees part of the search.
+    masks = np.vstack([np.arange(masks.shape[1]) < columns[kept[0]].count, masks])
+    both = np.empty((kinds, len(masks), len(masks)))
+    for kind in range(kinds):  # one at a time, as a table of all the bins can be large
+        blocks = {(a, a): np.diag(margins[a][kind]) for a in kept}
         for a, b in combinations(kept, 2):
-            blocks[a, b] = used_sums(a, b)
-            blocks[b, a] = blocks[a, b].transpose(0, 2, 1)
-        masks = block_diag(*(splits[index] for index in kept))
-        # The first split keeps every row, which makes shallower trees part of the search.
-        masks = np.vstack([np.arange(masks.shape[1]) < columns[kept[0]].count, masks])
-        table = np.block([[blocks[a, b] for b in kept] for a in kept])
-        return _Search(masks @ table @ masks.T, least, budget).best(choices)
+            [blocks[a, b]] = sums.of(used, a, b, kinds=slice(kind, kind + 1))
+            blocks[b, a] = blocks[a, b].T
+        both[kind] = masks @ np.block([[blocks[a, b] for b in kept] for a in kept]) @ masks.T
+    return _Search(both, least, budget).best(choices)
 
-    every = np.arange(count)
-    return grow(every), [grow(np.delete(every, fold)) for fold in every]
+
+def _most_per_column(counts: list[int], kinds: int) -> int:
+    """How many of its strongest splits each column may bring, as the search tries every two."""
+    room, most = math.isqrt(_MOST_SEARCHED_SUMS // kinds), max(counts, default=0)
+    while sum(min(count, most) for count in counts) > room:
+        most -= 1
+    return most
 
 
 def _splits(column: Binned, sums: Array, least: float) -> Array:
@@ -110,15 +142,15 @@ def _splits(column: Binned, sums: Array, least: float) -> Array:
         leading = places[:, None] <= np.arange(gaps)[:, None]
         masks = seen & np.vstack([np.eye(column.count, dtype=bool), *leading])
     inside = masks @ shares
-    return masks[(inside >= least) & (shares.sum() - inside >= least)].astype(np.float64)
+    return masks[(inside >= least) & (shares.sum() - inside >= least)]
 
 
-def _strength(sides: Array, total: Array) -> float:
-    """By how many standard errors the benefit differs across the best of these splits."""
+def _strengths(sides: Array, total: Array) -> Array:
+    """By how many standard errors the benefit differs across each of these splits."""
     part = sides[_SHARE] / total[_SHARE]
     excess = sides[_BENEFITS] - part * total[_BENEFITS, None]
     variance = (1 - part) ** 2 * sides[_SQUARES] + part**2 * (total[_SQUARES] - sides[_SQUARES])
-    return float(np.max(np.abs(excess) / np.sqrt(np.maximum(variance, 1e-300)), initial=0))
+    return np.max(np.abs(excess) / np.sqrt(np.maximum(variance, 1e-300)), axis=0)
 
 
 class _Search:

@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from relerr.core.arrays import Array
 from relerr.core.boosters import boosted_trees
-from relerr.core.formulas import Activation, Formula, Sum, Trees, constant, linear
+from relerr.core.formulas import Activation, Columns, Formula, Join, Sum, Trees, constant, linear
 
 _MOST_TREES = 300
 _PATIENCE = 15
@@ -122,13 +122,13 @@ def _interact(rows: Array) -> Array:
 def interacted_effect(model: Pipeline) -> Formula:
     """The effect that a fitted `interacted_model` implies."""
     width = model[-1].linear_.n_features_in_ // 2
-    arms = []
-    for arm in (0, 1):
-        rows = np.eye(width + 1, width + 2, k=-1)  # a row of zeros, then a 1 in each covariate
-        rows[:, -1] = arm
-        origin, *units = _interact(rows)
-        arms.append(linear(units - origin, origin).then(model[-1].formula()).times(2 * arm - 1))
-    return Sum(arms)
+    covariates = Columns(np.arange(width))
+
+    def mean(treatment: float) -> Formula:
+        rows = [covariates, covariates.times(treatment), constant(_UNSHRUNK_SCALE * treatment)]
+        return Join(rows).then(model[-1].formula())
+
+    return Sum([mean(-0.5).times(-1), mean(0.5)])
 
 
 class BoostedLogistic(ClassifierMixin, _Boosted):

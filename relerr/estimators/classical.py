@@ -1,6 +1,5 @@
 """The five baselines from econml, which is imported only when one is fitted."""
 
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +20,10 @@ from relerr.core.formulas import (
 )
 from relerr.core.sample import Sample
 from relerr.core.threads import one_thread
+from relerr.core.warning_filters import muted
 from relerr.estimators.base import ScaledEstimator
+
+_UNITS_AT_ONCE = 100  # all the unit vectors of a wide table would take gigabytes
 
 
 class _FromEconml(ScaledEstimator):
@@ -31,7 +33,7 @@ class _FromEconml(ScaledEstimator):
         self._model = self._build(sample)
         # The rows and settings are checked already, and every inner fit would check them again.
         unchecked = config_context(assume_finite=True, skip_parameter_validation=True)
-        with warnings.catch_warnings(action="ignore"), one_thread(), unchecked:
+        with muted(), one_thread(), unchecked:
             self._fit_model(sample)
 
     def _fit_model(self, sample: Sample) -> None:
@@ -40,7 +42,7 @@ class _FromEconml(ScaledEstimator):
         fit_effect(self._model, sample, copy=False)
 
     def _effect(self, covariates: Array) -> Array:
-        with warnings.catch_warnings(action="ignore"), one_thread():
+        with muted(), one_thread():
             return self._model.effect(covariates).reshape(-1)
 
     @abstractmethod
@@ -74,8 +76,12 @@ class _Dml(_FromEconml):
     def _formula(self) -> Formula:
         """For a linear effect."""
         width = len(self._covariate_scaling.mean)
-        origin, *units = self._effect(np.eye(width + 1, width, k=-1))
-        return linear(units - origin, origin)
+        [origin] = self._effect(np.zeros((1, width)))
+        at_units = [
+            self._effect(np.eye(min(_UNITS_AT_ONCE, width - first), width, k=first))
+            for first in range(0, width, _UNITS_AT_ONCE)
+        ]
+        return linear(np.concatenate(at_units) - origin, origin)
 
     def _first_stage(self, sample: Sample) -> dict[str, Any]:
         from relerr.estimators.base_learners import BoostedLogistic, BoostedRidge, KnownPropensity

@@ -1,7 +1,6 @@
 """A fitted model that scores new rows and says whom to treat, with or without its learners."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from relerr.core.errors import RelerrError, RelerrWarning, cause_of, warn
 from relerr.core.formulas import Formula
 from relerr.core.result_folder import MODEL, ResultFolder
 from relerr.core.threads import public_call
+from relerr.core.warning_filters import muted
 from relerr.decisions.allocation import arms_within, best_offers
 from relerr.decisions.terms import Terms
 from relerr.learners.member import Member, formula_effects
@@ -88,7 +88,7 @@ class Model:
         """
         terms, given = self.terms.with_budget(budget), None if X is None else as_frame(X)
         if warning := terms.budget_warning(1 if given is None else len(given)):
-            warn(warning)  # first, as the check of the rows silences later warnings
+            warn(warning)
         frame = self._checked(given)
         if isinstance(X, pd.DataFrame):
             for each in cost.values() if isinstance(cost, Mapping) else [cost]:
@@ -130,7 +130,8 @@ class Model:
                 if isinstance(member.predictor, Formula):
                     effects = formula_effects(member.predictor, matrix)
                 else:
-                    effects = member.predictor(matrix, self.schema.as_given(frame))
+                    with muted(RelerrWarning):  # an Ensemble would tell of the new rows again
+                        effects = member.predictor(matrix, self.schema.as_given(frame))
             except MemoryError:
                 raise
             except Exception as error:
@@ -150,7 +151,6 @@ class Model:
             raise RelerrError("This model was fitted with covariates: give them as X.")
         frame = pd.DataFrame(index=range(1)) if X is None else as_frame(X)
         warn_of_departures(self.schema, frame)
-        warnings.simplefilter("ignore", RelerrWarning)  # an Ensemble would tell the same again
         return frame
 
     def __repr__(self) -> str:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import io
-import warnings
 from typing import TYPE_CHECKING, Any
 
+from relerr.core.warning_filters import muted
 from relerr.render.escaping import plain_text
 
 if TYPE_CHECKING:
@@ -78,7 +78,6 @@ def pdf_bytes(figure: Figure) -> bytes:
 
 def _saved(figure: Figure, **options: Any) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
+    with muted(UserWarning):  # of glyphs that the font lacks
         figure.savefig(buffer, **options)
     return buffer.getvalue()

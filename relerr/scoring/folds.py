@@ -1,6 +1,5 @@
 """The folds in which predictions are made: dealt here, or given by the user in any usual form."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from numbers import Integral
@@ -12,6 +11,7 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require
 from relerr.core.folds import deal_folds, unit_codes
 from relerr.core.seeds import derive_seed
+from relerr.core.warning_filters import muted
 from relerr.tables.cells import label_codes
 from relerr.tables.containers import as_column
 from relerr.tables.rows import CheckedRows
@@ -103,7 +103,7 @@ def _cluster_values(clusters: Any) -> Array:
 
 def _splits(splitter: Any, arms: Array, groups: Array | None, subject: str) -> list[Any]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # KFold tells that it ignores groups
+        with muted():  # KFold tells that it ignores groups
             return list(islice(splitter.split(arms[:, None], arms, groups), _MOST_FOLDS + 1))
     except Exception as error:
         needs_groups = groups is None and "group" in str(error).lower()

@@ -1,8 +1,7 @@
 """Every learner fitted without each fold in turn, and the chosen ones on all the rows."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from relerr.core.folds import subsample
 from relerr.core.formulas import Formula, Join, NoFormulaError, constant
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
+from relerr.core.warning_filters import muted
 from relerr.estimators.adapter import FittedEffect, fit_effect, seeded_globals
 from relerr.estimators.routing import counts_columns, picks_columns
 from relerr.learners.member import formula_effects
@@ -113,12 +113,8 @@ def cross_fit(
         own = replace(given, table=None) if ours else given
         calls = [(learners[at], own, folds == labels[fold], probe, seed) for at, fold in fits]
         prefer = "threads" if ours or jobs is None else "processes"
-        # Our learners mute their libraries' warnings, which threads cannot do each for itself.
-        with warnings.catch_warnings(action="ignore" if ours else None):
-            results = list(
-                parallel_map(_fit_fold, calls, jobs, label="Fitting", prefer=prefer, remote=True)
-            )
-        for (place, fold), result in zip(fits, results, strict=True):
+        results = parallel_map(_fit_fold, calls, jobs, label="Fitting", prefer=prefer, remote=True)
+        for (place, fold), result in zip(fits, list(results), strict=True):
             if isinstance(result, Failure):
                 failures.setdefault(learners[place].name, result)
             else:
@@ -141,8 +137,7 @@ def refit(learner: NamedLearner, rows: LearnerRows, seed: int) -> Formula | Fitt
     """The learner fitted on all the rows, as a formula if it has one; or why it failed."""
     everyone = np.ones(len(rows.sample), dtype=bool)
     asked = subsample(len(everyone), _CHECKED_ROWS)
-    with warnings.catch_warnings(action="ignore" if learner.shares_a_process else None):
-        result = _fit_and_predict(learner, rows, everyone, asked, seed)
+    result = _fit_and_predict(learner, rows, everyone, asked, seed)
     if isinstance(result, Failure):
         return result
     (fitted, effects), matrix = result, rows.sample.covariates[asked]
@@ -221,9 +216,12 @@ def _fit_contrast(
 
 @contextmanager
 def _isolated(learner: NamedLearner, seed: int) -> Iterator[None]:
-    """Within this a learner computes on one thread, and its global random numbers are seeded."""
+    """Within this a learner computes on one thread.
+
+    Our own are kept quiet, as the checks give their warnings. Others get seeded global numbers.
+    """
     with (
         parallel_config(backend="sequential"),
-        nullcontext() if learner.shares_a_process else seeded_globals(seed),
+        muted() if learner.shares_a_process else seeded_globals(seed),
     ):
         yield

@@ -3,7 +3,6 @@
 import io
 import re
 import tempfile
-import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -20,6 +19,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.warning_filters import muted
 from relerr.tables.cells import MISSING_WORDS, TEXT, cite_rows, label_key, listing, truth_values
 from relerr.tables.limits import check_memory
 from relerr.tables.reader import (
@@ -78,7 +78,7 @@ def read_feather(content: Content) -> Reader:
     if mark == b"FEA1":
         from pyarrow import feather
 
-        with warnings.catch_warnings(action="ignore"):  # about the format's age
+        with muted():  # about the format's age
             cells = feather.read_table(pa.BufferReader(content.whole(growth=2))).to_pandas()
         return frame_reader(cells.set_axis(pd.RangeIndex(1, len(cells) + 1)))
     open_arrow = pa.ipc.open_file if mark == b"ARRO" else pa.ipc.open_stream
@@ -179,7 +179,7 @@ def _as_text(column: pa.Array) -> Any:
 def read_stata(content: Content) -> Reader:
     whole = io.BytesIO(content.whole(_STATISTICAL_GROWTH))
     with (
-        warnings.catch_warnings(action="ignore"),
+        muted(),
         pd.read_stata(whole, convert_categoricals=False, iterator=True) as file,
     ):
         cells, label_sets = file.read(), file.value_labels()
@@ -201,7 +201,7 @@ def read_spss_or_sas(content: Content, kind: str, encoding: str | None) -> Reade
     if kind == "xport" and whole.count(_SAS_MEMBER) > 1:
         raise RelerrError(f"{content.name} holds several data sets. Export one alone.")
     read, notes = getattr(pyreadstat, f"read_{kind}"), []
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+    with tempfile.TemporaryDirectory() as folder, muted():
         path = Path(folder, "table")  # older versions of pyreadstat read only from a path
         path.write_bytes(whole)
         try:
@@ -257,7 +257,7 @@ def read_workbook(
     del parts
     load = partial(load_workbook, read_only=True)
     with (
-        warnings.catch_warnings(action="ignore"),  # about styles, which play no part
+        muted(),  # about styles, which play no part
         closing(load(io.BytesIO(whole), data_only=True)) as book,
     ):
         headers = {}

@@ -77,6 +77,7 @@ class OpenFile:
         blocks, blank, rows, held, complete = [], [], 0, 0, True
         for block in with_progress(self.blocks(columns), "Reading"):
             blank.append(block.index[~_filled_rows(block)])
+            block = block.copy(deep=False)  # it may be a part of another frame
             for position in converted:
                 if is_text(block[position]):
                     block[position] = self.as_numbers(block[position].rename(self.titles[position]))
