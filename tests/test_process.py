@@ -61,3 +61,57 @@ def test_public_calls_leave_the_process_as_it_was(torch_first, tmp_path):
     command = [sys.executable, "-c", PROGRAM, str(torch_first)]
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+
+
+ON_THREADS = """
+import threading, warnings
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, threadpoolctl, relerr
+from relerr.core.threads import one_thread
+from relerr.core.warning_filters import muted
+
+def blas():
+    pools = threadpoolctl.threadpool_info()
+    return {each["num_threads"] for each in pools if each["user_api"] == "blas"}
+
+x, noise = np.random.default_rng(0).normal(size=(2, 300))
+T, quick = np.arange(300) % 2, dict(nuisance="linear", jobs=1)
+select = lambda: relerr.select(x, T, x * T + noise, "r_lasso", folds=2, **quick)
+chosen, shown = select(), []
+warnings.showwarning = lambda message, *_: shown.append(str(message))
+warnings.simplefilter("always", relerr.RelerrWarning)
+before = list(warnings.filters), blas()
+
+def work(call):
+    if call % 50 == 0:
+        assert np.array_equal(select().effect(x), chosen.effect(x))
+    chosen.effect(x * 1000 if call % 10 == 0 else x)
+
+with ThreadPoolExecutor(4) as pool:
+    list(pool.map(work, range(400)))
+assert (warnings.filters, blas()) == before
+assert len(shown) == 40 and "far outside" in shown[0], len(shown)
+
+# The first thread in leaves first. The other keeps its limit and its mute, and they are its alone.
+entered, left, seen = threading.Event(), threading.Event(), []
+def other():
+    with muted(), one_thread():
+        entered.set()
+        left.wait()
+        warnings.warn("muted")
+        seen.append(blas())
+with muted(), one_thread():
+    (thread := threading.Thread(target=other)).start()
+    entered.wait()
+warnings.warn("heard")
+left.set()
+thread.join()
+assert seen == [{1}] and shown[40:] == ["heard"] and (warnings.filters, blas()) == before
+"""
+
+
+def test_calls_on_threads_leave_the_process_as_it_was_and_mute_no_other_thread(tmp_path):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", ON_THREADS]
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr

@@ -19,7 +19,8 @@ from relerr.render.escaping import csv_text, starts_formula
 from relerr.tables.arms import Arms
 from relerr.tables.cells import listing
 from relerr.tables.column_names import columns_in, locate, values_at
-from relerr.tables.file_rows import FileFrame, columns_for, covariate_frame
+from relerr.tables.file_covariates import columns_for, covariate_frame
+from relerr.tables.file_rows import FileFrame
 from relerr.tables.files import Source, open_table
 from relerr.tables.joining import identifiers
 from relerr.tables.new_rows import Departures
@@ -59,7 +60,7 @@ class NewRows:
         self._read = list(dict.fromkeys(map(file.title, names))) or file.names[:1]
         # Any column shows which rows there are, and one of numbers takes the least memory.
         numbers = [each.name for each in schema.used if each.kind == "number"][:1]
-        self._index = file.read(numbers or self._read[-1:], numbers=numbers).index
+        self._index = file.read(numbers or self._read[-1:], numbers=numbers, keeps_gaps=True).index
         self.warnings: list[str] = []
         self.guarded: list[str] = []
 

@@ -9,7 +9,7 @@ from relerr.decisions.binned_rows import BinnedRows
 from relerr.inference.subgroups import FEWEST_UNITS, Subgroups, holm
 from relerr.results.estimates import Estimates
 from relerr.results.records import Groups, Subgroup
-from relerr.tables.bins import Bins
+from relerr.tables.bins import MOST_LABELS, Bins
 
 _MOST_DRIVERS_SHOWN = 3
 
@@ -38,6 +38,12 @@ def groups_of_arm(
                 f"The groups of {bins.name!r} were pooled into one, as no two of them have "
                 f"{FEWEST_UNITS} {units} in each arm."
             )
+    notes += [
+        f"{bins.name!r} has more labels than the {MOST_LABELS} that can be groups of their own. "
+        "The least common are pooled."
+        for bins in by.bins
+        if bins.has_others and len(bins.labels) == MOST_LABELS
+    ]
     return Groups([bins.name for bins in by.bins], drivers, subgroups), notes
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.files import FileState, file_state
-from relerr.tables.cells import cite_rows, label_codes, label_key
-from relerr.tables.file_rows import covariate_frame
+from relerr.tables.cells import cite_rows
+from relerr.tables.file_covariates import covariate_frame
 from relerr.tables.files import Source, read_table
 from relerr.tables.identifiers import Design
 from relerr.tables.outcomes import code_outcome
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import exact_codes, label_codes, match_labels
 from relerr.tables.table import FileTable
 
 
@@ -54,7 +55,7 @@ def _read(source: Source, columns: Columns, _state: FileState) -> Untreated:
     gaps = {columns.outcome: ~np.isfinite(outcome)}
     clusters = None
     if columns.clusters is not None:
-        clusters = label_codes(table.labels(columns.clusters)[in_arm])[0]
+        clusters = exact_codes(table.labels(columns.clusters)[in_arm])[0]
         gaps[columns.clusters] = clusters < 0
     kept, notes = _complete_rows(gaps, column.index, columns.drop_missing)
     if len(np.unique(outcome[kept])) < 2:
@@ -74,9 +75,10 @@ def _in_arm(table: FileTable, columns: Columns) -> Array:
     if columns.treatment is None:
         return np.ones(len(table.index), dtype=bool)
     codes, arms = label_codes(table.values(columns.treatment))
-    if label_key(columns.arm) not in arms:
+    [place] = match_labels([columns.arm], arms)
+    if place is None:
         raise unknown_name("dataset.arm", columns.arm, arms)
-    return np.asarray(codes == arms.index(label_key(columns.arm)))
+    return np.asarray(codes == place)
 
 
 def _complete_rows(gaps: dict[str, Array], index: pd.Index, drop: bool) -> tuple[Array, list[str]]:

@@ -13,7 +13,7 @@ from relerr.estimators.rules import Rule
 from relerr.inference.statistics import Interval
 from relerr.tables.arms import Arms
 from relerr.tables.bins import Bins
-from relerr.tables.containers import as_frame
+from relerr.tables.containers import as_frame, is_unnamed
 from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.schema import Schema
@@ -102,10 +102,10 @@ class TreeRule(Rule):
         """
         frame, codes = as_frame(X), []
         if self.bins:
-            if isinstance(frame.columns, pd.RangeIndex) or self._had_no_names(frame):
-                every = [Covariate(name, "id") for name in self.columns]  # read by position
-                frame = frame.set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
-                frame = Schema(every, self.columns, []).table(frame)
+            if is_unnamed(frame) or self._had_no_names(frame):
+                every = [Covariate(name, "id") for name in self.columns]
+                labels = None if self._had_no_names(frame) else self.columns
+                frame = Schema(every, labels, []).table(frame).set_axis(self.columns, axis=1)
             warn_of_departures(self.schema, frame)
             pairs = zip(self.bins, self.schema.paired(frame), strict=True)
             codes = [bins.codes(*each) for bins, each in pairs]

@@ -16,10 +16,11 @@ from relerr.estimators.introspection import (
     match_arms,
     own_columns,
 )
-from relerr.tables.arms import arm_key
+from relerr.tables.arms import Arms
 from relerr.tables.cells import listing
-from relerr.tables.containers import as_frame
+from relerr.tables.containers import as_frame, is_unnamed
 from relerr.tables.limits import check_limit
+from relerr.tables.spellings import are_yes_and_no, number_key, truth_key
 
 # EconML's method; CausalML's networks'; XGBoost's booster's; everyone else's.
 _EFFECT_METHODS = ("effect", "predict_tau", "inplace_predict", "predict")
@@ -140,14 +141,15 @@ def _contrasts(
         return [effect(X, T0=control, T1=label) for label in treated]
     except Exception:
         # It may have been fitted on 0 and 1; but if it refuses arm 2 of 0, 1, 2, it lacks that arm.
-        if len(treated) > 1 or arm_key(control) == "0":
+        if len(treated) > 1 or truth_key(control) == "0":
             raise
         return [effect(X)]
 
 
 def _unit_effect(name: str, effect: Callable[..., Any], X: Any, wanted: list[Any]) -> Any:
     """An EconML model of a continuous treatment does not record the values that it saw."""
-    doses = pd.to_numeric(pd.Series(map(arm_key, wanted)), errors="coerce").to_numpy()
+    as_amount = truth_key if are_yes_and_no(wanted) else number_key
+    doses = pd.to_numeric(pd.Series(map(as_amount, wanted)), errors="coerce").to_numpy()
     if len(doses) == 2 and np.isnan(doses).any():
         return effect(X)
     if len(doses) == 2 and doses[1] - doses[0] == 1:
@@ -161,17 +163,16 @@ def _unit_effect(name: str, effect: Callable[..., Any], X: Any, wanted: list[Any
 
 def _labelled_columns(name: str, output: Any, wanted: list[Any]) -> list[Any]:
     """The treated arms' effects, from the output of a function or a model that knows no arms."""
-    control, *treated = map(arm_key, wanted)
+    control, *treated = wanted
     is_table = isinstance(output, Mapping | pd.DataFrame) or hasattr(output, "to_pandas")
     if is_table:
         frame = output if isinstance(output, pd.DataFrame) else as_frame(output)
-        columns = {arm_key(label): _unnumbered(column) for label, column in frame.items()}
-        is_named = isinstance(output, Mapping) or not frame.columns.identical(
-            pd.RangeIndex(len(columns))
-        )
-        if set(treated) <= set(columns) and is_named:
+        name_of = Arms(control, tuple(treated), tuple(treated)).names_of(frame.columns)
+        columns = {arm: _unnumbered(frame[label]) for arm, label in name_of.items()}
+        is_numbered = is_unnamed(frame)
+        if set(treated) <= set(columns) and (isinstance(output, Mapping) or not is_numbered):
             baseline = columns.get(control, 0)
-            return [columns[key] - baseline for key in treated]
+            return [columns[arm] - baseline for arm in treated]
         output = frame
     if len(treated) == 1 and np.shape(output)[1:] in ((), (1,)):
         return [_unnumbered(output)]

@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from relerr.core.errors import RelerrError
-from relerr.tables.arms import arm_key
 from relerr.tables.cells import label_key, listing
-from relerr.tables.containers import as_frame
+from relerr.tables.containers import as_frame, is_unnamed
+from relerr.tables.spellings import match_labels, truth_key
 
 # scikit-learn and XGBoost; LightGBM's booster; XGBoost's booster; CatBoost.
 _COLUMN_ATTRIBUTES = ("feature_names_in_", "feature_name", "feature_names", "feature_names_")
@@ -48,9 +46,10 @@ def known_arms(model: Any) -> ModelArms | None:
 
 def match_arms(name: str, arms: ModelArms, wanted: list[Any]) -> list[int]:
     """The place among the model's arms of each of `wanted`, which starts with the control."""
-    own, keys = [arm_key(label) for label in arms.labels], [arm_key(label) for label in wanted]
-    if set(keys) <= set(own):
-        return [own.index(key) for key in keys]
+    places = [at for at in match_labels(wanted, arms.labels, one_to_one=True) if at is not None]
+    if len(places) == len(wanted):
+        return places
+    own, keys = list(map(truth_key, arms.labels)), list(map(truth_key, wanted))
     if len(own) == len(keys) == 2:
         if set(own) == {"0", "1"}:
             # Beside arms 0 and 2, the model's 1 may be a third arm as well as a recoded 2.
@@ -82,7 +81,7 @@ def own_columns(name: str, model: Any, X: Any) -> Any:
     given = {str(column).replace(" ", "_"): column for column in frame.columns}
     given |= {str(column): column for column in frame.columns}
     absent = [column for column in wanted if column not in given]
-    if absent and (_are_invented(wanted) or isinstance(frame.columns, pd.RangeIndex)):
+    if absent and (_are_invented(wanted) or is_unnamed(frame)):
         return X
     if absent:
         raise RelerrError(

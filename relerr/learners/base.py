@@ -24,13 +24,14 @@ from relerr.learners.member import Member
 from relerr.learners.model import Model
 from relerr.nuisance.stack.outcome import OutcomeStack
 from relerr.nuisance.stack.sizes import capped
-from relerr.tables.arms import Arms, arm_key
-from relerr.tables.cells import label_codes, listing
+from relerr.tables.arms import Arms
+from relerr.tables.cells import listing
 from relerr.tables.checking import check_rows
 from relerr.tables.containers import as_column, as_frame, shared_index
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import label_codes, match_labels, number_key, truth_values
 
 Effect = Callable[[Array], Array]  # encoded covariates → one arm's effect against the control
 
@@ -99,7 +100,9 @@ class Learner(BaseEstimator):
             everyone = replace(everyone, weights=rows.weights)
             effects = [_averaged(effect, everyone, width, self.seed) for effect in effects]
         self._adopt(rows.schema, effects, [arms.control, *arms.treated])
-        self._control_is_known = self.control is not None or arm_key(arms.control) == "0"
+        self._control_is_known = (
+            self.control is not None or control is None or number_key(arms.control) == "0"
+        )
         return self
 
     def effect(self, X: Any = None, *, T0: Any = None, T1: Any = None) -> Array:
@@ -210,18 +213,18 @@ class Learner(BaseEstimator):
         if len(column) not in (1, rows):
             raise RelerrError(f"{name} has {len(column):,} labels: give one, or one for each row.")
         codes, distinct = column.factorize(use_na_sentinel=False)
-        keys = [arm_key(label) for label in self.arms_]
-        for label in distinct:
-            if arm_key(label) not in keys:
+        places = match_labels(list(distinct), self.arms_)
+        for label, place in zip(distinct, places, strict=True):
+            if place is None:
                 raise RelerrError(f"{name}={label!r} is no arm: give one of {listing(self.arms_)}.")
-        return np.array([keys.index(arm_key(label)) for label in distinct], dtype=int)[codes]
+        return np.array(places, dtype=int)[codes]
 
 
 def _first_arm(T: Any) -> object:
     """The lowest label, as in EconML; None for 0 and 1, or no and yes, which need no naming."""
     column = as_column(T, "The treatment")
     codes, keys = label_codes(column)
-    if {arm_key(key) for key in keys} <= {"0", "1"}:
+    if set(map(number_key, keys)) <= {"0", "1"} or truth_values(column) is not None:
         return None
     labels = column[codes >= 0].drop_duplicates().tolist()
     return min(labels) if column.dtype.kind in "iuf" else min(labels, key=str)

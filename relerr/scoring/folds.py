@@ -12,9 +12,9 @@ from relerr.core.errors import RelerrError, require
 from relerr.core.folds import deal_folds, unit_codes
 from relerr.core.seeds import derive_seed
 from relerr.core.warning_filters import muted
-from relerr.tables.cells import label_codes
 from relerr.tables.containers import as_column
 from relerr.tables.rows import CheckedRows
+from relerr.tables.spellings import label_codes
 
 _MOST_FOLDS = 100
 _FORMS = "Give a splitter such as KFold or GroupKFold, or each row's fold."

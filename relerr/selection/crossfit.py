@@ -75,7 +75,7 @@ class LearnerRows:
     def of(cls, rows: CheckedRows) -> "LearnerRows":
         columns = rows.schema.columns
         table = rows.schema.as_given(rows.covariates)
-        is_plain = all(each.kind in ("number", "yes/no") and not each.has_gaps for each in columns)
+        is_plain = rows.schema.is_plain and len(rows.schema.used) == len(columns)
         return cls(rows.sample(), table if columns else None, is_plain)
 
 

@@ -3,27 +3,35 @@
 Which label is 1 is never guessed from the alphabet.
 """
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import (
-    TRUTH_WORDS,
-    cite_cells,
-    label_codes,
-    label_key,
-    listing,
-    tidy_label,
-    truth_values,
-)
+from relerr.tables.cells import cite_cells, factorized, label_key, listing, tidy_label
 from relerr.tables.limits import LIMITS, check_limit
 from relerr.tables.numbers import parse_numbers
+from relerr.tables.spellings import (
+    case_notes,
+    exact_codes,
+    label_codes,
+    match_labels,
+    number_key,
+    truth_key,
+    truth_values,
+)
 
 SET_ASIDE = -1
 _FEWEST_DOSES = 6
+_MOST_SPELLINGS = 100
+_ZERO_DECIMALS = re.compile(r"[.,]0+$")
+_OPPOSITES = (("yes", "no"), ("y", "n"), ("true", "false"), ("t", "f"), ("1", "0"))
+_RARE = 0.02  # of the rows
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,12 @@ class Arms:
     treated: tuple[object, ...]
     others: tuple[object, ...]
 
+    def names_of(self, names: Iterable[Any]) -> dict[object, Any]:
+        """For each arm that one of these `names` stands for, that name."""
+        names, labels = list(names), (self.control, *self.others)
+        places = match_labels(names, labels, one_to_one=True)
+        return {labels[at]: name for name, at in zip(names, places, strict=True) if at is not None}
+
     def decisions(self, numbers: Array) -> Array:
         """Arms' numbers as a user gets them: 1 to treat and 0 not to, or one of several labels."""
         if len(self.treated) == 1:
@@ -48,11 +62,11 @@ def code_arms(
     column: pd.Series, subject: str, treated: object = None, control: object = None
 ) -> tuple[Array, Arms]:
     """0 for controls, 1, 2, ... for the treated arms, `SET_ASIDE` for others, NaN where missing."""
-    values = parse_numbers(column, subject)
-    if values is None:
+    values = None if joins_labels(column) else parse_numbers(column, subject)
+    if values is None and (control is None or not _has_unpaired_word(column)):
         values = truth_values(column)
     if values is None:
-        codes, keys = label_codes(column)
+        codes, keys = _arm_codes(column, treated, control)
     else:
         _refuse_doses(values, subject)
         codes, keys = label_codes(pd.Series(np.where(np.isinf(values), np.nan, values)))
@@ -63,8 +77,12 @@ def code_arms(
     labels = dict(zip(keys, map(tidy_label, column.iloc[first_rows].tolist()), strict=True))
 
     def key_of(option: str, label: object) -> str:
-        key = label_key(label) if values is None else arm_key(label)
-        if key not in keys:
+        if values is None:
+            [place] = match_labels([label], list(labels.values()))
+            key = None if place is None else keys[place]
+        else:
+            key = truth_key(label)
+        if key not in labels:
             raise RelerrError(
                 f"{option}={label!r} does not occur: {subject} has {listing(labels.values())}. "
                 "Give one of those."
@@ -96,6 +114,48 @@ def code_arms(
     return np.array([*numbers, np.nan])[codes], arms
 
 
+def joins_labels(column: pd.Series) -> bool:
+    """Whether reading this text as numbers would make one arm of two, such as 1.1 and 1.10."""
+    if column.dtype.kind != "O" or len(labels := factorized(column)[1]) > _MOST_SPELLINGS:
+        return False
+    texts = {_ZERO_DECIMALS.sub("", label_key(label)) for label in labels}
+    return len(set(map(number_key, texts))) < len(texts)
+
+
+def spelling_notes(column: pd.Series, subject: str, arms: Arms) -> list[str]:
+    """If some labels were read as one arm, or were kept apart though they are alike."""
+    if column.dtype.kind != "O":
+        return []
+    texts, count = exact_codes(column)[1], len(arms.others) + 1
+    if len(set(map(number_key, texts))) <= count:
+        return case_notes(subject, texts, count)
+    return [
+        f"{subject} has {listing(texts, 10)}, which are read as two arms, yes and no. If they are "
+        "more arms, rename them."
+    ]
+
+
+def _arm_codes(column: pd.Series, treated: object, control: object) -> tuple[Array, list[str]]:
+    """`label_codes`, unless the arms that were named tell whether letter case counts."""
+    if None not in (treated, control) and label_key(treated) == label_key(control):
+        return exact_codes(column)
+    codes, keys = label_codes(column)
+    folded, distinct = pd.factorize(np.array([*map(label_key, keys), None], dtype=object))
+    if control is None and len(distinct) == 2:  # without a control, there are two arms
+        return folded[codes], list(distinct)
+    return codes, keys
+
+
+def _has_unpaired_word(column: pd.Series) -> bool:
+    """As among the arms 0, N and Y. Other spellings of yes and no come in pairs, or are rare."""
+    codes, keys = label_codes(column)
+    if len(keys) <= 2:
+        return False
+    shares = np.bincount(codes[codes >= 0], minlength=len(keys)) / len(codes)
+    paired = {word for pair in _OPPOSITES if set(pair) <= set(keys) for word in pair}
+    return any(key not in paired for key, share in zip(keys, shares, strict=True) if share > _RARE)
+
+
 def _refuse_doses(values: Array, subject: str) -> None:
     doses = pd.unique(values[np.isfinite(values)])
     if len(doses) > LIMITS["arms"] or len(doses) >= max(_FEWEST_DOSES, len(values) / 2):
@@ -104,15 +164,6 @@ def _refuse_doses(values: Array, subject: str) -> None:
             f"{doses.max():g}. A continuous treatment is not supported. Bin it into a few arms, "
             "such as none, low and high, and name the control with control=."
         )
-
-
-def arm_key(label: object) -> str:
-    """Equal for the ways to write one arm: 2, 2.0 and "2"; True, "yes" and 1."""
-    key = label_key(label)
-    try:
-        return label_key(float(TRUTH_WORDS.get(key, key)))
-    except ValueError:
-        return key
 
 
 def _refuse_third_arm(column: pd.Series, subject: str, codes: Array) -> None:

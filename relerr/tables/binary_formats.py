@@ -20,7 +20,7 @@ from pyarrow import compute
 
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.warning_filters import muted
-from relerr.tables.cells import MISSING_WORDS, TEXT, cite_rows, label_key, listing, truth_values
+from relerr.tables.cells import MISSING_WORDS, TEXT, cite_rows, label_key, listing
 from relerr.tables.limits import check_memory
 from relerr.tables.reader import (
     ROWS_SEARCHED,
@@ -31,6 +31,7 @@ from relerr.tables.reader import (
     find_header,
     frame_reader,
 )
+from relerr.tables.spellings import truth_values
 from relerr.tables.text_formats import assumed_code_page
 
 _BLOCK_CELLS = 2**21
@@ -111,9 +112,10 @@ def _reader(schema: pa.Schema, batches: Batches, rows: int | None) -> Reader:
     # pandas stores an index of evenly spaced numbers, such as IDs, as its start and step alone.
     indexes = (schema.pandas_metadata or {}).get("index_columns", [])
     counter = next((each for each in indexes if isinstance(each, dict) and each["name"]), None)
-    count = counter and len(range(counter["start"], counter["stop"], counter["step"]))
-    if rows not in (None, count):
-        counter = None  # a part of a table carries the whole table's
+    if counter is not None:
+        rows = sum(map(len, batches(fields[:1]))) if rows is None else rows
+        if rows != len(range(counter["start"], counter["stop"], counter["step"])):
+            counter = None  # a part of a table carries the whole table's
     if counter is not None:
         headers.append(str(counter["name"]))
 
@@ -228,7 +230,7 @@ def _labelled(cells: pd.DataFrame, labels: Mapping[str, Mapping[Any, Any]]) -> R
     for name, every_label in labels.items():
         codes = cells[name].dropna().unique().tolist() if every_label else []
         used = {code: every_label.get(code) for code in codes}
-        if {"yes", "no"} <= set(map(label_key, used.values())):  # then 9, unlabelled, is no amount
+        if {"yes", "no"} <= set(map(label_key, every_label.values())):  # then 9 is no amount
             used = {code: label or label_key(code) for code, label in used.items()}
         if not used or not all(isinstance(label, str) for label in used.values()):
             continue
@@ -237,7 +239,8 @@ def _labelled(cells: pd.DataFrame, labels: Mapping[str, Mapping[Any, Any]]) -> R
         else:
             cells[name], value_labels[name] = cells[name].astype("category"), used
     cells.index = pd.RangeIndex(1, len(cells) + 1)
-    return replace(frame_reader(cells), value_labels=value_labels)
+    codebooks = {name: dict(each) for name, each in labels.items() if each}
+    return replace(frame_reader(cells), value_labels=value_labels, codebooks=codebooks)
 
 
 def read_workbook(
@@ -277,6 +280,7 @@ def read_workbook(
     cells.columns = [names.get(place, f"Unnamed: {place}") for place in places]
     return replace(
         frame_reader(cells),
+        has_blank_lines=True,
         notes=[f"Read sheet {title!r} of {name}."] if len(headers) > 1 else [],
         faults={places.index(place): fault for place, fault in faults.items() if place in places},
     )

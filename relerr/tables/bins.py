@@ -9,12 +9,13 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
-from relerr.tables.cells import label_key, tidy_label
+from relerr.tables.cells import tidy_label
 from relerr.tables.kinds import MISSING, RARE_ROWS, Covariate
+from relerr.tables.spellings import match_labels
 
 _GROUPS = 4  # of a number with many values
 _MOST_SINGLE_VALUES = 12  # up to so many, each value of a number is a group
-_MOST_LABELS = 250
+MOST_LABELS = 250
 _MOST_SORTED_ROWS = 20_000
 _MOST_NAMED = 3
 _READS_AS_GRAMMAR = re.compile(r"[,;] | (n?or|and) |^(not|neither) ")
@@ -44,11 +45,12 @@ class Bins:
         if covariate.kind == "category":
             places = covariate.places(column)
             rows = np.bincount(places[places >= 0], minlength=len(covariate.labels))
-            most = np.sort(np.argsort(-rows, kind="stable")[:_MOST_LABELS])
+            most = np.sort(np.argsort(-rows, kind="stable")[:MOST_LABELS])
             common = most[rows[most] >= RARE_ROWS]
             if isinstance(column.dtype, pd.CategoricalDtype):  # such as low, middle, high
-                order = {label_key(each): at for at, each in enumerate(column.cat.categories)}
-                places_in_order = [order.get(covariate.levels[each], 0) for each in common]
+                listed = match_labels(list(column.cat.categories), covariate.labels)
+                order = {place: at for at, place in enumerate(listed)}
+                places_in_order = [order.get(each, 0) for each in common]
                 common = common[np.argsort(places_in_order, kind="stable")]
             labels, gaps = [covariate.labels[each] for each in common], np.sum(places == MISSING)
             has_others = bool(rows[common].sum() + gaps < len(places))

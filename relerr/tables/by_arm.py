@@ -10,14 +10,16 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.arms import Arms, arm_key
-from relerr.tables.cells import (
-    TRUTH_WORDS,
-    cite_cells,
-    label_codes,
-    listing,
-)
+from relerr.tables.arms import Arms
+from relerr.tables.cells import cite_cells, label_key, listing
 from relerr.tables.containers import as_column
+from relerr.tables.spellings import (
+    TRUTH_WORDS,
+    are_yes_and_no,
+    exact_codes,
+    match_labels,
+    truth_key,
+)
 
 _ROUNDED_CHANCES = 0.011  # three arms of 0.33 add up to 1
 
@@ -42,12 +44,12 @@ def treated_columns(values: Any, arms: Arms, subject: str, notes: list[str]) -> 
         return _votes(values.values, arms, subject)
     named = _named_columns(values, arms)
     if named is not None:
-        if arm_key(arms.control) in named and len(arms.others) > 1:
+        if arms.control in arms.names_of(named) and len(arms.others) > 1:
             raise RelerrError(
                 f"{subject} has a column for the control, {arms.control!r}. Give each other arm's "
                 f"value against the control, in columns named {listing(arms.treated, 10)}."
             )
-        return _pick(named, arms.treated, subject)
+        return _pick(named, arms.treated, arms, subject)
     if len(arms.others) > 1 and getattr(values, "shape", ())[1:] == (len(arms.others),):
         notes.append(f"{subject} has unnamed columns, read as {listing(arms.others, 10)}.")
         return [np.asarray(values)[:, arms.others.index(arm)] for arm in arms.treated]
@@ -63,32 +65,41 @@ def _votes(values: Any, arms: Arms, subject: str) -> list[Any]:
     """For each treated arm, 1 where a rule gives it and −1 elsewhere."""
     is_single = np.ndim(values) == 0 and not hasattr(values, "to_pandas")
     column = as_column([values] if is_single else values, subject)
-    codes, given = label_codes(column)
-    keys, known = list(map(arm_key, given)), list(map(arm_key, [arms.control, *arms.treated]))
-    is_yes_or_no = set(given) <= set(TRUTH_WORDS) or (
-        set(keys) <= {"0", "1"} and not set(keys) <= {known[0], *map(arm_key, arms.others)}
-    )
-    if len(known) == 2 and is_yes_or_no:
-        known = ["0", "1"]
-    elif len(known) == 2 and set(keys) <= {"0", "1"} and any(known[int(k)] != k for k in keys):
+    codes, given = exact_codes(column)
+    places = _arms_meant(given, arms, subject)
+    if (unknown := np.array([*(place is None for place in places), False])[codes]).any():
+        allowed = "1 to treat and 0 not to, or " if len(arms.treated) == 1 else ""
         raise RelerrError(
-            f"{subject} is a rule, and its 0 or 1 could mean either a decision or an arm's label. "
-            "Give True or yes to treat a row, and False or no not to."
-        )
-    unknown = np.array([*(key not in known for key in keys), False])[codes]
-    if unknown.any() or (is_yes_or_no and len(known) > 2):
-        allowed = "1 to treat and 0 not to, or " if len(known) == 2 else ""
-        raise RelerrError(
-            f"{subject} is a rule, and has {cite_cells(column, unknown | is_yes_or_no)}. Give "
+            f"{subject} is a rule, and has {cite_cells(column, unknown)}. Give "
             f"{allowed}one of the arms {listing([arms.control, *arms.treated], 10)} for each row."
         )
     votes = [
-        np.array([*(1.0 if key == arm else -1.0 for key in keys), np.nan])[codes]
-        for arm in known[1:]
+        np.array([*(1.0 if place == arm else -1.0 for place in places), np.nan])[codes]
+        for arm in range(1, len(arms.treated) + 1)
     ]
     if isinstance(values, pd.Series):
         return [pd.Series(each, values.index) for each in votes]
     return [float(each[0]) if is_single else each for each in votes]
+
+
+def _arms_meant(answers: list[str], arms: Arms, subject: str) -> list[int | None]:
+    """The number of the arm that each of a rule's distinct answers gives, if it is one of ours."""
+    labels, compared = [arms.control, *arms.others], [arms.control, *arms.treated]
+    named = [None if at is None else labels[at] for at in match_labels(answers, labels)]
+    by_label = [compared.index(label) if label in compared else None for label in named]
+    keys = list(map(truth_key, answers))
+    if len(arms.treated) > 1 or not set(keys) <= {"0", "1"}:
+        return by_label
+    as_decisions: list[int | None] = list(map(int, keys))
+    are_words = all(label_key(answer) in TRUTH_WORDS for answer in answers)
+    if None in named or (are_words and are_yes_and_no(labels)):
+        return as_decisions
+    if not are_words and by_label != as_decisions:
+        raise RelerrError(
+            f"{subject} is a rule, and its 0 or 1 could mean either a decision or an arm's label. "
+            "Give True or yes to treat a row, and False or no not to."
+        )
+    return by_label
 
 
 def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:
@@ -98,8 +109,10 @@ def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:
     named = _named_columns(values, arms, by_arm_always=True)
     if named is not None:
         # With arms set aside, the rest of the chance is not the control's alone.
-        has_control = arm_key(arms.control) in named or len(arms.treated) < len(arms.others)
-        return _pick(named, [*arms.treated, arms.control] if has_control else arms.treated, subject)
+        has_control = arms.control in arms.names_of(named) or len(arms.treated) < len(arms.others)
+        return _pick(
+            named, [*arms.treated, arms.control] if has_control else arms.treated, arms, subject
+        )
     count = len(arms.others) + 1
     if (
         count > 2
@@ -133,27 +146,29 @@ def treated_chances(columns: Sequence[Array], arms: Arms, subject: str) -> Array
     return chances[:-1] / total if with_control else chances
 
 
-def _named_columns(values: Any, arms: Arms, by_arm_always: bool = False) -> dict[str, Any] | None:
+def _named_columns(values: Any, arms: Arms, by_arm_always: bool = False) -> dict[Any, Any] | None:
     """None unless `values` is a table whose columns are meant as arms."""
     if hasattr(values, "to_pandas"):  # Polars and Arrow
         values = values.to_pandas()
     if not isinstance(values, Mapping | pd.DataFrame):
         return None
-    named = {arm_key(name): column for name, column in values.items()}
+    named = dict(values.items())
     if isinstance(values, pd.DataFrame) and len(arms.treated) == 1:
         one_column = len(named) == 1 and (
-            len(arms.others) == 1 or not named.keys() & set(map(arm_key, arms.others))
+            len(arms.others) == 1 or not arms.names_of(named).keys() & set(arms.others)
         )
         if one_column or (len(arms.others) == 1 and not by_arm_always):
             return None
     return named
 
 
-def _pick(named: Mapping[str, Any], labels: Sequence[object], subject: str) -> list[Any]:
-    absent = [label for label in labels if arm_key(label) not in named]
-    if absent:
+def _pick(
+    named: Mapping[Any, Any], labels: Sequence[object], arms: Arms, subject: str
+) -> list[Any]:
+    name_of = arms.names_of(named)
+    if absent := [label for label in labels if label not in name_of]:
         raise RelerrError(
             f"{subject} has nothing for the arm {listing(absent)}; it has {listing(named)}. "
             "Name each column by its arm's label."
         )
-    return [named[arm_key(label)] for label in labels]
+    return [named[name_of[label]] for label in labels]

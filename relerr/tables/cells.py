@@ -12,7 +12,6 @@ from relerr.core.errors import RelerrError
 
 TEXT = "string[pyarrow]"
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", ".", "#n/a", "<na>", "\\n")
-TRUTH_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0, "f": 0}
 _ZERO_WIDTH = dict.fromkeys((0x200B, 0xFEFF))
 _LONGEST_MISSING_WORD = max(map(len, MISSING_WORDS))
 
@@ -24,10 +23,19 @@ def tidy_label(label: object) -> object:
     return label.decode(errors="backslashreplace") if isinstance(label, bytes) else label
 
 
-def label_key(label: object) -> str:
-    """Equal for labels that differ only in spaces, letter case or Unicode form; 2.0 equals "2"."""
+def label_text(label: object) -> str:
+    """Equal for labels that differ only in spaces or Unicode form; 2.0 equals "2"."""
     text = unicodedata.normalize("NFKC", str(tidy_label(label))).translate(_ZERO_WIDTH)
-    return " ".join(text.casefold().split())
+    return " ".join(text.split())
+
+
+def label_key(label: object) -> str:
+    """Equal for labels that also differ in letter case."""
+    return label_text(label).casefold()
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def trimmed_text(column: pd.Series) -> pd.Series:
@@ -51,25 +59,6 @@ def factorized(column: pd.Series) -> tuple[Array, pd.Index]:
             f"Column {column.name!r} has a list or the like in a cell. Give one value per cell, "
             "or leave the column out (ignore= on the command line)."
         ) from error
-
-
-def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
-    """Each row's place among the distinct label keys, or −1 if missing; and those keys."""
-    codes, labels = factorized(column)
-    keys = [None if key in MISSING_WORDS else key for key in map(label_key, labels.tolist())]
-    merged, distinct = pd.factorize(np.array([*keys, None], dtype=object))
-    return merged[codes], list(distinct)
-
-
-def truth_values(column: pd.Series, expected: bool = False) -> Array | None:
-    """0, 1 and NaN if every label is a word for yes or no, or a 0 or 1 among such; else None."""
-    codes, keys = label_codes(column)
-    meanings = TRUTH_WORDS | {"0": 0, "1": 1}
-    # Alone, T may stand for "treated" and F for "female", unless such words are `expected`.
-    doubtful = not expected and set(keys) & {"t", "f"} and set(keys) != {"t", "f"}
-    if doubtful or not set(keys) <= set(meanings):
-        return None
-    return np.array([*(meanings[key] for key in keys), np.nan])[codes]
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.tables.arms import SET_ASIDE, Arms, code_arms
+from relerr.tables.arms import SET_ASIDE, Arms, code_arms, spelling_notes
 from relerr.tables.by_arm import (
     Decisions,
     chance_columns,
@@ -18,7 +18,7 @@ from relerr.tables.by_arm import (
     treated_chances,
     treated_columns,
 )
-from relerr.tables.cells import cite_cells, cite_rows, label_codes, listing
+from relerr.tables.cells import cite_cells, cite_rows, listing
 from relerr.tables.containers import (
     as_column,
     as_frame,
@@ -27,13 +27,14 @@ from relerr.tables.containers import (
     picked_columns,
     shared_index,
 )
-from relerr.tables.kinds import LEAVE_OUT
 from relerr.tables.limits import check_memory
+from relerr.tables.measurements import LEAVE_OUT
 from relerr.tables.numbers import refuse_huge, require_numbers
 from relerr.tables.outcomes import code_outcome, outcome_column
 from relerr.tables.roles import ROLES, Role
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import case_notes, exact_codes
 
 MISSING_POLICIES = ("error", "drop")
 _MOST_FINDINGS = 5
@@ -79,7 +80,7 @@ def check_rows(
     labels = labels.set_axis(shared_index(parts, len(outcome)))
     treatment, arms = code_arms(labels, subjects["treatment"], treated, control)
 
-    notes: list[str] = []
+    notes = spelling_notes(labels, subjects["treatment"], arms)
     given = {
         name: _by_arm(role, columns[name], arms, subjects[name], notes)
         for name, role in ROLES.items()
@@ -102,6 +103,7 @@ def check_rows(
     coded = {name: coder.role(ROLES[name], cited) for name, cited in given.items()}
     effects = coder.predictions(predicted, len(arms.treated))
     kept, warnings = coder.complete_rows(missing)
+    notes += coder.notes
     if not coder.wanted.all():
         notes.append(_set_aside_note(arms, coder.wanted, len(given.get("propensity", ())) == 1))
 
@@ -153,6 +155,7 @@ class _Coder:
     def __init__(self, index: pd.Index, wanted: Array, outcome_subject: str) -> None:
         self.index, self.wanted, self._outcome_subject = index, wanted, outcome_subject
         self.labels: dict[str, list[str]] = {}
+        self.notes: list[str] = []
         self._complete, self._findings = wanted.copy(), list[str]()
 
     def outcome(self, column: pd.Series) -> Array:
@@ -165,7 +168,10 @@ class _Coder:
         for subject, values in cited.items():
             column = self._column(subject, values, may_be_number=role.by_arm is not None)
             if role.holds_labels:
-                codes, self.labels[role.name] = label_codes(column)
+                codes, labels = exact_codes(column)
+                self.labels[role.name] = labels
+                if column.dtype.kind == "O":
+                    self.notes += case_notes(subject, labels, len(labels))
                 coded.append(self.note_gaps(subject, np.where(codes < 0, np.nan, codes)))
                 continue
             coded.append(numbers := self.numbers(subject, column))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.arms import Arms
-from relerr.tables.cells import label_key, listing
+from relerr.tables.cells import label_key, label_text, listing
 from relerr.tables.numbers import parse_numbers
 from relerr.tables.outcomes import several_outcomes
 from relerr.tables.roles import ROLES
@@ -258,6 +258,9 @@ def _by_arm(name: str, files: Sequence[OpenFile], arms: Arms) -> dict[str, Place
     found: dict[str, Place] = {}
     for arm in labels:
         exact = [column for column, rest in endings.items() if rest == f"_{label_key(arm)}"]
+        if len(exact) > 1 or list(map(label_key, labels)).count(label_key(arm)) > 1:
+            exact = [each for each in exact if each.title.endswith(f"_{label_text(arm)}")]
+        exact.sort(key=lambda column: not column.title.startswith(name))
         loose = [column for column, rest in endings.items() if letters(rest) == letters(arm)]
         if exact or (len(loose) == 1 and every_arm.count(letters(arm)) == 1):
             found[str(arm)] = (exact or loose)[0]

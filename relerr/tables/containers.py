@@ -11,6 +11,8 @@ from relerr.core.errors import RelerrError, unknown_name
 from relerr.tables.cells import listing
 from relerr.tables.limits import check_limit, check_memory
 
+_POSITION = "position"
+
 
 def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
     """One row per unit. A flat list is one column; unnamed columns are numbered from 0."""
@@ -31,6 +33,8 @@ def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
         if table.ndim not in (1, 2):
             raise RelerrError(f"{subject} has shape {table.shape}: give one row per unit.")
     frame = pd.DataFrame(table, copy=False)
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        frame.columns = positions(frame.shape[1])
     check_limit("rows", len(frame), subject, "Use a random sample of them.")
     check_limit("columns", frame.shape[1], subject, "Keep those that matter.")
     if frame.columns.has_duplicates:
@@ -39,9 +43,24 @@ def as_frame(table: Any, subject: str = "X") -> pd.DataFrame:
     return frame
 
 
+def positions(count: int) -> pd.Index:
+    """The columns of an array. Unlike a frame's, they stay positions whatever a model's names."""
+    return pd.RangeIndex(count, name=_POSITION)
+
+
+def is_unnamed(frame: pd.DataFrame) -> bool:
+    """pandas holds any evenly spaced numbers as a range, but only 0, 1, 2, ... are no names."""
+    columns = frame.columns
+    return isinstance(columns, pd.RangeIndex) and columns.equals(pd.RangeIndex(len(columns)))
+
+
+def was_array(frame: pd.DataFrame) -> bool:
+    return frame.columns.name == _POSITION and is_unnamed(frame)
+
+
 def column_names(frame: pd.DataFrame) -> list[str]:
-    numbered = isinstance(frame.columns, pd.RangeIndex)
-    return [f"x{name}" if numbered else str(name) for name in frame.columns]
+    prefix = "x" if is_unnamed(frame) else ""
+    return [f"{prefix}{name}" for name in frame.columns]
 
 
 def labels_by_name(frame: pd.DataFrame) -> dict[str, Any]:
@@ -126,7 +145,7 @@ def group_columns(by: Any, X: Any, treatment: pd.Series, outcome: pd.Series) -> 
 def picked_columns(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
     if names is None:
         return frame
-    if isinstance(frame.columns, pd.RangeIndex):
+    if is_unnamed(frame):
         raise RelerrError("covariates= names columns, and X has no names. Give only those columns.")
     given = labels_by_name(frame)
     wanted = dict.fromkeys(map(str, [names] if isinstance(names, str) else names))

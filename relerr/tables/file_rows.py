@@ -1,7 +1,7 @@
 """Files as frames, by the roles of their columns. From there they go the way of a user's frames."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import with_progress
-from relerr.tables.arms import Arms
+from relerr.tables.arms import Arms, joins_labels
 from relerr.tables.by_arm import Decisions
 from relerr.tables.cells import label_key, listing
 from relerr.tables.checking import check_rows, find_arms
@@ -27,7 +27,7 @@ from relerr.tables.column_names import (
     titles_in,
     values_at,
 )
-from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
+from relerr.tables.file_covariates import columns_for, covariate_frame
 from relerr.tables.joining import matching_rows
 from relerr.tables.limits import check_memory
 from relerr.tables.reader import joined_blocks
@@ -60,7 +60,7 @@ def evaluation_rows(
                 f"Both files have {listing(both)}; those of {predictions.name} are used."
             )
     rows = _checked(tables, named, design, candidates, names, None)
-    return replace(rows, schema=rows.schema.with_codebooks(file.value_labels))
+    return replace(rows, schema=rows.schema.as_written(file.codebooks, file.decimals.marks))
 
 
 def training_rows(
@@ -82,6 +82,7 @@ def training_rows(
         candidates = candidate_places([file], named, arms)
     except RelerrError:
         candidates = {}
+    columns_for(file, schema)
     table = _read(file, design, candidates, [], schema.covariates, stream)
     predicted = map(table.values, titles_in(file, candidates))
     if not all(
@@ -89,29 +90,6 @@ def training_rows(
     ):
         candidates = {}
     return _checked({file: table}, named, design, candidates, schema.covariates, schema)
-
-
-def columns_for(file: OpenFile, schema: Schema) -> list[str]:
-    """What to read of new rows: the covariates, and any IDs that a user's pipeline may expect."""
-    return [each.name for each in schema.columns if each.kind != "id" or each.name in file]
-
-
-def covariate_frame(table: FileTable, names: Iterable[str], schema: Schema | None) -> pd.DataFrame:
-    """These columns as a user would hold them. New rows are written as the `schema`'s were."""
-    fitted = {each.name: each for each in (schema.columns if schema else ())}
-    columns = {}
-    for name in names:
-        known, labels = fitted.get(name), table.value_labels.get(table.file.title(name), {})
-        # A label such as 007 stays text, though these rows may have only such labels.
-        column = table.labels(name) if known and known.is_text else table.values(name)
-        keys = set(map(label_key, labels.values()))
-        # Two files may give one label different codes, so the labels count.
-        if keys and (keys.intersection(known.levels) if known else len(keys) == len(labels)):
-            column = column.map(labels).astype("category")
-        is_long = has_identifier_name(name) and column.dtype.kind == "f"
-        is_long = is_long and (column.abs() >= LARGEST_EXACT_ID).any()
-        columns[name] = table.labels(name) if is_long else column
-    return pd.DataFrame(columns, table.index, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +147,7 @@ def _arms(file: OpenFile, named: ColumnNames) -> Arms | None:
     """Only with a named control can there be a column for each arm."""
     if named.control is None:
         return None
-    table = file.read([named.treatment], numbers=[named.treatment])
+    table = file.read([named.treatment])
     return find_arms(_treatment(table, named), named.treated, named.control)
 
 
@@ -190,6 +168,7 @@ def _read(
             return table
         del table
     amounts = {role: design[role] for role in design if not holds_labels(role)}
+    del amounts["treatment"]  # its text may keep two arms apart
     return file.read(held, numbers=titles_in(file, amounts, candidates))
 
 
@@ -256,8 +235,11 @@ def _check_code_one(file: OpenFile, labels: Mapping[float, str]) -> None:
 
 def _treatment(table: FileTable, named: ColumnNames) -> pd.Series:
     """Stata and SPSS have both codes and labels; `treated` and `control` may give either."""
+    if joins_labels(column := table.labels(named.treatment)):
+        return column
     column = table.values(named.treatment)
     labels = table.value_labels.get(column.name, {})
     keys = set(map(label_key, labels.values()))
+    are_distinct = len(set(labels.values())) == len(labels)
     asked = [label_key(arm) for arm in (named.treated, named.control) if arm is not None]
-    return column.map(labels) if len(keys) == len(labels) and keys.intersection(asked) else column
+    return column.map(labels) if are_distinct and keys.intersection(asked) else column

@@ -12,8 +12,8 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.tables.cells import factorized, trimmed_text
-from relerr.tables.kinds import looks_measured
 from relerr.tables.limits import LIMITS
+from relerr.tables.measurements import looks_measured
 from relerr.tables.numbers import parse_numbers
 
 LARGEST_EXACT_ID = 2**53

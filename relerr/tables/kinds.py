@@ -10,41 +10,39 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.tables.cells import (
-    TRUTH_WORDS,
     cite_cells,
-    cite_rows,
-    label_codes,
-    label_key,
+    label_text,
     listing,
     tidy_label,
     trimmed_text,
-    truth_values,
 )
-from relerr.tables.limits import check_limit
-from relerr.tables.numbers import (
-    DATE_PATTERN,
-    DURATION_PATTERN,
+from relerr.tables.dates import (
     date_format,
-    days,
     parse_dates,
     parse_durations,
-    parse_numbers,
-    reads_as_number,
-    refuse_huge,
-    require_numbers,
+)
+from relerr.tables.decimals import Marks, decimal_in_new_rows, marks_of
+from relerr.tables.limits import check_limit
+from relerr.tables.measurements import LEAVE_OUT, check_labels, measured, number_like
+from relerr.tables.numbers import require_numbers
+from relerr.tables.spellings import (
+    TRUTH_WORDS,
+    case_notes,
+    exact_codes,
+    label_codes,
+    match_labels,
+    number_key,
+    truth_key,
+    truth_values,
 )
 
-LEAVE_OUT = "leave it out of the covariates (ignore= on the command line)"
 MISSING, UNSEEN = -1, -2
 RARE_ROWS = 20  # a label with fewer could point to a person, so no result names it
 NINES = [-99, *(sign * (10**digits - 1) for digits in range(3, 10) for sign in (-1, 1))]
 FILLERS, RARE_FILLER = [0, -1, -9, 99, *NINES], 0.002  # what people write into a gap
 _FEW_LEVELS = 20
-_MOST_NUMBERS_AS_LABELS = 10  # "0, 1, 2, 3+" are labels; more values than this are a measurement
 _ROWS_FOR_QUANTILES = 5000
-_DECORATED_NUMBER = (
-    r"[-+(]*[$€£¥]?\s?-?[0-9][0-9.,]*\s?(?:[-$€£¥%)]|\s[A-Za-z]{1,5})|-?[$€£¥]\s?-?[0-9][0-9.,]*"
-)
+_ANSWERS = {"0": "no", "1": "yes"}
 _HELD = {"number": "numbers", "yes/no": "yes or no", "date": "dates", "duration": "durations"}
 
 
@@ -70,10 +68,12 @@ class Covariate:
     """`kind` is number, yes/no, date, duration, category, empty, or id for one that is left out.
 
     A category has an indicator for each of `levels`, but none for a `baseline` first level. They
-    are label keys, which the user spelt as `labels`; the `codebook` maps a file's codes to them.
+    are label keys, which the user spelt as `labels`. `is_tidy` says that every fitted label was
+    text, written just so. The `codebook` maps a file's codes to levels, or to "yes" and "no".
+
     Every other kind is a number, whose gaps are filled with the `mean` and, if `has_gaps`, marked
-    in a second column. `form` is the format of dates that came as text. `is_tidy` says that every
-    fitted label was text, written just as in `labels`.
+    in a second column. If it came as text, `form` is the format of its dates, and `marks` tell how
+    its numbers were written.
 
     New rows are held against the rest, which describes the fitted `rows`.
     """
@@ -93,6 +93,7 @@ class Covariate:
     singleton_share: float = 0.0
     usual: UsualRange | None = None
     is_tidy: bool = False
+    marks: Marks | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Covariate":
@@ -132,15 +133,74 @@ class Covariate:
 
     def places(self, column: pd.Series) -> Array:
         """Each row's place among the `levels`, or `MISSING` or `UNSEEN`."""
-        codes, keys = label_codes(column)
-        known = {level: place for place, level in enumerate(self.levels)}
-        if self.rows and not known.keys() >= set(keys):
-            # Files and libraries differ in how they write one label: 007 or 7, True or yes.
-            words = TRUTH_WORDS if known.keys() <= {*TRUTH_WORDS, "0", "1"} else {}
-            plain = {_plain(level, words): place for level, place in known.items()}
-            plain |= {code: known[level] for code, level in self.codebook.items() if level in known}
-            known = {key: plain.get(_plain(key, words), UNSEEN) for key in keys} | known
-        return np.array([*(known.get(key, UNSEEN) for key in keys), MISSING])[codes]
+        if self.has_codes_like_labels and not _is_labelled(column):
+            column = self.as_labels(column, self.readings_shown(column))
+        codes, texts = exact_codes(column)
+        matches = zip(*self._matches(texts), strict=True)
+        places = [code if label is None else label for label, code in matches]
+        return np.array([*(UNSEEN if place is None else place for place in places), MISSING])[codes]
+
+    @property
+    def has_codes_like_labels(self) -> bool:
+        """As where the codes 1, 2 and 3 have the labels 0, 1 and 2."""
+        levels = set(map(number_key, self.levels)) if self.codebook else set()
+        return any(
+            code in levels and code != number_key(level) for code, level in self.codebook.items()
+        )
+
+    def readings_shown(self, column: pd.Series) -> set[str]:
+        """Whether some cells can only be "labels", and whether some can only be "codes"."""
+        matches = zip(*self._matches(exact_codes(column)[1]), strict=True)
+        return {
+            "codes" if label is None else "labels"
+            for label, code in matches
+            if (label is None) != (code is None)
+        }
+
+    def as_labels(self, column: pd.Series, shown: set[str]) -> pd.Series:
+        """By the one reading that was `shown`. Without it, a cell with two meanings is refused."""
+        codes, texts = exact_codes(column)
+        by_label, by_code = self._matches(texts)
+        differs = [label != code for label, code in zip(by_label, by_code, strict=True)]
+        if len(shown) != 1 and any(differs):
+            cells = cite_cells(column, np.array([*differs, False])[codes])
+            raise RelerrError(
+                f"Covariate {self.name!r} has {cells}, which could be its labels or their codes. "
+                "Give a Stata or SPSS file that has the labels, or in Python a categorical column."
+            )
+        if shown == {"codes"}:
+            found = zip(texts, by_code, strict=True)
+            texts = [text if at is None else self.labels[at] for text, at in found]
+        labels = np.array([*texts, None], dtype=object)[codes]
+        return pd.Series(labels, column.index, name=column.name).astype("category")
+
+    def _matches(self, texts: list[str]) -> tuple[list[int | None], list[int | None]]:
+        """Each text's place among the levels if it is read as a label, and if it is as a code."""
+        if any(level != level.casefold() for level in self.levels):  # case was kept apart
+            spelt = {label_text(label): place for place, label in enumerate(self.labels)}
+            by_label = [spelt.get(text) for text in texts]
+        else:
+            by_label = match_labels(texts, self.labels)
+        if not self.codebook:
+            return by_label, [None] * len(texts)
+        place_of = {level: place for place, level in enumerate(self.levels)}
+        return by_label, [place_of.get(self.codebook.get(number_key(text), "")) for text in texts]
+
+    def with_codebook(self, labels: Mapping[Any, str]) -> "Covariate":
+        """Later rows may then give a label by its code. `labels` are the fitted file's."""
+        if self.kind == "category":
+            places = match_labels(list(labels.values()), self.labels)
+            found = zip(labels, places, strict=True)
+            book = {number_key(code): self.levels[at] for code, at in found if at is not None}
+        else:
+            meant = {number_key(code): truth_key(label) for code, label in labels.items()}
+            book = {code: _ANSWERS[key] for code, key in meant.items() if key in _ANSWERS}
+            if self.kind != "yes/no" or len(set(book.values())) < 2:
+                return self
+        return replace(self, codebook=book)
+
+    def with_marks(self, marks: Marks | None) -> "Covariate":
+        return replace(self, marks=marks) if marks and self.marks is not None else self
 
     def respelt(self, column: pd.Series) -> pd.Series:
         """With each known label as the fitted rows spelt it, for a model that reads the text."""
@@ -154,6 +214,8 @@ class Covariate:
     def numbers(self, column: pd.Series) -> Array:
         """Floats with NaN for gaps. A column of another kind is refused."""
         values, subject = None, f"Covariate {self.name!r}"
+        if self.kind == "yes/no" and self.codebook and column.dtype.kind != "b":
+            column = self._answers(column)
         if column.dtype.kind == "O":  # few rows may not show their form: all T, or days below 13
             if self.kind == "yes/no":
                 values = truth_values(column, expected=True)
@@ -163,7 +225,7 @@ class Covariate:
                 values = parse_dates(trimmed_text(column), self.form)
         if values is not None:
             return values
-        kind, values = _measured(column, subject)
+        kind, values = measured(column, subject, decimal_in_new_rows(column, self.marks, subject))
         amounts = ("number", "yes/no")
         fits = self.kind in (kind, "unrecorded") or (kind in amounts and self.kind in amounts)
         if values is not None and (fits or np.isnan(values).all()):
@@ -174,7 +236,7 @@ class Covariate:
         odd, fix = text.notna().to_numpy(), f"Write it as {held} here too."
         if self.kind == "date":
             fix = "Write every date as 2024-12-31, or give a column of dates."
-            undated = odd & ~_number_like(text)[1]
+            undated = odd & ~number_like(text)[1]
             odd = undated if undated.any() else odd
         elif kind == "date":
             fix = "If those numbers stood for dates, write them as 2024-12-31 and fit again."
@@ -187,6 +249,22 @@ class Covariate:
             f"{subject} held {held} in the rows that were fitted on, but here it has {found}"
             f"{cite_cells(text, odd)}. {fix}"
         )
+
+    def _answers(self, column: pd.Series) -> pd.Series:
+        """Yes and no in place of their codes."""
+        codes, texts = exact_codes(column)
+        answers = [self.codebook.get(number_key(text), text) for text in texts]
+        strays = [each.casefold() not in TRUTH_WORDS for each in answers]
+        # Other numbers show that the column is not coded so, and then its 0 or 1 is in doubt.
+        is_inverted = self.codebook.get("0") == "yes" or self.codebook.get("1") == "no"
+        if is_inverted and any(strays):
+            meanings = listing(f"{code} = {answer}" for code, answer in self.codebook.items())
+            raise RelerrError(
+                f"Covariate {self.name!r} was fitted with the codes {meanings}, but here it has "
+                f"{cite_cells(column, np.array([*strays, False])[codes])}. Write yes and no."
+            )
+        cells = np.array([*answers, None], dtype=object)[codes]
+        return pd.Series(cells, column.index, name=column.name)
 
     def only(self, labels: Collection[str]) -> "Covariate":
         """Without a category's other labels, which then count as rare ones when they are seen."""
@@ -221,14 +299,17 @@ def learn_covariate(column: pd.Series, name: str, notes: list[str], labels: bool
     """With `labels`, numbers are read as categories. Judgements are added to `notes`."""
     subject, is_text = f"Covariate {name!r}", column.dtype.kind == "O"
     if isinstance(column.dtype, pd.CategoricalDtype):
-        is_text = column.cat.categories.dtype.kind == "O"
+        is_text = _is_labelled(column)
     elif not labels:
-        kind, values = _measured(column, subject)
+        kind, values = measured(column, subject)
         if values is not None:
             form = date_format(trimmed_text(column)) if is_text and kind == "date" else None
-            return _with_numbers(Covariate(name, kind, form=form), values)
-        notes += _check_labels(column, subject)
+            marks = marks_of(column) if kind == "number" else None
+            return _with_numbers(Covariate(name, kind, form=form, marks=marks), values)
+        notes += check_labels(column, subject)
     found = _with_levels(Covariate(name, "category", is_text), column)
+    if is_text:
+        notes += case_notes(subject, exact_codes(column)[1], len(found.levels))
     if len(found.levels) > max(_FEW_LEVELS, len(column) / 2):
         notes.append(
             f"{subject} has {len(found.levels):,} levels in {len(column):,} rows, so little can be "
@@ -237,9 +318,9 @@ def learn_covariate(column: pd.Series, name: str, notes: list[str], labels: bool
     return found
 
 
-def looks_measured(text: pd.Series) -> Array:
-    """Marks the cells that are numbers or dates in all but form."""
-    return np.any(_number_like(text), axis=0)
+def _is_labelled(column: pd.Series) -> bool:
+    """A categorical column of text holds labels, and no codes."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "O"
 
 
 def _with_levels(covariate: Covariate, column: pd.Series) -> Covariate:
@@ -298,67 +379,3 @@ def _rounded_down(value: float, width: float) -> float:
     size = min(abs(value), width or abs(value))
     digits = 1 - int(np.floor(np.log10(size))) if size > 1e-200 else 0
     return min(value, round(float(np.floor(value * 10.0**digits)) / 10.0**digits, digits))
-
-
-def _measured(column: pd.Series, subject: str) -> tuple[str, Array | None]:
-    """The column's kind, and unless it is a category its values, with NaN for gaps."""
-    if column.dtype.kind in "mM":
-        return "date" if column.dtype.kind == "M" else "duration", days(column)
-    values = parse_numbers(column, subject)
-    if values is None:
-        if (values := truth_values(column)) is not None:
-            return "yes/no", values
-        if (values := parse_dates(text := trimmed_text(column))) is not None:
-            return "date", values
-        # A few, such as 30 days and 90 days, may as well be the names of plans.
-        values = parse_durations(text) if text.nunique() > _MOST_NUMBERS_AS_LABELS else None
-        return "category" if values is None else "duration", values
-    if np.isinf(values).any():
-        raise RelerrError(
-            f"{subject} is infinite in {cite_rows(column.index, np.isinf(values))}. "
-            "Correct those values, or mark them as missing."
-        )
-    refuse_huge(values, column.index, subject)
-    return "yes/no" if column.dtype.kind == "b" else "number", values
-
-
-def _check_labels(column: pd.Series, subject: str) -> list[str]:
-    """Refuse a measurement in all but form, which as a category would be wasted; else any notes."""
-    text = trimmed_text(column).dropna()
-    if not text.drop_duplicates().str.contains("[0-9]").any():
-        return []
-    numeric, dated, decorated = _number_like(text)
-    like = numeric | dated | decorated
-    if like.mean() > 0.5 and text[like].nunique() > _MOST_NUMBERS_AS_LABELS:
-        if dated.mean() > 0.5:
-            odd = dated if dated.all() else ~dated
-            raise RelerrError(
-                f"{subject} holds dates that are ambiguous or in several forms: "
-                f"{cite_cells(text, odd)}. Write them as 2024-12-31, or {LEAVE_OUT}."
-            )
-        raise RelerrError(
-            f"{subject} looks numeric, but has {cite_cells(text, ~numeric)}. Write plain "
-            f"numbers or nothing there, or {LEAVE_OUT}. If they are codes, prefix a letter."
-        )
-    if not numeric.any():
-        return []
-    words = listing(text[~numeric].unique(), 3)
-    return [f"{subject} is read as categories, since it has {words} besides numbers."]
-
-
-def _number_like(text: pd.Series) -> tuple[Array, Array, Array]:
-    dated, decorated = (
-        text.str.fullmatch(f"(?:{pattern})").to_numpy(bool, na_value=False)
-        for pattern in (DATE_PATTERN, f"{_DECORATED_NUMBER}|{DURATION_PATTERN}")
-    )
-    return reads_as_number(text), dated, decorated
-
-
-def _plain(key: str, words: Mapping[str, int]) -> str:
-    """One way to write a number, and any of the `words` for one."""
-    if key.isdecimal():  # a float would lose the last digits of a long one
-        return key.lstrip("0") or "0"
-    try:
-        return label_key(float(words.get(key, key)))
-    except ValueError:
-        return key

@@ -15,6 +15,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import warn
 from relerr.tables.cells import label_key, listing
+from relerr.tables.dates import order_of, orders_shown
 from relerr.tables.kinds import FILLERS, MISSING, NINES, RARE_FILLER, UNSEEN, Covariate, UsualRange
 from relerr.tables.schema import Schema
 
@@ -72,6 +73,26 @@ def warn_of_departures(schema: Schema, X: Any) -> None:
     """A `RelerrWarning` for each column of `X` that departs from the fitted rows."""
     for message in Departures(schema).add(X).warnings():
         warn(message)
+    if not any(order_of(covariate.form) for covariate in schema.used):
+        return
+    for covariate, column in schema.paired(X):
+        if order_of(covariate.form) and column.dtype.kind == "O":
+            for message in order_messages(
+                covariate, orders_shown(column), f"Covariate {covariate.name!r}"
+            ):
+                warn(message)
+
+
+def order_messages(covariate: Covariate, shown: set[str], subject: str) -> list[str]:
+    """If the dates have day and month the other way round than the fitted ones."""
+    fitted = order_of(covariate.form)
+    if fitted is None or shown != {"day", "month"} - {fitted}:
+        return []
+    return [
+        f"{subject} is read with the {next(iter(shown))} first, as some of its dates show. The "
+        f"fitted rows had the {fitted} first, and so would a batch be read that has no day past "
+        "the 12th. Write the dates as 2024-12-31 to be safe."
+    ]
 
 
 def _signs(kind: str, usual: UsualRange, values: Array) -> dict[str, Array]:

@@ -8,15 +8,10 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import (
-    cite_cells,
-    label_codes,
-    listing,
-    trimmed_text,
-    truth_values,
-)
+from relerr.tables.cells import cite_cells, listing, trimmed_text
 from relerr.tables.containers import as_column
 from relerr.tables.numbers import parse_numbers, reads_as_number, require_numbers
+from relerr.tables.spellings import label_codes, truth_values
 
 _CENSORED = r"[0-9.]+ ?\+|[<>]=? ?[0-9.]+"  # 12+, as R writes a survival time
 

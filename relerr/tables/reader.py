@@ -64,7 +64,8 @@ class Reader:
 
     `blocks` maps positions of columns to frames of consecutive rows, with those positions as
     column labels and rising row numbers as the index. `rows` is None if only reading would tell.
-    `decimal` is the mark that the format prescribes. `value_labels` maps column → code → label.
+    `decimal` is the mark that the format prescribes. `codebooks` maps column → code → label, and
+    `value_labels` has those of the codes that occur, in the columns that are read as categories.
     `faults` maps a column's position to the reason why it can't be used. `is_parsed` says that
     each call of `blocks` costs as much as reading every column.
     """
@@ -78,6 +79,8 @@ class Reader:
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
     faults: dict[int, str] = field(default_factory=dict)
     is_parsed: bool = False
+    codebooks: dict[str, dict[float, str]] = field(default_factory=dict)
+    has_blank_lines: bool = False
 
 
 class ParsedOnce:

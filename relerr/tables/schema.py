@@ -9,11 +9,13 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import label_key, listing
-from relerr.tables.containers import as_frame, column_names, labels_by_name
+from relerr.tables.cells import listing
+from relerr.tables.containers import as_frame, column_names, is_unnamed, labels_by_name, was_array
+from relerr.tables.decimals import Marks
 from relerr.tables.identifiers import Design, as_labels, role_of
 from relerr.tables.kinds import Covariate, learn_covariate
 from relerr.tables.limits import check_limit, check_memory
+from relerr.tables.spellings import match_labels
 
 _ROWS_ORDERING_COLUMNS = 200
 
@@ -53,8 +55,9 @@ class Schema:
         if left_out := [column.name for column in columns if column.kind == "id"]:
             fix = "To use one, list it in covariates=[...]."
             notes.insert(0, f"Left out as ID-like: {listing(left_out, 20)}. {fix}")
-        is_named = not isinstance(frame.columns, pd.RangeIndex)
-        schema = cls(columns, frame.columns.tolist() if is_named else None, notes, warnings)
+        schema = cls(
+            columns, None if is_unnamed(frame) else frame.columns.tolist(), notes, warnings
+        )
         schema._check_size(len(frame))
         return schema
 
@@ -69,13 +72,14 @@ class Schema:
         columns = [each.only(labels[each.name]) for each in self.used if each.name in labels]
         return Schema(columns, [column.name for column in columns], [])
 
-    def with_codebooks(self, codebooks: Mapping[str, Mapping[Any, str]]) -> "Schema":
-        """Later rows may then give a category by its code, as well as by its label."""
-        columns = []
-        for column in self.columns:
-            pairs = codebooks.get(column.name, {}).items()
-            codebook = {label_key(code): label_key(label) for code, label in pairs}
-            columns.append(replace(column, codebook=codebook))
+    def as_written(
+        self, codebooks: Mapping[str, Mapping[Any, str]], marks: Mapping[str, Marks]
+    ) -> "Schema":
+        """With what only the fitted file knows of its columns: their codes and decimal marks."""
+        columns = [
+            each.with_codebook(codebooks.get(each.name, {})).with_marks(marks.get(each.name))
+            for each in self.columns
+        ]
         return replace(self, columns=columns)
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,13 +119,23 @@ class Schema:
         """The covariate behind each encoded column."""
         return self._ordered([column.name for column in self.columns for _ in column.names])
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the covariates that are used are encoded as the numbers that they are."""
+        return all(
+            each.kind in ("number", "yes/no") and not (each.has_gaps or each.codebook)
+            for each in self.used
+        )
+
     def table(self, X: Any, subject: str = "X") -> pd.DataFrame:
         """The fitted columns of `X`, as given: by name where both have names, else by position.
 
         A named table need not have the IDs that were left out.
         """
         frame, fix = as_frame(X, subject), "Give the same covariates everywhere."
-        if self.labels is None or isinstance(frame.columns, pd.RangeIndex):
+        if (order := self._by_number(frame)) is not None:
+            frame = frame.iloc[:, order]
+        if self.labels is None or is_unnamed(frame) or order is not None:
             if frame.shape[1] != len(self.columns):
                 raise RelerrError(
                     f"{subject} has {frame.shape[1]} columns where {len(self.columns)} are "
@@ -129,13 +143,11 @@ class Schema:
                 )
             return frame.set_axis(self.labels or pd.RangeIndex(len(self.columns)), axis=1)
         given = labels_by_name(frame)
-        loose = {label_key(name): label for name, label in given.items()}
-        respelt = {
-            loose[key]: label
-            for each, label in zip(self.columns, self.labels, strict=True)
-            if each.name not in given and (key := label_key(each.name)) in loose
-        }
-        if respelt and respelt.keys().isdisjoint(self.labels) and len(loose) == len(given):
+        if not given.keys() >= {each.name for each in self.columns}:
+            names = list(given)
+            places = match_labels([each.name for each in self.columns], names, one_to_one=True)
+            found = zip(places, self.labels, strict=True)
+            respelt = {given[names[place]]: label for place, label in found if place is not None}
             given = labels_by_name(frame := frame.rename(columns=respelt))
         if absent := [name for name in self.covariates if name not in given]:
             raise RelerrError(f"{subject} lacks {listing(absent)}. {fix}")
@@ -167,8 +179,7 @@ class Schema:
         """A finite matrix with a column for each of `names`."""
         frame, used = self._used_table(X), self.used
         self._check_size(len(frame))
-        plain = all(each.kind in ("number", "yes/no") and not each.has_gaps for each in used)
-        if plain and all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        if self.is_plain and all(dtype.kind in "biuf" for dtype in frame.dtypes):
             matrix = np.ascontiguousarray(frame.to_numpy(np.float64, na_value=np.nan))
             if np.isfinite(matrix).all():
                 return self._arrange(matrix)
@@ -192,6 +203,16 @@ class Schema:
             order = order[np.lexsort([first_change[order], *ranks])]
         schema = replace(self, order=order.tolist())
         return schema, schema._arrange(matrix)
+
+    def _by_number(self, frame: pd.DataFrame) -> list[int] | None:
+        """The places of the fitted columns, if the frame has the same numbers in another order."""
+        if frame.columns.dtype.kind not in "iu" or was_array(frame):
+            return None
+        numbers = [each.name.removeprefix("" if self.labels else "x") for each in self.columns]
+        place_of = {str(number): place for place, number in enumerate(frame.columns)}
+        if place_of.keys() != set(numbers) or list(place_of) == numbers:
+            return None
+        return [place_of[number] for number in numbers]
 
     def _used_table(self, X: Any) -> pd.DataFrame:
         frame, used = self.table(X), set(self.covariates)

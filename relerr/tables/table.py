@@ -11,28 +11,32 @@ import pyarrow as pa
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.parallel import with_progress
-from relerr.tables.cells import TEXT, label_key, trimmed_text
+from relerr.tables.cells import TEXT, cite_rows, is_text, label_key, trimmed_text
+from relerr.tables.decimals import Evidence, FileDecimals
 from relerr.tables.limits import check_limit, check_memory
-from relerr.tables.numbers import evident_decimal, parse_numbers
 from relerr.tables.reader import ParsedOnce, Reader, damage_named, joined_blocks
 
-_ROWS_SHOWING_DECIMAL = 500
 _FEWER_ROWS = "Use a random sample of them."
 
 
 class OpenFile:
-    """A table's column names, without the nameless empty columns, and the way to its rows.
-
-    The file's own cells decide what 1.234 means. If they don't, `decimal` does; and without that,
-    a point is a decimal point unless semicolons suggest otherwise.
-    """
+    """A table's column names, without the nameless empty columns, and the way to its rows."""
 
     def __init__(self, reader: Reader, name: str, decimal: str | None = None) -> None:
         check_limit("rows", reader.rows or 0, name, _FEWER_ROWS)
         check_limit("columns", sum(map(bool, reader.headers)), name, "Keep those that matter.")
         self.name, self.notes, self.rows = name, reader.notes, reader.rows
-        self.value_labels = reader.value_labels
-        self._reader, self._given_decimal = reader, decimal
+        self.value_labels, self.codebooks = reader.value_labels, reader.codebooks
+        self._reader = reader
+        self._shown: dict[tuple[str, tuple[str, ...] | None], set[str]] = {}
+        self.decimals = FileDecimals(
+            name,
+            self.first_shown,
+            self.notes,
+            given=decimal,
+            prescribed=reader.decimal,
+            semicolons=reader.semicolons,
+        )
         self._stored = ParsedOnce(reader) if reader.is_parsed else reader.blocks
         self.titles: dict[int, str] = {}
         self._positions: dict[str, list[int]] = defaultdict(list)
@@ -66,9 +70,11 @@ class OpenFile:
         *,
         numbers: Collection[str] = (),
         most_rows: int | None = None,
+        keeps_gaps: bool = False,
     ) -> "FileTable":
         """These columns, or all, without the rows that are empty in every column of the file.
 
+        With `keeps_gaps` those stay, unless the format is one in which people leave blank lines.
         Text in the columns `numbers` is converted as it comes, since it takes more memory.
         Reading stops with the block that passes `most_rows`.
         """
@@ -76,7 +82,8 @@ class OpenFile:
         converted = set(map(self.position, numbers))
         blocks, blank, rows, held, complete = [], [], 0, 0, True
         for block in with_progress(self.blocks(columns), "Reading"):
-            blank.append(block.index[~_filled_rows(block)])
+            if self._reader.has_blank_lines or not keeps_gaps:
+                blank.append(block.index[~_filled_rows(block)])
             block = block.copy(deep=False)  # it may be a part of another frame
             for position in converted:
                 if is_text(block[position]):
@@ -101,6 +108,7 @@ class OpenFile:
         cells = cells[~cells.index.isin(suspects)] if len(suspects) else cells
         if len(cells) == 0:
             raise RelerrError(f"{self.name} has no rows below its column names.")
+        self._note_empty_rows(suspects, cells.index, keeps_gaps)
         return FileTable(self, cells, complete)
 
     def usable(self, name: str) -> int:
@@ -130,30 +138,38 @@ class OpenFile:
         """The column as numbers if it holds nothing else, and otherwise as it is."""
         if not is_text(column):
             return column
-        decimal = self._decimal
-        if decimal is None and not self._reader.semicolons:
-            has_comma = trimmed_text(column).str.contains(",", regex=False).any()
-            decimal = None if has_comma else "point"
-        numbers = parse_numbers(column, f"Column {column.name!r} of {self.name}", decimal)
+        numbers = self.decimals.numbers(column)
         return column if numbers is None else pd.Series(numbers, column.index, name=column.name)
+
+    def first_shown(self, evidence: Evidence, names: tuple[str, ...] | None) -> set[str]:
+        """The readings that these columns, or all, need in the first block where they need any.
+
+        It is the same whichever rows are being read, so a cell's meaning cannot vary by chunk.
+        """
+        key = evidence.__name__, names
+        if key not in self._shown:
+            shown: set[str] = set()
+            for block in self.blocks(
+                list(self.titles if names is None else map(self.position, names))
+            ):
+                if shown := shown.union(*(evidence(column) for _, column in block.items())):
+                    break
+            self._shown[key] = shown
+        return self._shown[key]
+
+    def _note_empty_rows(self, empty: pd.Index, kept: pd.Index, are_wanted: bool) -> None:
+        """Blank lines are not worth a note, unless they lie among rows that each need an answer."""
+        if self._reader.has_blank_lines:
+            empty = empty[(empty > kept[0]) & (empty < kept[-1]) & are_wanted]
+        rows = cite_rows(empty, np.ones(len(empty), dtype=bool))
+        note = f"Left out of {self.name}, for having no value at all: {rows}."
+        if len(empty) and note not in self.notes:
+            self.notes.append(note)
 
     @cached_property
     def _start(self) -> pd.DataFrame:
         every = range(len(self._reader.headers))
         return next(self.blocks(every), pd.DataFrame(columns=every))
-
-    @cached_property
-    def _decimal(self) -> str | None:
-        if self._reader.decimal:
-            return self._reader.decimal
-        start = self._start.iloc[:_ROWS_SHOWING_DECIMAL]
-        texts = [column for _, column in start.items() if is_text(column)]
-        shown, given = evident_decimal(texts) if texts else None, self._given_decimal
-        if shown and given and shown != given:
-            self.notes.append(
-                f"{self.name} shows a decimal {shown}, so decimal={given} was not applied to it."
-            )
-        return shown or given
 
 
 class FileTable:
@@ -179,10 +195,6 @@ class FileTable:
     def values(self, name: str) -> pd.Series:
         """The column as numbers if it holds nothing else, and otherwise as it is."""
         return self.file.as_numbers(self.labels(name))
-
-
-def is_text(column: pd.Series) -> bool:
-    return column.dtype.kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _has_values(column: pd.Series) -> bool:

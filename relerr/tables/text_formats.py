@@ -93,7 +93,14 @@ def read_delimited(content: Content, wanted: Collection[str], encoding: str | No
                 )
             yield cells[list(columns)]
 
-    return Reader(fitted, blocks, notes=notes, semicolons=separator == ";", is_parsed=True)
+    return Reader(
+        fitted,
+        blocks,
+        notes=notes,
+        semicolons=separator == ";",
+        is_parsed=True,
+        has_blank_lines=True,
+    )
 
 
 def _whole_rows(pieces: Iterator[bytes], separator: str, name: str) -> Iterator[bytes]:

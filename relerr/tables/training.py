@@ -8,11 +8,12 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
 from relerr.core.sample import Sample
-from relerr.tables.arms import SET_ASIDE, arm_key
+from relerr.tables.arms import SET_ASIDE
 from relerr.tables.limits import check_memory
 from relerr.tables.new_rows import Departures
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import match_labels
 
 
 def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
@@ -30,8 +31,13 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     for role, own_labels in train.labels.items():
         codes = columns.pop(role)
         if role in evaluation.labels:
-            labels[role] = list(dict.fromkeys([*evaluation.labels[role], *own_labels]))
-            columns[role] = pd.Index(labels[role]).get_indexer(own_labels)[codes]
+            known = evaluation.labels[role]
+            labels[role], places = list(known), match_labels(own_labels, known, one_to_one=True)
+            for at, label in enumerate(own_labels):
+                if places[at] is None:
+                    places[at] = len(labels[role])
+                    labels[role].append(label)
+            columns[role] = np.array(places)[codes]
     if evaluation.clusters is not None and train.clusters is None:
         warnings.append(
             "The training rows have no clusters, so they are taken to share none with the "
@@ -39,8 +45,10 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
         )
     numbers = np.arange(2)
     if len(evaluation.arms.others) > 1 or len(train.arms.others) > 1:
-        known = {arm_key(arm): number for number, arm in enumerate(evaluation.arms.treated, 1)}
-        numbers = np.array([0, *(known.get(arm_key(a), SET_ASIDE) for a in train.arms.treated)])
+        name_of = evaluation.arms.names_of([train.arms.control, *train.arms.others])
+        numbered = enumerate(evaluation.arms.treated, 1)
+        number_of = {name_of[arm]: number for number, arm in numbered if arm in name_of}
+        numbers = np.array([0, *(number_of.get(arm, SET_ASIDE) for arm in train.arms.treated)])
     hashes = (
         _row_hashes(schema, own, own.treatment),
         _row_hashes(schema, others, numbers[others.treatment.astype(int)]),
@@ -49,11 +57,11 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     treatment = numbers[train.treatment.astype(int)].astype(float)
     shared, propensity, predictions = numbers[1:] != SET_ASIDE, train.propensity, train.predictions
     if numbers.tolist() != list(range(len(evaluation.arms.treated) + 1)):
-        places = np.eye(len(evaluation.arms.treated))[:, numbers[1:][shared] - 1]
-        predictions = places @ predictions[:, shared]
+        moves = np.eye(len(evaluation.arms.treated))[:, numbers[1:][shared] - 1]
+        predictions = moves @ predictions[:, shared]
         if propensity is not None:
             others_chance = propensity[~shared].sum(axis=0)
-            columns["propensity"] = places @ propensity[shared] / (1 - others_chance)
+            columns["propensity"] = moves @ propensity[shared] / (1 - others_chance)
     train = replace(
         train,
         schema=schema,

@@ -1,9 +1,14 @@
+import math
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from relerr.cli.plan import _folder_in
+from relerr.cli.search import _as_typed
+from relerr.core.cache import fingerprint
 from relerr.experiments.search import TRUTH, UNTUNED, VALIDATION, draw_settings, load_search
 
 RANGES = "estimator: loose.yaml\nranges:\n  penalty: [0.001, 300, 100000]\n"
@@ -86,3 +91,17 @@ def test_bad_searches_are_refused_before_any_work(quick, call, ranges, word, exp
     Path("ranges.yaml").write_text(ranges)
     code, printed = call("search", "ranges=ranges.yaml", word, *SMALL)
     assert code == 1 and expected in printed and not Path("found").exists()
+
+
+@pytest.mark.parametrize("value", [math.inf, [-math.inf, 1.5], {"a": math.inf}, "inf", 1e-9, None])
+def test_a_drawn_value_reaches_hydra_as_it_is(value):
+    assert OverridesParser.create().parse_override(f"a={_as_typed(value)}").value() == value
+
+
+def test_folders_have_short_names_but_an_older_one_is_resumed(tmp_path):
+    varied = {f"network.setting_{number}": "0.00123" for number in range(9)}
+    name = ",".join(f"{key}={value}" for key, value in varied.items())
+    assert len(_folder_in(tmp_path, varied).name) < 50
+    assert _folder_in(tmp_path, varied) != _folder_in(tmp_path, varied | {"z": "1"})
+    (older := tmp_path / f"{name[:120]}_{fingerprint(name)[:6]}").mkdir()
+    assert _folder_in(tmp_path, varied) == older

@@ -175,9 +175,7 @@ def test_an_own_learner_needs_trust_and_one_that_cannot_be_saved_costs_no_result
     )
     Path("locked.yaml").write_text("_target_: locked.Locked\n")
     code, printed = run(call, "id=who", "learners=[locked.yaml]", "predict=new.csv")
-    assert (
-        code == 0 and "No model was saved" in printed and "went with the earlier result" in printed
-    )
+    assert code == 0 and "No model was saved" in printed and "not from this run" in printed
     assert len(pd.read_csv("out/predictions.csv")) == 2
 
 

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relerr import RelerrError
+from relerr.cli import words
 from relerr.cli.words import list_value, mapping_value, single_value, split_words
 
 
@@ -68,3 +69,16 @@ def test_a_list_split_by_the_shell_is_joined():
 def test_an_unclosed_list_is_refused():
     with pytest.raises(RelerrError, match="no closing bracket"):
         list_value("key", "[a,b")
+
+
+@pytest.mark.parametrize(
+    "path", [r"D:\runs\(new)", r"D:\[a]", r".\(new)", r"runs\old\ a", r"\\host\share\{x}"]
+)
+def test_a_backslash_before_a_bracket_in_a_windows_path_is_no_escape(path):
+    assert words.path_value(path) == path and words.list_value("learners", f"[{path}]") == [path]
+
+
+def test_an_escape_is_a_folder_on_windows_alone(monkeypatch):
+    assert words.path_value(r"runs\(new\)") == "runs(new)"
+    monkeypatch.setattr(words.os, "sep", "\\")
+    assert words.path_value(r"runs\(new)") == r"runs\(new)"

@@ -22,11 +22,11 @@ from hypothesis import strategies as st
 from relerr import RelerrError
 from relerr.tables import limits, reader, text_formats
 from relerr.tables.column_names import ColumnNames
+from relerr.tables.dates import days, parse_dates
 from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.joining import identifiers
 from relerr.tables.limits import LIMITS
-from relerr.tables.numbers import days, parse_dates
 
 ROLES = ColumnNames("arm", "coût", ["a", "b"])
 CLEAN = (

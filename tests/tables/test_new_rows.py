@@ -11,7 +11,8 @@ from sklearn.linear_model import Ridge
 import relerr
 from relerr.cli.main import main
 from relerr.tables.column_names import ColumnNames
-from relerr.tables.file_rows import covariate_frame, evaluation_rows
+from relerr.tables.file_covariates import covariate_frame
+from relerr.tables.file_rows import evaluation_rows
 from relerr.tables.files import Source, open_table, read_table
 from relerr.tables.new_rows import Departures
 from relerr.tables.schema import Schema
@@ -107,7 +108,7 @@ def test_dates_in_another_clear_spelling_are_read(form):
 
 def test_one_label_may_be_written_as_text_a_number_or_a_code():
     fitted = pd.DataFrame({"shop": ["007", "12", "x"], "area": ["North", "South", "West"]})
-    schema = Schema.learn(fitted).with_codebooks({"area": {1.0: "North", 2.0: "South"}})
+    schema = Schema.learn(fitted).as_written({"area": {1.0: "North", 2.0: "South"}}, {})
     later = pd.DataFrame({"shop": [7.0, 12.0], "area": [1, 2]})
     assert np.array_equal(schema.encode(later), schema.encode(fitted[:2]))
 
