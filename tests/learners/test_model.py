@@ -79,6 +79,11 @@ def test_a_model_of_format_1_predicts_as_it_did():
     assert all(f'"kind": "{kind}"' in (folder / MODEL).read_text() for kind in KINDS)
 
 
+def test_a_model_of_format_2_reads_its_codes_and_decimal_commas_as_it_did():
+    rows = pd.read_csv(STORED / "model-2" / "rows.csv", dtype={"amount": str})
+    assert relerr.load_model(STORED / "model-2").effect(rows) == pytest.approx(rows.effect)
+
+
 def test_a_users_own_learner_opens_only_on_trust(tmp_path, monkeypatch):
     own = relerr.select(X, T, Y, [LinearRegression()], **QUICK)
     with pytest.warns(RelerrWarning, match="trust=true"):
