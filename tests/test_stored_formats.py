@@ -75,6 +75,8 @@ def test_selections_pickled_by_0_2_0_predict_as_they_did():
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_pickled_results_give_what_they_gave(release, tmp_path):
+    if release > "0.1.0" and pd.__version__ < "3":
+        pytest.skip("these pickles hold objects of pandas 3")
     stored = pickle.loads((STORED / release / "results.pickle").read_bytes())
     rows = pd.read_csv(STORED / release / "results.csv")
     for found in (stored, pickle.loads(pickle.dumps(stored))):

@@ -82,7 +82,8 @@ class NewRows:
 
         jobs = min(worker_count(jobs), _MOST_JOBS)
         for part, costs in parallel_map(score, self._chunks(), jobs, label="Scoring"):
-            rows = slice(start, start := start + part.shape[1])
+            rows = slice(start, start + part.shape[1])
+            start = rows.stop
             effects[:, rows] = part
             if costs is not None:
                 offers.arm[rows], offers.benefit[rows] = best_offers(
@@ -94,7 +95,8 @@ class NewRows:
         """The CSV file, piece by piece."""
         start = 0
         for names in self._names():
-            rows = slice(start, start := start + len(names))
+            rows = slice(start, start + len(names))
+            start = rows.stop
             columns = [names, effect_columns(effects[:, rows], self._arms, names.index)]
             if arm is not None:
                 columns.append(treat_column(arm[rows], self._arms, names.index))

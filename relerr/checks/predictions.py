@@ -126,7 +126,7 @@ def check_scale(
     for sign, found in by_sign.items():
         yield Diagnostic(
             "other_scale",
-            f"The predictions of {listed(found)} {sign}. Squared error judges the scale as well "
+            f"The predictions of {listed(found)} {sign}. The criterion judges the scale as well "
             "as the order. Give effects in the outcome's unit, treated minus control, or compare "
             "the order alone with criterion=qini (larger scores must mean larger effects).",
         )

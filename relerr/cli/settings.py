@@ -69,6 +69,7 @@ _DEFAULTS: Settings = {
     **asdict(Options()),
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
+assert not ROLES.keys() & asdict(Options()).keys(), "a role has the name of an option"
 # How a key's text is read, whichever command has the key.
 _LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
 _INPUTS = ("data", "train", "predictions", "predict")

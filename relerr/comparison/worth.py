@@ -40,11 +40,12 @@ def worth_of(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> 
     """
     scores, decision, level = pairwise.scores, pairwise.decision, pairwise.level
     members, probed = len(pairwise.best.members), pairwise.probed_rows
-    calls = [
+    no_rows = probed[:0]
+    calls = [  # the arguments of `_measure`, for each candidate
         (
             pairwise.candidates[index],
             pairwise.variance_factors[index, -1],
-            probed if place < members else probed[:0],
+            probed if place < members else no_rows,
             place < _MOST_CURVES,
         )
         for place, index in enumerate(pairwise.order)
@@ -77,7 +78,7 @@ def worth_of(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> 
 
 def in_line_with(advice: Advice, worth: Worth, leader: str) -> Worth:
     """The leader's lift over treating no one is its policy value, so both show one interval."""
-    if advice.simplest > 0 or not any(advice.lift):
+    if advice.simplest > 0 or advice.lift == (0, 0, 0):
         return worth
     own = worth.models[leader] | {"policy_value": advice.lift}
     return replace(worth, models=worth.models | {leader: own})

@@ -66,7 +66,7 @@ class ResultFolder:
         def record() -> Iterator[bytes]:
             yield f"{written.hexdigest()}\n".encode()
 
-        write_together(self.path, {name: table(), _record_of(name): record()})
+        write_together(self.path, {name: table(), _digest_file(name): record()})
 
     def document(self, name: str) -> dict[str, Any]:
         """The content of result.json or saved_model.json. Empty unless relerr wrote one here."""
@@ -99,7 +99,7 @@ class ResultFolder:
         if (RESULT in written or name == PREDICTIONS) and self.is_recorded(name):
             return True
         try:
-            return self._matches(name, (self.path / _record_of(name)).read_text("ascii").strip())
+            return self._matches(name, (self.path / _digest_file(name)).read_text("ascii").strip())
         except (OSError, ValueError):
             return False
 
@@ -116,6 +116,7 @@ class ResultFolder:
             own, effects = (_header(self.path / each) for each in (name, EFFECTS))
         except (OSError, ValueError, csv.Error):
             return False
+        # After the ID come the effects, and in effects.csv alone the fold.
         return effects[-1:] == ["fold"] and own[1:] in (effects[1:], effects[1:-1])
 
 
@@ -135,7 +136,7 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _record_of(name: str) -> str:
+def _digest_file(name: str) -> str:
     return f".{name}.relerr"
 
 

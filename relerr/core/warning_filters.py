@@ -27,7 +27,7 @@ class _MutedHere(Warning, metaclass=_AsksTheThread):
     """A filter for this category matches whatever the thread that warns has muted."""
 
 
-_MUTE = ("ignore", None, _MutedHere, None, 0)
+_MUTE = ("ignore", None, _MutedHere, None, 0)  # as `simplefilter` enters it: any text, anywhere
 
 
 class _Keeper:
@@ -62,7 +62,8 @@ class _Keeper:
         if is_first:
             warnings.filters = self._list
         elif warnings.filters is not self._list:
-            # The first caller may have left a catch_warnings of its own, so nothing is added.
+            # Some thread has swapped the list. If that was the first caller, leaving its own
+            # catch_warnings, the filters that it had there must not come back: so only remove.
             warnings.filters = [each for each in self._entries if each in warnings.filters]
 
 

@@ -29,4 +29,8 @@ def all_measures() -> dict[str, "Measure"]:
     from relerr.criteria.slope import SLOPE
 
     first, *others = (criterion_named(name).measure for name in NAMES)
-    return {measure.name: measure for measure in (first, SLOPE, *others)}
+    found: dict[str, Measure] = {}
+    for measure in (first, SLOPE, *others):
+        if found.setdefault(measure.name, measure) is not measure:
+            raise ValueError(f"Two measures are named {measure.name!r}.")
+    return found

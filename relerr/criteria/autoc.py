@@ -33,4 +33,5 @@ CRITERION = Criterion(
         reads=ORDER,
         compute=autoc,
     ),
+    tied_by="order",
 )

@@ -12,4 +12,5 @@ CRITERION = Criterion(
         compute=gain,
     ),
     is_squared_error=True,
+    tied_by="predictions",
 )

@@ -12,4 +12,5 @@ CRITERION = Criterion(
         reads=DECISIONS,
         compute=policy_value,
     ),
+    tied_by="policy",
 )

@@ -25,4 +25,5 @@ CRITERION = Criterion(
         reads=ORDER,
         compute=qini,
     ),
+    tied_by="order",
 )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from relerr.decisions.policy import policy_value
 from relerr.inference.candidate import Candidate
 from relerr.inference.statistics import Statistic
 
@@ -14,7 +15,6 @@ class Aspect:
     Each text completes the sentence beside it.
     """
 
-    noun: str  # A and B give the same ...
     aim: str  # Use A to ...; {effect} is such as "the effect of coupon on spend"
     does: str  # It ... better than B
     best_at: str  # A is the best...
@@ -22,21 +22,18 @@ class Aspect:
 
 
 SIZES = Aspect(
-    noun="predictions",
     aim="predict {effect}",
     does="predicts the effect",
     best_at="",
     no_use="does worse than one effect for everyone",
 )
 ORDER = Aspect(
-    noun="order",
     aim="rank the rows by {effect}",
     does="ranks the rows",
     best_at=" at ranking",
     no_use="ranks worse than chance",
 )
 DECISIONS = Aspect(
-    noun="policy",
     aim="choose whom to treat",
     does="chooses whom to treat",
     best_at=" to act on",
@@ -72,11 +69,13 @@ class Criterion:
 
     Unless it reads decisions, it must be 0 for the average effect, so that less is no use.
     `is_squared_error` allows what holds for that loss alone: the paper's nuisances for each pair,
-    the variance factors of `select`, and the advice to average candidates.
+    the variance factors of `select`, and the advice to average candidates. `tied_by` is what two
+    candidates must share to tie exactly, such as their "order", if more than the measure.
     """
 
     measure: Measure
     is_squared_error: bool = False
+    tied_by: str = ""
 
     @property
     def reads(self) -> Aspect:
@@ -91,3 +90,8 @@ class Criterion:
     def judges_decisions(self) -> bool:
         """Rules may then be candidates, and the summary starts with whom to treat."""
         return self.reads is DECISIONS
+
+    @property
+    def is_policy_value(self) -> bool:
+        """The leader is then the best candidate to act on, which other criteria leave open."""
+        return self.measure.compute is policy_value

@@ -55,8 +55,8 @@ def advise(
     if np.abs(lift).max() <= _ROUNDING * margins.max():  # the two policies are one
         lift = Interval(0.0, 0.0, 0.0)
     elif simplest == 0 and leaders_value is not None:
-        # Over treating no one, the lift is the policy value, so the two get one interval. That is
-        # the lift's, which is wider, only where the leader was picked by this very measure.
+        # The lift over treating no one is the policy value, so the two must share an interval.
+        # The lift's own allows for picking the leader by its value, and is needed only then.
         treats_everyone = np.isclose(values, lift.estimate, atol=0).any()
         if pairwise.measure is not policy_value or treats_everyone:
             lift = leaders_value
@@ -68,7 +68,7 @@ def advise(
         action = "rule"
     elif lift.low > 0:
         action = "leader"
-    elif simplest and (values - margins)[simplest - 1] > 0:
+    elif simplest > 0 and (values - margins)[simplest - 1] > 0:
         action = "everyone"
     else:
         action = "no one" if np.all(values + margins < 0) else "unclear"

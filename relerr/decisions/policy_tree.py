@@ -21,6 +21,7 @@ _MOST_COLUMNS = 6  # those whose best single split is strongest
 # In standard errors of a leaf's benefit. The last is added for a leaf that takes two questions.
 _PENALTY, _LEAST_PENALTY, _DEPTH_PENALTY = 0.8, 0.2, 0.3
 _LEAST_SHARE, _FEWEST_ROWS = 0.01, 20  # of a leaf
+_EMPTY = 1e-9  # a share of the rows that is only rounding
 _BUDGET_STEPS = 200
 # These keep the search to a few hundred MB, whatever the numbers of arms and labels.
 _MOST_SEARCHED_SUMS, _MOST_KEPT_SUMS = 1_500_000, 4_000_000
@@ -166,7 +167,7 @@ class _Search:
         self._budget = None if budget is None else budget * total[_SHARE]
         self._shares = leaves[_SHARE]
         self._values = self._leaf_values(leaves, total)
-        is_empty = self._shares < 1e-9
+        is_empty = self._shares < _EMPTY
         self._values[:, is_empty] = 0
         self._values[:, ~is_empty & (self._shares < least)] = -np.inf
 
@@ -191,7 +192,7 @@ class _Search:
         )
 
         def node(split: int, yes: Tree, no: Tree, shares: Array) -> Tree:
-            if yes == no or shares.min() < 1e-9:
+            if yes == no or shares.min() < _EMPTY:
                 return yes if shares[0] >= shares[1] else no
             column, mask = choices[split - 1]
             return Split(column, tuple(np.flatnonzero(mask).tolist()), yes, no)
@@ -210,9 +211,11 @@ class _Search:
     def _best_within(self, budget: float) -> tuple[int, list[int], list[tuple[int, int]]]:
         """The root's two sides divide the budget, which is counted in small steps."""
         treats = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])  # which of a side's two leaves
+        # Not −∞, which would give NaN when it is multiplied by 0 for an untreated leaf.
         treated = np.maximum(self._values[1:].max(axis=0), -1e300)
         # Axes: the root's side, the root, the child, the leaves treated.
         values, spent = (np.moveaxis(each, 1, -1) @ treats.T for each in (treated, self._shares))
+        # One step past the budget stands for all that exceeds it, and is dropped from `best`.
         steps = np.clip(np.ceil(spent / budget * _BUDGET_STEPS - 1e-6), 0, _BUDGET_STEPS + 1)
         best = np.zeros((*values.shape[:2], _BUDGET_STEPS + 2))
         starts = np.arange(0, best.size, best.shape[-1]).reshape(*values.shape[:2], 1, 1)

@@ -40,9 +40,9 @@ def find_rule(binned: BinnedRows, pairwise: Pairwise, simplest: int) -> tuple[Tr
     given_by_fold = np.array([arms_given(each, codes, len(rows)) for each in fold_trees])
     value = _value_of(given_by_fold[folds, np.arange(len(rows))], scores, decision)
     lift = lift_over(value, scores, decision, simplest)
-    is_affordable = simplest == 0 or decision.budget is None
-    if isinstance(tree, Split) and is_affordable and lift.value <= 0:
-        tree = simplest  # on rows that they had not seen, the trees did no better
+    simplest_fits_budget = simplest == 0 or decision.budget is None
+    if isinstance(tree, Split) and simplest_fits_budget and lift.value <= 0:
+        tree = simplest  # a single leaf, as the trees did no better on rows that they had not seen
 
     if isinstance(tree, Split):
         # Where the trees disagree, one fold's outcomes steer the others' decisions, which can

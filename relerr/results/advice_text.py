@@ -110,7 +110,7 @@ def _worse_than_nothing(estimates: Estimates) -> str | None:
     """How the leader is shown to do worse than no model at all, if it is."""
     no_use, advice = estimates.criterion.reads.no_use, estimates.advice
     if estimates.criterion.judges_decisions:
-        if advice is None or advice.lift.high >= 0:
+        if not estimates.criterion.is_policy_value or advice is None or advice.lift.high >= 0:
             return None
         return no_use.format(simplest=_simplest(estimates, advice.simplest).noun)
     found = estimates.leaders_measure
@@ -227,7 +227,7 @@ def _limits(estimates: Estimates, advice: Advice) -> list[str]:
         )
     if rival := _better_to_act_on(estimates, advice):
         sentences.append(f"Acting on {rival} may earn more: check that with criterion=policy.")
-    if estimates.choice.fitted_here and (action == "rule" or any(advice.lift)):
+    if estimates.choice.fitted_here and (action == "rule" or advice.lift != (0, 0, 0)):
         model = "the blend" if _is_blended(estimates) else leader
         remedy = " rule.treat(X) follows the rule." if action == "rule" else ""
         sentences.append(
@@ -250,7 +250,7 @@ def _better_to_act_on(estimates: Estimates, advice: Advice) -> str | None:
     values = {name: each["policy_value"] for name, each in estimates.worth.models.items()}
     lows = {name: each.low for name, each in values.items() if each is not None}
     own = values.get(estimates.leader)
-    if estimates.criterion.judges_decisions or own is None:
+    if estimates.criterion.is_policy_value or own is None:
         return None
     advised = own.estimate - advice.lift.estimate
     if advice.action == "rule":

@@ -20,6 +20,7 @@ from relerr.core.result_folder import (
     ResultFolder,
     digest,
 )
+from relerr.criteria import NAMES
 from relerr.decisions.advice import Advice
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
@@ -84,6 +85,8 @@ def read_estimates(path: Path) -> Estimates:
             f"{path} has format version {document.get('format_version')}, and this relerr reads "
             f"up to version {FORMAT_VERSION}. Upgrade relerr."
         )
+    if (criterion := document.get("criterion", NAMES[0])) not in NAMES:
+        raise RelerrError(f"{path} was judged by criterion={criterion}, which this relerr lacks.")
     try:
         estimates = _estimates({key: document[key] for key in document.keys() - _DERIVED_KEYS})
         summary_text(estimates)  # reads nearly every value, so damage shows here

@@ -68,10 +68,11 @@ def _pairs(estimates: Estimates) -> list[str]:
 
 
 def _only_candidate(estimates: Estimates) -> list[str]:
-    measures = estimates.worth.models[estimates.leader]
+    own = estimates.worth.models[estimates.leader]
+    measures = [each for each in all_measures().values() if each.name in own]
     columns = {
-        "measure": [all_measures()[measure].title for measure in measures],
-        "estimate (interval)": [verdict_text.with_interval(found) for found in measures.values()],
+        "measure": [each.title for each in measures],
+        "estimate (interval)": [verdict_text.with_interval(own[each.name]) for each in measures],
     }
     return [text_grid(columns, labels=["measure"])]
 

@@ -167,7 +167,8 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
             return [f"It {reads.does} better than {closest.rival}: {gap}."]
         return [amount, *_ruled_out_by(verdict, closest.rival)]
     if twins := [each.rival for each in contested if each.lead == each.low == each.high == 0]:
-        sentences = [f"{join([leader, *twins], 'and')} give the same {reads.noun}: keep one."]
+        same = estimates.criterion.tied_by or estimates.criterion.measure.title
+        sentences = [f"{join([leader, *twins], 'and')} give the same {same}: keep one."]
     else:
         sentences = [f"{leader} scored best, but its lead could be chance. {amount}"]
     if ruled_out := [name for name in verdict.candidates if name not in verdict.best_set]:

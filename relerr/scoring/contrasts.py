@@ -66,7 +66,10 @@ def fit_contrast(
     *,
     adapts: bool,
 ) -> Contrast:
-    """The `drawn` rows lie at `positions` among `all_rows`. `further` are training rows."""
+    """For the rows whose treatment is 0 or `arm`.
+
+    The `drawn` rows lie at `positions` among `all_rows`. `further` are training rows.
+    """
     sample, predictions = drawn.contrast(arm)
     positions = positions[drawn.sample.in_contrast(arm)]
     train = train_predictions = None

@@ -83,6 +83,7 @@ class WholeTable:
         self, contrasts: Sequence[Contrast], growths: Sequence[Growth]
     ) -> tuple[list[Contrast], Scores]:
         """The contrasts with the nuisances that score their rows, and the scores."""
+        # Axes: the nuisances in use or the reference; the contrast; μ₀, μ₁ or e; the row.
         values = np.empty((2, len(contrasts), 3, len(self.rows)))
         for positions, chunk in self.nuisances(contrasts, growths):
             values[..., positions] = chunk

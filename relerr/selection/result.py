@@ -10,6 +10,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.core.result_folder import RESULT, ResultFolder
 from relerr.decisions.terms import Terms
 from relerr.learners.member import Member
 from relerr.learners.model import Model
@@ -128,14 +129,22 @@ class Selection(Comparison):
         Parameters
         ----------
         folder : path
-            Gets saved_model.json and saved_model.npz. It may be the folder given to `save`.
+            Gets saved_model.json and saved_model.npz. It may be the folder given to `save`. If
+            it holds an earlier selection, that one's report is replaced with its model.
 
         Returns
         -------
         Path
             The folder.
         """
-        return self._fitted().save_model(folder)
+        path = self._fitted().save_model(folder)
+        earlier = ResultFolder(path).document(RESULT)
+        if (
+            earlier.get("fitted_here")
+            and earlier.get("selection_id") != self._fitted().selection_id
+        ):
+            self.save(path)
+        return path
 
     def _fitted(self) -> Model:
         if isinstance(self._model, Failure):

@@ -3,7 +3,6 @@
 Which label is 1 is never guessed from the alphabet.
 """
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -13,23 +12,23 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import cite_cells, factorized, label_key, listing, tidy_label
+from relerr.tables.cells import cite_cells, label_key, label_text, listing, tidy_label
 from relerr.tables.limits import LIMITS, check_limit
 from relerr.tables.numbers import parse_numbers
 from relerr.tables.spellings import (
+    TRUTH_WORDS,
     case_notes,
+    case_twins,
     exact_codes,
     label_codes,
     match_labels,
-    number_key,
+    number_twins,
     truth_key,
     truth_values,
 )
 
 SET_ASIDE = -1
 _FEWEST_DOSES = 6
-_MOST_SPELLINGS = 100
-_ZERO_DECIMALS = re.compile(r"[.,]0+$")
 _OPPOSITES = (("yes", "no"), ("y", "n"), ("true", "false"), ("t", "f"), ("1", "0"))
 _RARE = 0.02  # of the rows
 
@@ -49,7 +48,19 @@ class Arms:
         """For each arm that one of these `names` stands for, that name."""
         names, labels = list(names), (self.control, *self.others)
         places = match_labels(names, labels, one_to_one=True)
+        self.refuse_twins(names)
         return {labels[at]: name for name, at in zip(names, places, strict=True) if at is not None}
+
+    def refuse_twins(self, names: Iterable[Any]) -> None:
+        """Names that the user keeps apart, such as Sale and SALE, must not stand for one arm."""
+        labels = (self.control, *self.others)
+        for twins in case_twins(dict.fromkeys(map(label_text, names))):
+            if [*map(label_key, labels)].count(label_key(twins[0])) == 1:
+                raise RelerrError(
+                    f"Values are given for both {listing(twins)}, but the treatment has one such "
+                    "arm, as words that differ only in letter case are one label. If they are "
+                    "different arms, rename one."
+                )
 
     def decisions(self, numbers: Array) -> Array:
         """Arms' numbers as a user gets them: 1 to treat and 0 not to, or one of several labels."""
@@ -62,7 +73,7 @@ def code_arms(
     column: pd.Series, subject: str, treated: object = None, control: object = None
 ) -> tuple[Array, Arms]:
     """0 for controls, 1, 2, ... for the treated arms, `SET_ASIDE` for others, NaN where missing."""
-    values = None if joins_labels(column) else parse_numbers(column, subject)
+    values = None if number_twins(column) else parse_numbers(column, subject)
     if values is None and (control is None or not _has_unpaired_word(column)):
         values = truth_values(column)
     if values is None:
@@ -102,6 +113,7 @@ def code_arms(
         baseline = key_of("control", control)
     if chosen == baseline:
         raise RelerrError(f"treated={treated!r} and control={control!r} are one arm. Name two.")
+    # A column with a single arm gets the other as 0 or 1, and is refused later with its rows.
     others = [key for key in keys if key != baseline] or [chosen or "1"]
     others.sort(key=(lambda key: str(labels.get(key))) if values is None else float)
     order = [baseline, *(others if chosen is None else [chosen])]
@@ -114,25 +126,24 @@ def code_arms(
     return np.array([*numbers, np.nan])[codes], arms
 
 
-def joins_labels(column: pd.Series) -> bool:
-    """Whether reading this text as numbers would make one arm of two, such as 1.1 and 1.10."""
-    if column.dtype.kind != "O" or len(labels := factorized(column)[1]) > _MOST_SPELLINGS:
-        return False
-    texts = {_ZERO_DECIMALS.sub("", label_key(label)) for label in labels}
-    return len(set(map(number_key, texts))) < len(texts)
-
-
-def spelling_notes(column: pd.Series, subject: str, arms: Arms) -> list[str]:
-    """If some labels were read as one arm, or were kept apart though they are alike."""
+def spelling_messages(
+    column: pd.Series, subject: str, arms: Arms, has_control: bool
+) -> tuple[list[str], list[str]]:
+    """Warnings and notes, if labels were read as one arm, or were kept apart though alike."""
     if column.dtype.kind != "O":
-        return []
+        return [], []
     texts, count = exact_codes(column)[1], len(arms.others) + 1
-    if len(set(map(number_key, texts))) <= count:
-        return case_notes(subject, texts, count)
-    return [
-        f"{subject} has {listing(texts, 10)}, which are read as two arms, yes and no. If they are "
-        "more arms, rename them."
-    ]
+    keys = set(map(label_key, texts))
+    if len(keys) > count and keys & set(TRUTH_WORDS):
+        return [], [
+            f"{subject} has {listing(texts, 10)}, which are read as two arms, yes and no. If they "
+            "are more arms, rename them."
+        ]
+    messages = case_notes(subject, texts, count)
+    # Where there may be several arms, each spelling of a treated one could be an arm of its own.
+    joined = {label_key(twins[0]) for twins in case_twins(texts)} if count < len(texts) else set()
+    may_be_arms = has_control and joined - {label_key(arms.control), *TRUTH_WORDS}
+    return (messages, []) if may_be_arms else ([], messages)
 
 
 def _arm_codes(column: pd.Series, treated: object, control: object) -> tuple[Array, list[str]]:

@@ -22,6 +22,7 @@ from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.warning_filters import muted
 from relerr.tables.cells import MISSING_WORDS, TEXT, cite_rows, label_key, listing
 from relerr.tables.limits import check_memory
+from relerr.tables.numbers import is_fraction
 from relerr.tables.reader import (
     ROWS_SEARCHED,
     USE_PARQUET,
@@ -306,7 +307,7 @@ def _sheet_column(cells: dict[int, Any]) -> pd.Series:
     is_value = [not isinstance(c, str) or c.strip().lower() not in MISSING_WORDS for c in column]
     values = column.loc[is_value].infer_objects()
     if values.dtype.kind == "O" and len(values):
-        return column.astype(TEXT)
+        return column if any(map(is_fraction, values)) else column.astype(TEXT)
     return values.convert_dtypes() if values.dtype.kind in "iub" else values  # exact beside gaps
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.tables.arms import SET_ASIDE, Arms, code_arms, spelling_notes
+from relerr.tables.arms import SET_ASIDE, Arms, code_arms, spelling_messages
 from relerr.tables.by_arm import (
     Decisions,
     chance_columns,
@@ -23,6 +23,7 @@ from relerr.tables.containers import (
     as_column,
     as_frame,
     check_lengths,
+    column_names,
     group_columns,
     picked_columns,
     shared_index,
@@ -72,15 +73,17 @@ def check_rows(
     outcome = outcome_column(columns["outcome"], subjects["outcome"])
     labels = as_column(columns["treatment"], subjects["treatment"])
     table = pd.DataFrame(index=outcome.index) if X is None else X
+    all_names: list[str] = []
     if not isinstance(table, ChunkedFrame):
-        table = picked_columns(as_frame(table, f"The {source}X"), covariates)
+        whole = as_frame(table, f"The {source}X")
+        table, all_names = picked_columns(whole, covariates), column_names(whole)
     lengths = {f"The {source}X": len(table.index), subjects["treatment"]: len(labels)}
     check_lengths(lengths, len(outcome), subjects["outcome"])
     parts = {f"{source}X": X} | {subjects[name]: columns[name] for name in ("treatment", "outcome")}
     labels = labels.set_axis(shared_index(parts, len(outcome)))
     treatment, arms = code_arms(labels, subjects["treatment"], treated, control)
 
-    notes = spelling_notes(labels, subjects["treatment"], arms)
+    doubts, notes = spelling_messages(labels, subjects["treatment"], arms, control is not None)
     given = {
         name: _by_arm(role, columns[name], arms, subjects[name], notes)
         for name, role in ROLES.items()
@@ -128,10 +131,10 @@ def check_rows(
         by_schema=Schema([], None, []),
         treatment_name=_name_of(labels, table),
         outcome_name=_name_of(outcome, table),
-        warnings=warnings,
+        warnings=[*warnings, *doubts],
         notes=notes,
     )
-    return checked if schema else _with_schemas(checked, keep_ids=covariates is not None)
+    return checked if schema else _with_schemas(checked, all_names, covariates is not None)
 
 
 def check_predictions(values: Any, arms: Arms, index: pd.Index, kept: Array) -> Array:
@@ -305,9 +308,9 @@ def _closed_up(values: Array, kept: Array) -> Array:
     return result.reshape(*values.shape[:-1], length)
 
 
-def _with_schemas(rows: CheckedRows, keep_ids: bool) -> CheckedRows:
+def _with_schemas(rows: CheckedRows, all_names: list[str], keep_ids: bool) -> CheckedRows:
     drawn = rows.take(rows.draw(MOST_SCHEMA_ROWS))
-    schema = Schema.learn(drawn.covariates, drawn.design(), keep=keep_ids)
+    schema = Schema.learn(drawn.covariates, drawn.design(), keep=keep_ids).among(all_names)
     try:
         by_schema = Schema.learn(drawn.by, keep=True)
     except RelerrError as error:

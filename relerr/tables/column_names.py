@@ -253,6 +253,9 @@ def _by_arm(name: str, files: Sequence[OpenFile], arms: Arms) -> dict[str, Place
         return re.sub(r"[\W_]", "", label_key(label))
 
     endings = _starting_with(name, files)
+    arms.refuse_twins(
+        each.title[len(name) + 1 :] for each in endings if each.title.startswith(f"{name}_")
+    )
     labels = (arms.control, *arms.others)
     every_arm = list(map(letters, labels))
     found: dict[str, Place] = {}

@@ -23,6 +23,7 @@ _DAY_FORMATS = (
 _TIME_FORMATS = ("", " %H:%M", " %H:%M:%S", ":%H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _ORDER_OF_FORM = {"%d/%m": "day", "%d-%m": "day", "%m/%d": "month", "%m-%d": "month"}
 _EITHER_ORDER = r"[0-9]{1,2}[-/][0-9]{1,2}[-/][0-9]{4}"
+_ZONE = r"[T ][0-9:.]+ ?[-+Z]"
 _NO_MONTH = "(?:1[3-9]|2[0-9]|3[01])"
 _SHOWS_ORDER = {
     "day": rf"{_NO_MONTH}[-/][0-9]{{1,2}}[-/][0-9]{{4}}",
@@ -84,8 +85,13 @@ def parse_dates(text: pd.Series, form: str | None = None) -> Array | None:
         return None
     if text.isin(("today", "now")).any():  # pandas would read the clock
         return None
-    dates = pd.to_datetime(text, format=form, utc=True, errors="coerce")
-    return days(dates) if dates.count() == text.count() else None
+    found = np.empty(len(text))
+    # Apart, as pandas 2 gives a time without a zone the zone of the one before it.
+    is_zoned = text.str.contains(_ZONE).to_numpy(bool, na_value=False)
+    for rows in (is_zoned, ~is_zoned):
+        if rows.any():
+            found[rows] = days(pd.to_datetime(text[rows], format=form, utc=True, errors="coerce"))
+    return found if np.sum(~np.isnan(found)) == text.count() else None
 
 
 def parse_durations(text: pd.Series) -> Array | None:

@@ -46,7 +46,7 @@ class FileDecimals:
     ) -> None:
         self._name, self._first_shown, self._notes = name, first_shown, notes
         self._given, self._prescribed, self._semicolons = given, prescribed, semicolons
-        self._settled: dict[str, str] = {}
+        self._by_column: dict[str, str | None] = {}
         self.fitted: dict[str, Marks | None] = {}
         self.marks: dict[str, Marks] = {}
 
@@ -58,22 +58,27 @@ class FileDecimals:
             return parse_numbers(column, subject)
         if not _may_be_numbers(column):
             return None
-        own = self._settled.get(title) or _only(decimals_shown(column))
-        own = own or _only(self._first_shown(decimals_shown, (title,)))
-        decimal = own or self._prescribed or _only(self._first_shown(decimals_shown, None))
-        if self._given or self._prescribed:
-            self._note_if_overruled(decimal)
-            decimal = decimal or self._given
+        of_column = self._of_column(column)
+        shown = of_column or self._prescribed or _only(self._first_shown(decimals_shown, None))
+        if self._given:
+            self._note_if_overruled(shown)
+            decimal: str | None = shown or self._given
         else:
+            # A format that prescribes the point is as good as a model that was fitted with it.
+            fitted = {} if self._prescribed else self.fitted.get(title)
             fix = "Give decimal=point or decimal=comma."
-            fitted = self.fitted.get(title)
-            decimal = _settled(column, marks, decimal, fitted, self._semicolons, subject, fix)
-        values = parse_numbers(column, subject, decimal or "point", is_settled=own is not None)
-        if own is not None:
-            self._settled[title] = own
+            decimal = _checked_decimal(column, marks, shown, fitted, self._semicolons, subject, fix)
         if decimal is not None:
             self.marks.setdefault(title, {}).update(_unusual(marks, decimal))
-        return values
+        return parse_numbers(column, subject, decimal or "point", is_settled=of_column is not None)
+
+    def _of_column(self, column: pd.Series) -> str | None:
+        """The first mark that any of its rows was seen to need."""
+        title = str(column.name)
+        if title not in self._by_column:
+            shown = decimals_shown(column) or self._first_shown(decimals_shown, (title,))
+            self._by_column[title] = _only(shown)
+        return self._by_column[title]
 
     def _note_if_overruled(self, shown: str | None) -> None:
         note = (
@@ -98,7 +103,7 @@ def decimal_in_new_rows(column: pd.Series, fitted: Marks | None, subject: str) -
         return "point"
     text, fix = trimmed_text(column), "Give this column as numbers, and not as text."
     marks, shown = marks_in(text), _only(decimals_shown(text))
-    return _settled(text, marks, shown, fitted, False, subject, fix) or "point"
+    return _checked_decimal(text, marks, shown, fitted, False, subject, fix) or "point"
 
 
 def decimals_shown(column: pd.Series) -> set[str]:
@@ -132,7 +137,7 @@ def marks_in(column: pd.Series) -> set[str]:
     return found
 
 
-def _settled(
+def _checked_decimal(
     column: pd.Series,
     marks: Collection[str],
     shown: str | None,
@@ -141,12 +146,15 @@ def _settled(
     subject: str,
     fix: str,
 ) -> str | None:
-    """The decimal mark to read the column with; None if it has no doubtful number."""
+    """The decimal mark to read the column with; None if it has no doubtful number.
+
+    `shown` is the one that other numbers need, and `marks` are the signs that the column has.
+    """
     expects_comma = semicolons or "comma" in (fitted or {}).values()
-    alone = ({} if expects_comma else {".": "point"}) | (fitted or {})
+    if_alone = ({} if expects_comma else {".": "point"}) | (fitted or {})
     decimal = shown
     for mark in sorted(marks):
-        if shown and (fitted is None or alone.get(mark) in (None, shown)):
+        if shown and (fitted is None or if_alone.get(mark) in (None, shown)):
             continue
         text = trimmed_text(column)
         doubtful = text.str.fullmatch(_DOUBTFUL.format(mark=mark)).to_numpy(bool, na_value=False)
@@ -154,15 +162,15 @@ def _settled(
             continue
         if shown:
             raise RelerrError(
-                f"{subject} has a decimal {shown}, but {cite_cells(text, doubtful)} would mean "
-                f"another number in the rows that were fitted on. {fix}"
+                f"{subject} has a decimal {shown}, but {cite_cells(text, doubtful)} would be "
+                f"read as another number if it stood alone. {fix}"
             )
-        if mark not in alone or decimal not in (None, alone[mark]):
+        if mark not in if_alone or decimal not in (None, if_alone[mark]):
             raise RelerrError(
                 f"{subject} has {cite_cells(text, doubtful)}, where the mark could be a decimal "
                 f"mark or a thousands separator. {fix}"
             )
-        decimal = alone[mark]
+        decimal = if_alone[mark]
     return decimal
 
 

@@ -16,7 +16,7 @@ from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
 from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import order_messages
 from relerr.tables.schema import Schema
-from relerr.tables.spellings import match_labels, truth_key
+from relerr.tables.spellings import match_labels, number_twin_notes, truth_key
 from relerr.tables.table import FileTable, OpenFile
 
 
@@ -28,6 +28,11 @@ def columns_for(file: OpenFile, schema: Schema) -> list[str]:
     name_of: dict[str, str] = {}
     for each in schema.used:
         title = file.title(each.name)
+        if title in (schema.namesakes or ()):
+            raise RelerrError(
+                f"{file.name} lacks the column {each.name!r}. Its {title!r} was another column in "
+                "the rows that were fitted on."
+            )
         if title in name_of:
             raise RelerrError(
                 f"{file.name} has one column, {title!r}, for the covariates "
@@ -53,6 +58,9 @@ def _as_found(table: FileTable, name: str) -> pd.Series:
     column, labels = table.values(name), table.value_labels.get(table.file.title(name), {})
     if labels and len(set(labels.values())) == len(labels):
         return column.map(labels).astype("category")
+    if column.dtype.kind == "f":
+        notes = number_twin_notes(f"Column {column.name!r} of {table.name}", table.labels(name))
+        table.notes += [note for note in notes if note not in table.notes]
     return column
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import with_progress
-from relerr.tables.arms import Arms, joins_labels
+from relerr.tables.arms import Arms
 from relerr.tables.by_arm import Decisions
 from relerr.tables.cells import label_key, listing
 from relerr.tables.checking import check_rows, find_arms
@@ -34,6 +34,7 @@ from relerr.tables.reader import joined_blocks
 from relerr.tables.roles import ROLES
 from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import number_twins
 from relerr.tables.table import FileTable, OpenFile
 
 MOST_CELLS_HELD = 2**23  # past this, streamed covariates stay in their file
@@ -60,7 +61,9 @@ def evaluation_rows(
                 f"Both files have {listing(both)}; those of {predictions.name} are used."
             )
     rows = _checked(tables, named, design, candidates, names, None)
-    return replace(rows, schema=rows.schema.as_written(file.codebooks, file.decimals.marks))
+    return replace(
+        rows, schema=rows.schema.as_written(file.codebooks, file.decimals.marks).among(file.names)
+    )
 
 
 def training_rows(
@@ -235,7 +238,7 @@ def _check_code_one(file: OpenFile, labels: Mapping[float, str]) -> None:
 
 def _treatment(table: FileTable, named: ColumnNames) -> pd.Series:
     """Stata and SPSS have both codes and labels; `treated` and `control` may give either."""
-    if joins_labels(column := table.labels(named.treatment)):
+    if number_twins(column := table.labels(named.treatment)):
         return column
     column = table.values(named.treatment)
     labels = table.value_labels.get(column.name, {})

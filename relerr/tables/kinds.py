@@ -18,6 +18,7 @@ from relerr.tables.cells import (
 )
 from relerr.tables.dates import (
     date_format,
+    order_of,
     parse_dates,
     parse_durations,
 )
@@ -32,6 +33,8 @@ from relerr.tables.spellings import (
     label_codes,
     match_labels,
     number_key,
+    number_twin_notes,
+    period_notes,
     truth_key,
     truth_values,
 )
@@ -41,6 +44,7 @@ RARE_ROWS = 20  # a label with fewer could point to a person, so no result names
 NINES = [-99, *(sign * (10**digits - 1) for digits in range(3, 10) for sign in (-1, 1))]
 FILLERS, RARE_FILLER = [0, -1, -9, 99, *NINES], 0.002  # what people write into a gap
 _FEW_LEVELS = 20
+_TINY_BY = 20  # a value is tiny if it is so many times smaller than the median
 _ROWS_FOR_QUANTILES = 5000
 _ANSWERS = {"0": "no", "1": "yes"}
 _HELD = {"number": "numbers", "yes/no": "yes or no", "date": "dates", "duration": "durations"}
@@ -115,13 +119,18 @@ class Covariate:
     def names(self) -> list[str]:
         """Of its encoded columns."""
         if self.kind in ("category", "id"):
-            return [f"{self.name}={level}" for level in self.levels[self.baseline :]]
+            return [f"{self.name}={level}" for level in self.levels[self._first_level :]]
         return [self.name, f"{self.name} (missing)"] if self.has_gaps else [self.name]
+
+    @property
+    def _first_level(self) -> int:
+        """The first that has an indicator."""
+        return 1 if self.baseline else 0
 
     def write(self, column: pd.Series, block: Array) -> None:
         """Fill a block of zeros. A missing or unseen level sets no indicator."""
         if self.kind == "category":
-            places = self.places(column) - self.baseline
+            places = self.places(column) - self._first_level
             known = np.flatnonzero(places >= 0)
             block[known, places[known]] = 1
         elif self.kind != "empty":  # nothing was learnt from that, whatever it holds now
@@ -222,7 +231,10 @@ class Covariate:
             elif self.kind == "duration":
                 values = parse_durations(trimmed_text(column))
             elif self.form is not None:
-                values = parse_dates(trimmed_text(column), self.form)
+                text = trimmed_text(column)
+                values = parse_dates(text, self.form)
+                if values is None and (order := order_of(self.form)):  # as without the time of day
+                    values = parse_dates(text, date_format(text, order))
         if values is not None:
             return values
         kind, values = measured(column, subject, decimal_in_new_rows(column, self.marks, subject))
@@ -287,7 +299,7 @@ class Covariate:
             labels = []
             for column in (own, further):
                 places = self.places(column)
-                known = np.array([*self.labels, None, None], dtype=object)[places]
+                known = np.array([*self.labels, None], dtype=object)[places.clip(MISSING)]
                 labels.append(np.where(places == UNSEEN, column.to_numpy(object), known))
             return _with_levels(self, pd.Series(np.concatenate(labels), dtype=object))
         if self.kind in _HELD:
@@ -305,11 +317,13 @@ def learn_covariate(column: pd.Series, name: str, notes: list[str], labels: bool
         if values is not None:
             form = date_format(trimmed_text(column)) if is_text and kind == "date" else None
             marks = marks_of(column) if kind == "number" else None
+            notes += number_twin_notes(subject, column) if kind == "number" else []
             return _with_numbers(Covariate(name, kind, form=form, marks=marks), values)
         notes += check_labels(column, subject)
     found = _with_levels(Covariate(name, "category", is_text), column)
     if is_text:
-        notes += case_notes(subject, exact_codes(column)[1], len(found.levels))
+        _, texts = exact_codes(column)
+        notes += case_notes(subject, texts, len(found.levels)) + period_notes(subject, texts)
     if len(found.levels) > max(_FEW_LEVELS, len(column) / 2):
         notes.append(
             f"{subject} has {len(found.levels):,} levels in {len(column):,} rows, so little can be "
@@ -349,19 +363,19 @@ def _with_numbers(covariate: Covariate, values: Array) -> Covariate:
         return Covariate(covariate.name, "empty")
     some = np.sort(present[:: 1 + len(present) // _ROWS_FOR_QUANTILES])
     sizes = np.sort(np.abs(some[some != 0])) if some.any() else np.zeros(1)
-    tiny = float(f"{sizes[len(sizes) // 2] / 20:.2g}")
+    tiny = float(f"{sizes[len(sizes) // 2] / _TINY_BY:.2g}")
     low, high = float(present.min()), float(present.max())
     is_binary = (low, high) == (0, 1) and np.isin(present, (0, 1)).all()
     # Rounded, since a schema is saved with a model and should hold no row's own value.
     usual = UsualRange(
-        _rounded_down(low, high - low),
-        0.0 - _rounded_down(-high, high - low),
-        float(f"{some[3 * len(some) // 4] - some[len(some) // 4]:.2g}"),
-        int(np.count_nonzero(present)),
-        tiny,
-        float(np.mean(sizes < tiny)),
-        bool((some == np.rint(some)).all()),
-        [each for each in FILLERS if np.mean(some == each) > RARE_FILLER],
+        low=_rounded_down(low, high - low),
+        high=0.0 - _rounded_down(-high, high - low),  # a plain minus would give -0
+        quartile_range=float(f"{some[3 * len(some) // 4] - some[len(some) // 4]:.2g}"),
+        nonzero=int(np.count_nonzero(present)),
+        tiny=tiny,
+        tiny_share=float(np.mean(sizes < tiny)),
+        whole=bool((some == np.rint(some)).all()),
+        fillers=[each for each in FILLERS if np.mean(some == each) > RARE_FILLER],
     )
     return replace(
         covariate,

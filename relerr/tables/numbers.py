@@ -1,5 +1,8 @@
 """Numbers that are written as text, with a decimal point or comma."""
 
+import math
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -50,6 +53,8 @@ def parse_numbers(
         return plain
     present = text.notna().to_numpy()
     point, comma = (reads_as_number(text, mark) | ~present for mark in DECIMAL_MARKS)
+    if column.dtype == object:  # a stored 1.234 is no thousand, whatever text stands beside it
+        comma &= ~np.array(list(map(is_fraction, column)), dtype=bool)
     if not (point | comma).all():
         return None
     if not point.all() and not comma.all():
@@ -67,6 +72,10 @@ def parse_numbers(
         decimal = shown
     text = text.str.replace(f"[{_GROUP_MARKS[decimal]}{_SPACERS}]", "", regex=True)
     return _plain_numbers(text.str.replace(",", ".").str.replace("−", "-"))
+
+
+def is_fraction(cell: object) -> bool:
+    return isinstance(cell, float | np.floating | Decimal) and math.isfinite(cell) and cell % 1 != 0
 
 
 def _plain_numbers(text: pd.Series) -> Array | None:

@@ -15,18 +15,21 @@ class Role:
 
     Attributes
     ----------
+    name
+        Also its keyword and its setting, so no other setting may have it.
     usage
         Its line in the help of `compare` and `select`, unless that has one elsewhere.
     holds_labels
         Labels of groups, which become codes from 0. Any other role holds numbers.
     by_arm
-        Whether it has a value for each "treated" arm, or is a "chance" of each arm, the control
-        included. Such a role has a row for each treated arm, and one number may stand for a column.
+        Whether it has a number for each "treated" arm, or is a "chance" of each arm, which with
+        the control's must add up to 1. Such a role has a row for each treated arm, and one number
+        may stand for a column.
     may_be_covariate
         Whether covariates= may name its column too. It is left out by default, and the command
         says so if it is `often_a_covariate`.
     in_training
-        Whether the rows of train= may have it.
+        Whether the rows of train= may have it. They need not.
     is_invalid, requirement
         Marks the numbers that are refused, and says what is needed.
     """
@@ -40,6 +43,10 @@ class Role:
     in_training: bool = False
     is_invalid: Callable[[Any], Any] | None = None
     requirement: str = ""
+
+    def __post_init__(self) -> None:
+        if self.holds_labels and self.by_arm:
+            raise ValueError(f"The role {self.name!r} cannot hold labels for each arm.")
 
 
 _ROLES = (

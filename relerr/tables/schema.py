@@ -1,6 +1,6 @@
 """What the fitted rows showed of each covariate, by which every table becomes numbers."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import listing
+from relerr.tables.cells import label_key, listing
 from relerr.tables.containers import as_frame, column_names, is_unnamed, labels_by_name, was_array
 from relerr.tables.decimals import Marks
 from relerr.tables.identifiers import Design, as_labels, role_of
@@ -26,7 +26,8 @@ class Schema:
 
     `labels` are the columns' own names, or None for an array. `notes` and `warnings` tell of
     columns whose role or kind was a judgement. `order`, if any, picks and orders the encoded
-    columns. Nothing is scaled.
+    columns. `namesakes` are the fitted table's other columns whose names differ from a covariate's
+    only in case, and which must not stand in for it. Nothing is scaled.
     """
 
     columns: list[Covariate]
@@ -34,6 +35,7 @@ class Schema:
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
     order: list[int] | None = None
+    namesakes: list[str] | None = None
 
     @classmethod
     def learn(cls, X: Any, design: Design | None = None, keep: bool = False) -> "Schema":
@@ -71,6 +73,13 @@ class Schema:
         """For a model that reads just these covariates by name, and knows just these labels."""
         columns = [each.only(labels[each.name]) for each in self.used if each.name in labels]
         return Schema(columns, [column.name for column in columns], [])
+
+    def among(self, names: Sequence[str]) -> "Schema":
+        """With the `namesakes` among all the fitted table's column `names`."""
+        own = {each.name for each in self.columns}
+        others = [name for name in names if name not in own]
+        keys = set(map(label_key, own)) if others else set()
+        return replace(self, namesakes=[name for name in others if label_key(name) in keys] or None)
 
     def as_written(
         self, codebooks: Mapping[str, Mapping[Any, str]], marks: Mapping[str, Marks]
@@ -144,7 +153,7 @@ class Schema:
             return frame.set_axis(self.labels or pd.RangeIndex(len(self.columns)), axis=1)
         given = labels_by_name(frame)
         if not given.keys() >= {each.name for each in self.columns}:
-            names = list(given)
+            names = [name for name in given if name not in (self.namesakes or ())]
             places = match_labels([each.name for each in self.columns], names, one_to_one=True)
             found = zip(places, self.labels, strict=True)
             respelt = {given[names[place]]: label for place, label in found if place is not None}

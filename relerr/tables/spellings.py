@@ -13,6 +13,8 @@ from relerr.tables.cells import MISSING_WORDS, factorized, label_key, label_text
 TRUTH_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0, "f": 0}
 _LETTERS = re.compile(r"[^\W\d_]+")
 _SHORTEST_WORD = 3
+_ROWS_PROBED, _FEW_LABELS = 200, 50
+_ZERO_DECIMALS = re.compile(r"[.,]0+$")
 Spelling = Callable[[object], str]
 
 
@@ -45,7 +47,7 @@ def match_labels(
     A spelling that two known labels share finds neither. With `one_to_one`, nor does one that two
     given labels share, since those are then meant to differ.
     """
-    spellings: list[Spelling] = [label_text, label_key, number_key]
+    spellings: list[Spelling] = [label_text, label_key, number_key, _without_period]
     if are_yes_and_no(known) or (one_to_one and are_yes_and_no(given)):
         spellings.append(truth_key)
     places: list[int | None] = [None] * len(given)
@@ -99,6 +101,39 @@ def case_notes(subject: str, texts: Sequence[str], labels: int) -> list[str]:
     return [f"{finding} They are kept apart. If they are the same, spell them the same way."]
 
 
+def period_notes(subject: str, texts: Sequence[str]) -> list[str]:
+    """On a label that is another with a full stop, as typing leaves one."""
+    known = set(texts)
+    return [
+        f"{subject} has both {text[:-1]!r} and {text!r}, which are kept apart. If they are the "
+        "same, spell them the same way."
+        for text in texts
+        if text.endswith(".") and text[:-1] in known
+    ][:1]
+
+
+def number_twins(column: pd.Series) -> list[str]:
+    """Two texts that are one number but may be two labels, such as 1.1 and 1.10; or nothing."""
+    if column.dtype.kind != "O" or len(factorized(column.iloc[:_ROWS_PROBED])[1]) > _FEW_LABELS:
+        return []
+    first_text: dict[str, str] = {}
+    for label in factorized(column)[1][:_FEW_LABELS]:
+        text = _ZERO_DECIMALS.sub("", label_key(label))
+        if first_text.setdefault(number := number_key(text.replace(",", ".")), text) != text:
+            return [first_text[number], text]
+    return []
+
+
+def number_twin_notes(subject: str, column: pd.Series) -> list[str]:
+    """For a column of text that is read as numbers."""
+    if not (twins := number_twins(column)):
+        return []
+    return [
+        f"{subject} has {listing(twins)}, which are read as one number. If they are labels, put a "
+        "letter before each value."
+    ]
+
+
 def truth_values(column: pd.Series, expected: bool = False) -> Array | None:
     """0, 1 and NaN if every label is a word for yes or no, or a 0 or 1 among such; else None."""
     codes, keys = label_codes(column)
@@ -108,6 +143,10 @@ def truth_values(column: pd.Series, expected: bool = False) -> Array | None:
     if doubtful or not set(keys) <= set(meanings):
         return None
     return np.array([*(meanings[key] for key in keys), np.nan])[codes]
+
+
+def _without_period(label: object) -> str:
+    return label_key(label).removesuffix(".")
 
 
 def _are_words(twins: list[list[str]], texts: list[str]) -> bool:

@@ -11,6 +11,7 @@ from relerr.core.sample import Sample
 from relerr.tables.arms import SET_ASIDE
 from relerr.tables.limits import check_memory
 from relerr.tables.new_rows import Departures
+from relerr.tables.roles import ROLES
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows
 from relerr.tables.schema import Schema
 from relerr.tables.spellings import match_labels
@@ -55,13 +56,15 @@ def as_training(train: CheckedRows, evaluation: CheckedRows) -> CheckedRows:
     )
     warnings += [*train.warnings, *_check_repeats(*hashes, pd.Series(own.outcome).is_unique)]
     treatment = numbers[train.treatment.astype(int)].astype(float)
-    shared, propensity, predictions = numbers[1:] != SET_ASIDE, train.propensity, train.predictions
+    shared, predictions = numbers[1:] != SET_ASIDE, train.predictions
     if numbers.tolist() != list(range(len(evaluation.arms.treated) + 1)):
         moves = np.eye(len(evaluation.arms.treated))[:, numbers[1:][shared] - 1]
         predictions = moves @ predictions[:, shared]
-        if propensity is not None:
-            others_chance = propensity[~shared].sum(axis=0)
-            columns["propensity"] = moves @ propensity[shared] / (1 - others_chance)
+        for role, values in columns.items():
+            if ROLES[role].by_arm:
+                columns[role] = moves @ values[shared]
+            if ROLES[role].by_arm == "chance":  # among the arms that are left
+                columns[role] /= 1 - values[~shared].sum(axis=0)
     train = replace(
         train,
         schema=schema,

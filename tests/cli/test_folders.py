@@ -54,6 +54,8 @@ def test_predict_quotes_only_the_comparison_that_chose_the_model(call, trial, mo
             step("m")
         assert "Treat no one" in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
     chosen(trial).save_model("m")
+    assert relerr.Comparison.load("m").summary() == chosen(trial).summary()
+    relerr.load_model(dear.save_model("other")).save_model("m")
     said = call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
     assert "Treat no one" not in said and "not known to be the one that chose" in said
 

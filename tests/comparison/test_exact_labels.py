@@ -22,6 +22,7 @@ ALIKE = [
     ("a", "A", "b"),
     ("0", "1.1", "1.10"),
     ("0", "01", "1"),
+    ("0", "0,5", "0,50"),
 ]
 
 
@@ -86,7 +87,7 @@ def test_a_rule_that_names_the_arm_f_does_not_say_no():
 
 def test_spellings_that_are_read_as_one_arm_are_told():
     for labels, options, note in [
-        (["Mail", "mail", "none", "none"], {"control": "none"}, "They are read as one"),
+        (["mail", "mail", "None", "none"], {"control": "none"}, "They are read as one"),
         (["a", "A", "b", "b"], {"treated": "A"}, "They are read as one"),
         (["yes", "Y", "no", "N"], {"control": "no"}, "are read as two arms"),
     ]:
@@ -95,6 +96,18 @@ def test_spellings_that_are_read_as_one_arm_are_told():
     both = {"treated": "Mail", "control": "mail"}
     found = relerr.compare(X, np.resize(["Mail", "mail"], 900), Y, {"a": 1}, **both, **QUICK)
     assert "(450 treated)" in found.summary()
+
+
+def test_two_spellings_of_a_treated_arm_are_warned_of_and_refused_if_both_are_named(tmp_path):
+    arm = np.array(["none", "Sale", "SALE"])[ARM]
+    found = relerr.compare(X, arm, Y, {"a": 1}, control="none", **QUICK)
+    assert "read as one" in found.warnings[0]
+    for options in ({"cost": {"Sale": 0, "SALE": 9}}, {"propensity": dict.fromkeys(arm, 1 / 3)}):
+        with pytest.raises(relerr.RelerrError, match="both 'Sale', 'SALE'"):
+            relerr.compare(X, arm, Y, {"a": 1}, control="none", **options, **QUICK)
+    pd.DataFrame({"arm": arm, "y": Y, "m_Sale": X, "m_SALE": -X}).to_csv(tmp_path / "t.csv")
+    words = ["treatment=arm", "outcome=y", "control=none", "candidates=[m]", f"out={tmp_path}"]
+    assert main(["compare", f"data={tmp_path}/t.csv", *words]) == 1
 
 
 def test_cluster_ids_are_exact():

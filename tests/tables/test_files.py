@@ -298,7 +298,7 @@ def written(frame, path):
     if path.suffix in (".sav", ".xpt"):
         (pyreadstat.write_sav if path.suffix == ".sav" else pyreadstat.write_xport)(frame, path)
     elif path.suffix == ".jsonl":
-        frame.to_json(path, orient="records", lines=True)
+        frame.astype(object).to_json(path, orient="records", lines=True)
     else:
         kind = {".dta": "stata", ".xlsx": "excel"}.get(path.suffix, path.suffix[1:])
         getattr(frame, f"to_{kind}")(path)

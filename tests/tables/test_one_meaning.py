@@ -248,3 +248,40 @@ def test_an_index_that_is_stored_as_a_range_serves_only_the_whole_table(plain_mo
     feather.write_feather(pa.Table.from_pandas(frame).slice(10 - kept), "new.feather")
     found, said = predicted(plain_model, "new.feather", "id=customer")
     assert (found is not None) == (kept == 10), said
+
+
+@pytest.mark.parametrize("form", ["xlsx", "jsonl", "python"])
+def test_a_stored_number_is_no_thousand_beside_a_decimal_comma(form):
+    table = pd.DataFrame({"a": [5.123, 1500, "5,5"], "b": 1})
+    with pytest.raises(relerr.RelerrError, match="decimal comma"):
+        if form == "python":
+            Schema.learn(table)
+        WRITERS[form](table, f"t.{form}")
+        read_table(Source(Path(f"t.{form}")), ["a"]).values("a")
+
+
+def test_the_fitted_order_holds_for_dates_without_their_time():
+    fitted = Schema.learn(pd.DataFrame({"t": ["04/25/2024 10:00", "05/01/2024 11:00"]}))
+    assert fitted.encode(["04/03/2024"]) == fitted.encode(["2024-04-03"])
+
+
+def test_a_column_that_was_left_out_does_not_stand_in_for_its_namesake(plain_model):
+    Path("new.csv").write_text("x\n1\n")
+    command("select", *WORDS, "data=t.csv", "covariates=[X]", "out=m")
+    assert "lacks the column 'X'" in predicted("m", "new.csv")[1]
+    data = pd.read_csv("t.csv")
+    chosen = relerr.select(data, data.w, data.y, "constant", covariates=["X"], nuisance="linear")
+    with pytest.raises(relerr.RelerrError, match="lacks 'X'"):
+        chosen.effect(data[["x"]])
+
+
+def test_labels_that_may_be_slips_are_told(plain_model):
+    data = pd.read_csv("t.csv").assign(version=np.resize(["1.1", "1.10", "1.2"], ROWS))
+    data = data.assign(area=["North.", *np.resize(["North", "South"], ROWS - 1)])
+    data.to_csv("t.csv", index=False)
+    for said in (
+        command("select", *WORDS, "data=t.csv", "out=m")[1],
+        " ".join(Schema.learn(data).notes),
+    ):
+        assert "'1.1', '1.10', which are read as one number" in said
+        assert "both 'North' and 'North.'" in said

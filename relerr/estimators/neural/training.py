@@ -136,7 +136,7 @@ class _Descent:
     def _differentiate(self, batch: Batch, penalty: float) -> None:
         loss = self.network.loss(batch)
         gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
-        torch.cat([each.ravel() for each in gradients], out=self.gradient)
+        torch.cat([each.detach().ravel() for each in gradients], out=self.gradient)
         decay = _DECAY_PER_PENALTY * penalty
         self.gradient[self.decayed].add_(self.values[self.decayed], alpha=decay)
         for weight, gradient in self.input_weights:
