@@ -25,7 +25,9 @@ def tidy_label(label: object) -> object:
 
 def label_text(label: object) -> str:
     """Equal for labels that differ only in spaces or Unicode form; 2.0 equals "2"."""
-    text = unicodedata.normalize("NFKC", str(tidy_label(label))).translate(_ZERO_WIDTH)
+    text = label if type(label) is str else str(tidy_label(label))
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_ZERO_WIDTH)
     return " ".join(text.split())
 
 

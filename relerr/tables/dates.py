@@ -83,15 +83,18 @@ def parse_dates(text: pd.Series, form: str | None = None) -> Array | None:
     form = form or date_format(text)
     if form is None:
         return None
-    if text.isin(("today", "now")).any():  # pandas would read the clock
+    codes, labels = pd.factorize(text)
+    distinct = pd.Series(labels)
+    if distinct.isin(("today", "now")).any():  # pandas would read the clock
         return None
-    found = np.empty(len(text))
+    found = np.empty(len(distinct))
     # Apart, as pandas 2 gives a time without a zone the zone of the one before it.
-    is_zoned = text.str.contains(_ZONE).to_numpy(bool, na_value=False)
+    is_zoned = distinct.str.contains(_ZONE).to_numpy(bool)
     for rows in (is_zoned, ~is_zoned):
         if rows.any():
-            found[rows] = days(pd.to_datetime(text[rows], format=form, utc=True, errors="coerce"))
-    return found if np.sum(~np.isnan(found)) == text.count() else None
+            dates = pd.to_datetime(distinct[rows], format=form, utc=True, errors="coerce")
+            found[rows] = days(dates)
+    return None if np.isnan(found).any() else np.append(found, np.nan)[codes]
 
 
 def parse_durations(text: pd.Series) -> Array | None:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import MISSING_WORDS, TEXT, cite_cells, is_text, trimmed_text
+from relerr.tables.cells import MISSING_WORDS, cite_cells, is_text, trimmed_text
 from relerr.tables.numbers import DECIMAL_MARKS, number_pattern, parse_numbers, reads_as_number
 
 # For "." and ",", whether a column that had it was written with a decimal "point" or "comma".
@@ -23,7 +23,7 @@ Evidence = Callable[[pd.Series], set[str]]  # the readings that some cells need
 
 _NUMBERS = {decimal: re.compile(number_pattern(decimal)) for decimal in DECIMAL_MARKS}
 _DOUBTFUL = r"[-+−]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}(?:[eE][-+]?[0-9]+)?"
-_CELLS_GLANCED_AT = 20
+_CELLS_GLANCED_AT = 5
 
 
 class FileDecimals:
@@ -56,7 +56,7 @@ class FileDecimals:
         subject = f"Column {title!r} of {self._name}"
         if not marks:
             return parse_numbers(column, subject)
-        if not _may_be_numbers(column):
+        if title not in self._by_column and not all(_first_readings(column)):
             return None
         of_column = self._of_column(column)
         shown = of_column or self._prescribed or _only(self._first_shown(decimals_shown, None))
@@ -111,11 +111,13 @@ def decimals_shown(column: pd.Series) -> set[str]:
 
     A column that is mostly words is no evidence.
     """
-    if not is_text(column) or not marks_in(column):
+    if not is_text(column):
         return set()
-    first = [_readings(cell) for cell in _first_cells(column)]
+    first = _first_readings(column)
     if all(first) and (shown := {each[0] for each in first if len(each) == 1}):
         return shown  # the usual case, quickly
+    if not marks_in(column):
+        return set()
     text = trimmed_text(column)
     point, comma = (reads_as_number(text, decimal) for decimal in DECIMAL_MARKS)
     if 2 * np.sum(point | comma) <= text.count():
@@ -126,14 +128,15 @@ def decimals_shown(column: pd.Series) -> set[str]:
 
 def marks_in(column: pd.Series) -> set[str]:
     """Which of "." and "," the text has. Searching its bytes whole costs next to nothing."""
-    cells = pa.array(column if column.dtype == TEXT else trimmed_text(column), pa.large_string())
+    text = column if isinstance(column.dtype, pd.StringDtype) else trimmed_text(column)
+    cells = pa.array(text.array, pa.large_string())
     found = set()
     for part in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
         _, offsets, content = part.buffers()
         if len(part) and content is not None:
             start, end = np.frombuffer(offsets, np.int64)[[part.offset, part.offset + len(part)]]
-            text = content[start:end].to_pybytes()
-            found |= {mark for mark in ".," if mark.encode() in text}
+            stored = content[start:end].to_pybytes()
+            found |= {mark for mark in ".," if mark.encode() in stored}
     return found
 
 
@@ -174,19 +177,16 @@ def _checked_decimal(
     return decimal
 
 
-def _first_cells(column: pd.Series) -> list[str]:
+def _first_readings(column: pd.Series) -> list[list[str]]:
+    """For each of the first cells that is not missing, the marks with which it is a number."""
     cells = (
-        cell.strip() for cell in column.iloc[:_CELLS_GLANCED_AT].tolist() if isinstance(cell, str)
+        cell.strip() for cell in column.array[:_CELLS_GLANCED_AT].tolist() if isinstance(cell, str)
     )
-    return [cell for cell in cells if cell.lower() not in MISSING_WORDS]
-
-
-def _readings(cell: str) -> list[str]:
-    return [decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
-
-
-def _may_be_numbers(column: pd.Series) -> bool:
-    return all(map(_readings, _first_cells(column)))
+    return [
+        [decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+        for cell in cells
+        if cell.lower() not in MISSING_WORDS
+    ]
 
 
 def _unusual(marks: Iterable[str], decimal: str) -> Marks:

@@ -16,7 +16,7 @@ from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
 from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import order_messages
 from relerr.tables.schema import Schema
-from relerr.tables.spellings import match_labels, number_twin_notes, truth_key
+from relerr.tables.spellings import has_few_values, match_labels, number_twin_notes, truth_key
 from relerr.tables.table import FileTable, OpenFile
 
 
@@ -58,7 +58,7 @@ def _as_found(table: FileTable, name: str) -> pd.Series:
     column, labels = table.values(name), table.value_labels.get(table.file.title(name), {})
     if labels and len(set(labels.values())) == len(labels):
         return column.map(labels).astype("category")
-    if column.dtype.kind == "f":
+    if column.dtype.kind == "f" and has_few_values(column):
         notes = number_twin_notes(f"Column {column.name!r} of {table.name}", table.labels(name))
         table.notes += [note for note in notes if note not in table.notes]
     return column

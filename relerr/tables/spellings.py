@@ -13,7 +13,7 @@ from relerr.tables.cells import MISSING_WORDS, factorized, label_key, label_text
 TRUTH_WORDS = {"yes": 1, "y": 1, "true": 1, "t": 1, "no": 0, "n": 0, "false": 0, "f": 0}
 _LETTERS = re.compile(r"[^\W\d_]+")
 _SHORTEST_WORD = 3
-_ROWS_PROBED, _FEW_LABELS = 200, 50
+_ROWS_PROBED, _FEW_LABELS = 60, 25
 _ZERO_DECIMALS = re.compile(r"[.,]0+$")
 Spelling = Callable[[object], str]
 
@@ -112,12 +112,17 @@ def period_notes(subject: str, texts: Sequence[str]) -> list[str]:
     ][:1]
 
 
+def has_few_values(column: pd.Series) -> bool:
+    """Whether its first rows repeat as labels do."""
+    return len(set(map(str, column.array[:_ROWS_PROBED].tolist()))) <= _FEW_LABELS
+
+
 def number_twins(column: pd.Series) -> list[str]:
     """Two texts that are one number but may be two labels, such as 1.1 and 1.10; or nothing."""
-    if column.dtype.kind != "O" or len(factorized(column.iloc[:_ROWS_PROBED])[1]) > _FEW_LABELS:
+    if column.dtype.kind != "O" or not has_few_values(column):
         return []
     first_text: dict[str, str] = {}
-    for label in factorized(column)[1][:_FEW_LABELS]:
+    for label in factorized(column)[1][:_ROWS_PROBED]:
         text = _ZERO_DECIMALS.sub("", label_key(label))
         if first_text.setdefault(number := number_key(text.replace(",", ".")), text) != text:
             return [first_text[number], text]
