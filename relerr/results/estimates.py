@@ -78,3 +78,8 @@ class Estimates:
     @property
     def each_arm(self) -> list["Estimates"]:
         return self.arms or [self]
+
+    @property
+    def is_blended(self) -> bool:
+        """Whether a learner other than the leader has a part in the chosen model."""
+        return self.choice.use == "blend" and self.choice.blend[self.leader] < 1

@@ -13,7 +13,8 @@ from relerr.tables.cells import label_key, listing
 from relerr.tables.containers import as_frame, column_names, is_unnamed, labels_by_name, was_array
 from relerr.tables.decimals import Marks
 from relerr.tables.identifiers import Design, as_labels, role_of
-from relerr.tables.kinds import Covariate, learn_covariate
+from relerr.tables.kinds import Covariate
+from relerr.tables.learning import learn_covariate, widened
 from relerr.tables.limits import check_limit, check_memory
 from relerr.tables.spellings import match_labels
 
@@ -66,7 +67,7 @@ class Schema:
     def widened(self, own: pd.DataFrame, further: pd.DataFrame) -> "Schema":
         """Learnt from `own`, it now also has the levels and gaps of the `further` rows."""
         pairs = zip(self.paired(own), self.paired(further), strict=True)
-        wider = {each.name: each.widened(column, more) for (each, column), (_, more) in pairs}
+        wider = {each.name: widened(each, column, more) for (each, column), (_, more) in pairs}
         return replace(self, columns=[wider.get(each.name, each) for each in self.columns])
 
     def only(self, labels: Mapping[str, Collection[str]]) -> "Schema":

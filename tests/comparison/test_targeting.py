@@ -12,7 +12,7 @@ from sklearn.dummy import DummyRegressor
 import relerr
 from relerr.cli.main import main
 from relerr.decisions import binned_rows
-from relerr.results.advice_text import _share
+from relerr.results.action_text import _share
 
 ROWS = 3000
 
