@@ -46,7 +46,8 @@ def reminders(estimates: Estimates) -> list[str]:
 
 def effect_of(estimates: Estimates) -> str:
     """Such as "the effect of coupon on spend"."""
-    return f"the effect of {treatment_name(estimates)} on {estimates.basis.outcome_name or 'the outcome'}"
+    outcome = estimates.basis.outcome_name or "the outcome"
+    return f"the effect of {treatment_name(estimates)} on {outcome}"
 
 
 def _which_model(estimates: Estimates) -> str:
@@ -112,6 +113,6 @@ def _fragility(estimates: Estimates) -> list[str]:
         return []
     return [
         f"A hidden confounder weaker than the covariate {seen.strongest_covariate!r} could undo "
-        f"the lead of {estimates.leader} over {rival}. If {treatment_name(estimates)} was randomised, "
-        "give its chance with propensity= and this doubt goes away."
+        f"the lead of {estimates.leader} over {rival}. If {treatment_name(estimates)} was "
+        "randomised, give its chance with propensity= and this doubt goes away."
     ]

@@ -73,10 +73,8 @@ def _as_fitted(table: FileTable, covariate: Covariate) -> pd.Series:
     if covariate.kind == "date" and is_text(column):
         return _dates(column, file, covariate)
     if covariate.kind == "category" and covariate.has_codes_like_labels:
-        shown = file.first_shown(covariate.readings_shown, (name,)) | covariate.readings_shown(
-            column
-        )
-        return covariate.as_labels(column, shown)
+        shown = file.first_shown(covariate.readings_shown, (name,))
+        return covariate.as_labels(column, shown | covariate.readings_shown(column))
     return column
 
 
