@@ -189,6 +189,7 @@ def print_against(bench: Bench, other: Path) -> None:
         "1,000,000 rows of Parquet": partial(bench.on_file, 1_000_000),
         "1,000,000 rows of CSV": partial(bench.on_file, 1_000_000, "csv"),
         "`Ensemble` on 100,000 rows": partial(bench.call, "ensemble", 100_000),
+        "`select` on 20,000 rows": partial(bench.call, "select", 20_000),
     }
     for name, run in workloads.items():
         turns = [(run(checkout=ROOT), run(checkout=other)) for _ in range(bench.options.repeats)]

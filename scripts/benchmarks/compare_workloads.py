@@ -108,13 +108,21 @@ def ensemble(rows: int) -> Callable[[], object]:
     return lambda: Ensemble().fit(outcome, treatment, X=X)
 
 
+def select(rows: int) -> Callable[[], object]:
+    import relerr
+
+    X, treatment, outcome, _ = simulate(rows)
+    call = relerr.select
+    return lambda: call(X, treatment, outcome)
+
+
 if __name__ == "__main__":
     task, arguments = sys.argv[1], json.loads(sys.argv[2])
     if task in ("parquet", "csv"):
         {"parquet": write_parquet, "csv": write_csv}[task](**arguments)
     else:
-        tasks = {each.__name__: each for each in (causalml, compare, pairs_alone, ensemble)}
-        call = tasks[task](**arguments)
+        tasks = (causalml, compare, pairs_alone, ensemble, select)
+        call = {each.__name__: each for each in tasks}[task](**arguments)
         start = time.perf_counter()
         call()
         print(f"seconds: {time.perf_counter() - start}")
