@@ -22,10 +22,7 @@ def one_thread() -> Iterator[None]:
             restore.callback(torch.set_num_threads, before)
         pools = _pools(len(sys.modules))
         restore.enter_context(_shared_limit.held([each for each in pools if _is_shared(each)]))
-        for pool in pools:
-            if not _is_shared(pool) and (before := pool.get_num_threads() or 1) > 1:
-                _resize(pool, 1)
-                restore.callback(_resize, pool, before)
+        _limit([each for each in pools if not _is_shared(each)], restore)
         yield
 
 
@@ -51,10 +48,7 @@ class _SharedLimit:
     @contextmanager
     def held(self, pools: list[Any]) -> Iterator[None]:
         with self._lock:
-            for pool in pools:
-                if (before := pool.get_num_threads() or 1) > 1:
-                    _resize(pool, 1)
-                    self._lift.callback(_resize, pool, before)
+            _limit(pools, self._lift)
             self._holders += 1
         try:
             yield
@@ -79,6 +73,13 @@ def _pools(modules_loaded: int) -> list[Any]:
 def _is_shared(pool: Any) -> bool:
     """OpenMP has a limit for each thread. OpenBLAS's own pool has one for the process."""
     return pool.internal_api == "openblas" and pool.threading_layer != "openmp"
+
+
+def _limit(pools: list[Any], restore: ExitStack) -> None:
+    for pool in pools:
+        if (before := pool.get_num_threads() or 1) > 1:
+            _resize(pool, 1)
+            restore.callback(_resize, pool, before)
 
 
 def _resize(pool: Any, threads: int) -> None:
