@@ -22,9 +22,7 @@ from relerr.decisions.allocation import arms_within, best_offers
 from relerr.decisions.terms import Terms
 from relerr.learners.model_files import note_on_trust
 from relerr.render.escaping import csv_text
-from relerr.results.storage import (
-    write_estimates,
-)
+from relerr.results.storage import write_estimates
 from relerr.scoring.folds import check_fold_count
 from relerr.scoring.options import Options
 from relerr.selection.api import check_use
@@ -68,13 +66,11 @@ def select_files(
         rows, train, notes = files.rows()
         table = files.data.read([id_column or files.named.outcome])
         names = identifiers(table, id_column) if id_column else table.index.to_series(name="row")
-        notes, new = (
-            notes + notes_on_guards(EFFECTS, names.name, guarded_ids(names), rows.arms),
-            None,
-        )
+        notes += notes_on_guards(EFFECTS, names.name, guarded_ids(names), rows.arms)
         terms = terms_of(rows, options)
         if terms.cost is None:
             terms = replace(terms, cost_columns=files.named.by_role["cost"])
+        new = None
         if predict is not None:  # what is wrong with its rows shows now, before any fit
             new = NewRows(predict, rows.schema, rows.arms, terms, id_column)
             new.check()

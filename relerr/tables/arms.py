@@ -22,6 +22,7 @@ from relerr.tables.spellings import (
     exact_codes,
     label_codes,
     match_labels,
+    merged_codes,
     number_twins,
     truth_key,
     truth_values,
@@ -151,9 +152,9 @@ def _arm_codes(column: pd.Series, treated: object, control: object) -> tuple[Arr
     if None not in (treated, control) and label_key(treated) == label_key(control):
         return exact_codes(column)
     codes, keys = label_codes(column)
-    folded, distinct = pd.factorize(np.array([*map(label_key, keys), None], dtype=object))
-    if control is None and len(distinct) == 2:  # without a control, there are two arms
-        return folded[codes], list(distinct)
+    folded = list(map(label_key, keys))
+    if control is None and len(set(folded)) == 2:  # without a control, there are two arms
+        return merged_codes(codes, folded)
     return codes, keys
 
 

@@ -15,6 +15,7 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.tables.cells import MISSING_WORDS, cite_cells, is_text, trimmed_text
 from relerr.tables.numbers import DECIMAL_MARKS, number_pattern, parse_numbers, reads_as_number
+from relerr.tables.reader import add_notes
 
 # For "." and ",", whether a column that had it was written with a decimal "point" or "comma".
 # A decimal point needs no entry.
@@ -81,12 +82,12 @@ class FileDecimals:
         return self._by_column[title]
 
     def _note_if_overruled(self, shown: str | None) -> None:
+        if shown in (None, self._given) or self._prescribed:
+            return
         note = (
             f"{self._name} shows a decimal {shown}, so decimal={self._given} was not applied to it."
         )
-        is_overruled = shown and self._given not in (None, shown) and not self._prescribed
-        if is_overruled and note not in self._notes:
-            self._notes.append(note)
+        add_notes(self._notes, [note])
 
 
 def marks_of(column: pd.Series) -> Marks:

@@ -15,6 +15,7 @@ from relerr.tables.dates import date_format, has_open_order, orders_shown
 from relerr.tables.identifiers import LARGEST_EXACT_ID, has_identifier_name
 from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import order_messages
+from relerr.tables.reader import add_notes
 from relerr.tables.schema import Schema
 from relerr.tables.spellings import has_few_values, match_labels, number_twin_notes, truth_key
 from relerr.tables.table import FileTable, OpenFile
@@ -60,7 +61,7 @@ def _as_found(table: FileTable, name: str) -> pd.Series:
         return column.map(labels).astype("category")
     if column.dtype.kind == "f" and has_few_values(column):
         notes = number_twin_notes(f"Column {column.name!r} of {table.name}", table.labels(name))
-        table.notes += [note for note in notes if note not in table.notes]
+        add_notes(table.notes, notes)
     return column
 
 
@@ -104,9 +105,7 @@ def _dates(column: pd.Series, file: OpenFile, covariate: Covariate) -> pd.Series
             f"{subject} holds dates in several forms, or other text, among "
             f"{cite_cells(text, text.notna().to_numpy())}. Write every date as 2024-12-31."
         )
-    file.notes += [
-        each for each in order_messages(covariate, shown, subject) if each not in file.notes
-    ]
+    add_notes(file.notes, order_messages(covariate, shown, subject))
     return column if form == covariate.form else pd.to_datetime(text, format=form)
 
 

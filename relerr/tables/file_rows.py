@@ -85,7 +85,7 @@ def training_rows(
         candidates = candidate_places([file], named, arms)
     except RelerrError:
         candidates = {}
-    columns_for(file, schema)
+    columns_for(file, schema)  # checks the names, and has numbers read as the fitted ones were
     table = _read(file, design, candidates, [], schema.covariates, stream)
     predicted = map(table.values, titles_in(file, candidates))
     if not all(

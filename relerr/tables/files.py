@@ -26,7 +26,7 @@ from relerr.tables.binary_formats import (
 from relerr.tables.cells import TEXT, label_key, listing
 from relerr.tables.numbers import DECIMAL_MARKS
 from relerr.tables.parts import are_parts, check_above, data_files, partition
-from relerr.tables.reader import FORMATS, Content, Reader, damage_named
+from relerr.tables.reader import FORMATS, Content, Reader, add_notes, damage_named
 from relerr.tables.table import FileTable, OpenFile
 from relerr.tables.text_formats import read_delimited, read_records
 
@@ -240,7 +240,7 @@ def _read_parts(
                         block[each] = pd.Series(keys[headers[each]], index, dtype=TEXT)
                     yield block[list(columns)]
                     done += len(block)
-            notes.extend(note for note in reader.notes if note not in notes)
+            add_notes(notes, reader.notes)
 
     rows = None if first.rows is None else sum(part(path)[0].rows or 0 for path in files)
     return replace(first, headers=headers, blocks=blocks, rows=rows, notes=notes)

@@ -9,18 +9,8 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.cells import (
-    cite_cells,
-    label_text,
-    listing,
-    trimmed_text,
-)
-from relerr.tables.dates import (
-    date_format,
-    order_of,
-    parse_dates,
-    parse_durations,
-)
+from relerr.tables.cells import cite_cells, label_text, listing, trimmed_text
+from relerr.tables.dates import date_format, order_of, parse_dates, parse_durations
 from relerr.tables.decimals import Marks, decimal_in_new_rows
 from relerr.tables.measurements import measured, number_like
 from relerr.tables.numbers import require_numbers

@@ -6,13 +6,8 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.tables.cells import (
-    tidy_label,
-    trimmed_text,
-)
-from relerr.tables.dates import (
-    date_format,
-)
+from relerr.tables.cells import tidy_label, trimmed_text
+from relerr.tables.dates import date_format
 from relerr.tables.decimals import marks_of
 from relerr.tables.kinds import (
     FILLERS,
@@ -63,7 +58,7 @@ def learn_covariate(column: pd.Series, name: str, notes: list[str], labels: bool
     return found
 
 
-def widened(covariate: Covariate, own: pd.Series, further: pd.Series) -> "Covariate":
+def widened(covariate: Covariate, own: pd.Series, further: pd.Series) -> Covariate:
     """Learnt from `own`, it now also has the levels, gaps and range of `further` rows."""
     if covariate.kind == "category":
         labels = []

@@ -198,3 +198,10 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> He
         if matches > best.matches or fuller:
             best = Header(matches, len(keys), position)
     return best
+
+
+def add_notes(notes: list[str], new: Iterable[str]) -> None:
+    """Each once, though a file's rows are read in many chunks and passes."""
+    for note in new:
+        if note not in notes:
+            notes.append(note)

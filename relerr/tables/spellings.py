@@ -67,7 +67,7 @@ def exact_codes(column: pd.Series) -> tuple[Array, list[str]]:
     """Each row's place among the distinct `label_text`s, or −1 if missing; and those texts."""
     codes, labels = factorized(column)
     texts = map(label_text, labels.tolist())
-    return _merged(codes, [None if text.lower() in MISSING_WORDS else text for text in texts])
+    return merged_codes(codes, [None if text.lower() in MISSING_WORDS else text for text in texts])
 
 
 def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
@@ -78,7 +78,7 @@ def label_codes(column: pd.Series) -> tuple[Array, list[str]]:
     codes, texts = exact_codes(column)
     twins = case_twins(texts)
     apart = set() if _are_words(twins, texts) else {text for group in twins for text in group}
-    return _merged(codes, [text if text in apart else text.casefold() for text in texts])
+    return merged_codes(codes, [text if text in apart else text.casefold() for text in texts])
 
 
 def case_twins(texts: Iterable[str]) -> list[list[str]]:
@@ -104,12 +104,13 @@ def case_notes(subject: str, texts: Sequence[str], labels: int) -> list[str]:
 def period_notes(subject: str, texts: Sequence[str]) -> list[str]:
     """On a label that is another with a full stop, as typing leaves one."""
     known = set(texts)
-    return [
-        f"{subject} has both {text[:-1]!r} and {text!r}, which are kept apart. If they are the "
-        "same, spell them the same way."
-        for text in texts
-        if text.endswith(".") and text[:-1] in known
-    ][:1]
+    for text in texts:
+        if text.endswith(".") and text[:-1] in known:
+            return [
+                f"{subject} has both {text[:-1]!r} and {text!r}, which are kept apart. If they are "
+                "the same, spell them the same way."
+            ]
+    return []
 
 
 def has_few_values(column: pd.Series) -> bool:
@@ -166,7 +167,8 @@ def _are_words(twins: list[list[str]], texts: list[str]) -> bool:
     return True
 
 
-def _merged(codes: Array, keys: Sequence[str | None]) -> tuple[Array, list[str]]:
+def merged_codes(codes: Array, keys: Sequence[str | None]) -> tuple[Array, list[str]]:
+    """The codes again, with one for labels that share a key, and −1 where the key is None."""
     merged, distinct = pd.factorize(np.array([*keys, None], dtype=object))
     return merged[codes], list(distinct)
 

@@ -14,7 +14,7 @@ from relerr.core.parallel import with_progress
 from relerr.tables.cells import TEXT, cite_rows, is_text, label_key, trimmed_text
 from relerr.tables.decimals import Evidence, FileDecimals
 from relerr.tables.limits import check_limit, check_memory
-from relerr.tables.reader import ParsedOnce, Reader, damage_named, joined_blocks
+from relerr.tables.reader import ParsedOnce, Reader, add_notes, damage_named, joined_blocks
 
 _FEWER_ROWS = "Use a random sample of them."
 
@@ -161,10 +161,9 @@ class OpenFile:
         """Blank lines are not worth a note, unless they lie among rows that each need an answer."""
         if self._reader.has_blank_lines:
             empty = empty[(empty > kept[0]) & (empty < kept[-1]) & are_wanted]
-        rows = cite_rows(empty, np.ones(len(empty), dtype=bool))
-        note = f"Left out of {self.name}, for having no value at all: {rows}."
-        if len(empty) and note not in self.notes:
-            self.notes.append(note)
+        if len(empty):
+            rows = cite_rows(empty, np.ones(len(empty), dtype=bool))
+            add_notes(self.notes, [f"Left out of {self.name}, for having no value at all: {rows}."])
 
     @cached_property
     def _start(self) -> pd.DataFrame:
