@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from relerr.checks.bias import check_biases
+from relerr.checks.by_columns import check_by_columns
 from relerr.checks.contrast import diagnose
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.support import OVERLAP_CODES, check_overlap, diagnose_pair
 from relerr.core.arrays import Array
+from relerr.decisions.binned_rows import BinnedRows
 from relerr.decisions.policy import treat_everyone
 from relerr.inference.pairs import Pairwise
+from relerr.inference.scores import unclipped_propensity
 from relerr.nuisance.protocol import Pair
 from relerr.scoring.contrasts import Contrast
 from relerr.scoring.options import Options
@@ -41,6 +44,30 @@ def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> li
             for arm, label in enumerate(rows.arms.treated)
         }
     )
+
+
+def diagnose_comparison(
+    names: list[str],
+    covariates: BinnedRows,
+    by: BinnedRows,
+    scored: ScoredRows,
+    arm: int,
+    options: Options,
+    pairwise: Pairwise,
+    of_pairs: Mapping[Pair, list[Diagnostic]],
+) -> list[Diagnostic]:
+    """All that is found for one treated arm, counted from 0. `by` holds every row."""
+    rows, contrast = by.rows, scored.contrasts[arm]
+    effects = {
+        names[index]: pairwise.candidates[index].effects[0, contrast.positions]
+        for index in pairwise.order
+        if index not in rows.rules
+    }
+    propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)
+    return [
+        *diagnose_arm(rows, scored, arm, options, effects, merged_by_code(names, of_pairs)),
+        *check_by_columns(by, arm, contrast.positions, propensity),
+    ]
 
 
 def diagnose_arm(

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from relerr.checks.balance import check_balance
+from relerr.checks.costs import check_cost
 from relerr.checks.diagnostic import Diagnostic
 from relerr.checks.groups import check_groups
-from relerr.checks.leaks import check_cost, check_one_arm_columns, check_separation
+from relerr.checks.leaks import check_one_arm_columns, check_separation
 from relerr.checks.predictions import check_in_sample, check_scale
 from relerr.checks.rows import check_copies, check_row_order
 from relerr.checks.support import check_sample_size

@@ -25,10 +25,11 @@ ROWS_USAGE = """\
   outcome=COLUMN       numbers, true/false or yes/no
   covariates=[...]     default: every other column, except those that look like IDs
   ignore=[...]         columns that are no covariates, such as anything measured after treatment
+  categories=[...]     columns whose numbers are codes, and not amounts
   by=[...]             columns to give the effect by, group by group"""
 
 _ROLES_USAGE = "\n".join(
-    f"  {role.name + ('=X' if role.by_arm else '=COLUMN'):<20} {role.usage}"
+    f"  {role.name + ('=X' if role.takes_number else '=COLUMN'):<20} {role.usage}"
     for role in ROLES.values()
     if role.usage
 )
@@ -65,13 +66,13 @@ Quote a setting that has spaces, brackets, braces or $. Within a list, quote a n
 _REQUIRED = ("data", "treatment", "outcome")
 _DEFAULTS: Settings = {
     **dict.fromkeys((*_REQUIRED, "covariates", "ignore", "by", "id", "treated", "control")),
-    **dict.fromkeys((*ROLES, "train")),
+    **dict.fromkeys((*ROLES, "categories", "train")),
     **asdict(Options()),
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
 assert not ROLES.keys() & asdict(Options()).keys(), "a role has the name of an option"
 # How a key's text is read, whichever command has the key.
-_LISTS = ("candidates", "rules", "covariates", "ignore", "by", "learners")
+_LISTS = ("candidates", "rules", "covariates", "categories", "ignore", "by", "learners")
 _INPUTS = ("data", "train", "predictions", "predict")
 _PATHS = (*_INPUTS, "model", "out")
 _MAPPINGS = {

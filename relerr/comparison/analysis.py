@@ -7,12 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from relerr.checks.by_columns import check_by_columns
 from relerr.checks.comparison import (
-    diagnose_arm,
+    diagnose_comparison,
     diagnose_pairs,
     merged_by_arm,
-    merged_by_code,
     messages_on_rows,
 )
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
@@ -27,7 +25,7 @@ from relerr.decisions.advice import advise
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.inference.candidate import Candidate, out_of_fold_factor
 from relerr.inference.pairs import Pairwise, first_copies
-from relerr.inference.scores import Scores, sample_scores, unclipped_propensity
+from relerr.inference.scores import Scores, sample_scores
 from relerr.inference.statistics import RowIndex
 from relerr.nuisance.protocol import Pair
 from relerr.results.estimates import Estimates
@@ -104,7 +102,9 @@ class _Analysis:
         of_pairs = diagnose_pairs(pairwise, contrast)
         for pair, of_pair in of_pairs.items():
             self.pair_diagnostics[pair] += of_pair
-        diagnostics = self._diagnose(arm, pairwise, merged_by_code(self.names, of_pairs))
+        diagnostics = diagnose_comparison(
+            self.names, self.covariates, self.by, self.scored, arm, self.options, pairwise, of_pairs
+        )
 
         basis = basis_of(self.rows, self.train, self.scored, arm)
         confounding = confounding_of(self.scored, arm)
@@ -154,21 +154,6 @@ class _Analysis:
         return [
             f"The drivers, subgroups and rule rest on a random {drawn:,} of the rows. Subgroups "
             "that are named in by= use every row."
-        ]
-
-    def _diagnose(
-        self, arm: int, pairwise: Pairwise, of_pairs: list[Diagnostic]
-    ) -> list[Diagnostic]:
-        contrast = self.scored.contrasts[arm]
-        effects = {
-            self.names[index]: pairwise.candidates[index].effects[0, contrast.positions]
-            for index in pairwise.order
-            if index not in self.rows.rules
-        }
-        propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)
-        return [
-            *diagnose_arm(self.rows, self.scored, arm, self.options, effects, of_pairs),
-            *check_by_columns(self.by, arm, contrast.positions, propensity),
         ]
 
     def _for_overlap(self, arm: int, basis: Basis, confounding: Confounding) -> Estimates:

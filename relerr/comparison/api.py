@@ -24,6 +24,7 @@ def compare(
     candidates: Mapping[str, Any] | pd.DataFrame,
     *,
     covariates: Sequence[str] | None = None,
+    categories: Sequence[str | int] | None = None,
     by: Any = None,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -66,6 +67,8 @@ def compare(
         each arm other than the control.
     covariates : list of str, optional
         The columns of X to adjust for. The default is all but those that look like IDs.
+    categories : list of str, optional
+        The columns whose numbers are codes, and not amounts. Those of an array go by position.
     by : list of str, Series or DataFrame, optional
         The columns to give `subgroups` for: names of columns of X, or other values.
     criterion : {"error", "qini", "autoc", "policy"}, default "error"
@@ -153,6 +156,7 @@ def compare(
         control=control,
         missing=missing,
         covariates=covariates,
+        categories=categories,
         by=by,
     )
     with on_cluster(cluster):

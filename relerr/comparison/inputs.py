@@ -34,6 +34,7 @@ def checked_inputs(
     missing: str,
     covariates: Sequence[str] | None = None,
     by: Any = None,
+    categories: Any = None,
 ) -> tuple[CheckedRows, CheckedRows | None]:
     """The evaluation rows and the training rows. `columns` are those of `check_rows`."""
 
@@ -61,6 +62,7 @@ def checked_inputs(
             source=source,
             covariates=None if schema else covariates,
             by=None if schema else by,
+            categories=categories,
             schema=schema,
         )
 

@@ -60,6 +60,7 @@ class Scorer:
         outcome: ArrayLike,
         *,
         covariates: Sequence[str] | None = None,
+        categories: Sequence[str | int] | None = None,
         criterion: str = Options.criterion,
         cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
         budget: float | None = Options.budget,
@@ -98,6 +99,7 @@ class Scorer:
             control=control,
             missing=missing,
             covariates=covariates,
+            categories=categories,
         )
         scored = score_rows(rows, train_rows, options)
         self._X, self._criterion = X, criterion

@@ -5,10 +5,10 @@ from relerr.results.action_text import (
     advised_action,
     simplest_policy,
     treatment_name,
-    who_benefits,
     whom_to_treat,
 )
 from relerr.results.estimates import Estimates
+from relerr.results.groups_text import who_benefits
 from relerr.results.verdict_text import join
 
 _CHECK_SIGN = "Check the sign: scores must follow treated minus control, even with better=lower."

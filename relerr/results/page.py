@@ -8,7 +8,7 @@ from relerr.render import numbers
 from relerr.render.charts import Axis, Chart, Series
 from relerr.render.page import render_page
 from relerr.render.style import BLUE, GREEN, GREY, PINK, SKY
-from relerr.results import action_text, advice_text, verdict_text
+from relerr.results import action_text, advice_text, groups_text, verdict_text
 from relerr.results.estimates import Estimates
 
 # Each colour has one meaning: a candidate, or an arm. Orange is kept for warnings.
@@ -35,6 +35,7 @@ def _render(template: str, estimates: Estimates) -> str:
         measures=all_measures(),
         advice=advice_text,
         action=action_text,
+        groups=groups_text,
         colours=_COLOURS,
         scale_of=lambda values: Axis([0.0, *values], *_BAR_ENDS, percent=False),
         marks_in_reach=marks_in_reach,

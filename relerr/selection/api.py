@@ -31,6 +31,7 @@ def select(
     folds: Any = DEFAULT_FOLDS,
     use: str = USES[0],
     covariates: Sequence[str] | None = None,
+    categories: Sequence[str | int] | None = None,
     by: Any = None,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -122,6 +123,7 @@ def select(
         control=control,
         missing=missing,
         covariates=covariates,
+        categories=categories,
         by=by,
     )
     indexed = (

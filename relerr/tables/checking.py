@@ -25,6 +25,7 @@ from relerr.tables.containers import (
     check_lengths,
     column_names,
     group_columns,
+    named_categories,
     picked_columns,
     shared_index,
 )
@@ -59,13 +60,15 @@ def check_rows(
     source: str = "",
     covariates: Sequence[str] | None = None,
     by: Any = None,
+    categories: Any = None,
     schema: Schema | None = None,
 ) -> CheckedRows:
     """`columns` maps "treatment", "outcome" and any of the `ROLES` to their values.
 
     `missing` is None for callers without that option. `source` ("training ") starts each subject.
     `covariates` name the columns of X to use, ID-like or not. `by` names columns of X, or holds
-    values, that make subgroups. The `schema` is learnt from these rows, unless one is given.
+    values, that make subgroups. `categories` names the columns of either whose numbers are codes.
+    The `schema` is learnt from these rows, unless one is given.
     """
     if missing is not None and missing not in MISSING_POLICIES:
         raise unknown_name("value of missing", missing, MISSING_POLICIES)
@@ -134,7 +137,8 @@ def check_rows(
         warnings=[*warnings, *doubts],
         notes=notes,
     )
-    return checked if schema else _with_schemas(checked, all_names, covariates is not None)
+    keep_ids = covariates is not None
+    return checked if schema else _with_schemas(checked, all_names, keep_ids, categories)
 
 
 def check_predictions(values: Any, arms: Arms, index: pd.Index, kept: Array) -> Array:
@@ -169,7 +173,7 @@ class _Coder:
     def role(self, role: Role, cited: Cited) -> list[Array]:
         coded = []
         for subject, values in cited.items():
-            column = self._column(subject, values, may_be_number=role.by_arm is not None)
+            column = self._column(subject, values, may_be_number=role.takes_number)
             if role.holds_labels:
                 codes, labels = exact_codes(column)
                 self.labels[role.name] = labels
@@ -308,11 +312,14 @@ def _closed_up(values: Array, kept: Array) -> Array:
     return result.reshape(*values.shape[:-1], length)
 
 
-def _with_schemas(rows: CheckedRows, all_names: list[str], keep_ids: bool) -> CheckedRows:
+def _with_schemas(
+    rows: CheckedRows, all_names: list[str], keep_ids: bool, categories: Any
+) -> CheckedRows:
     drawn = rows.take(rows.draw(MOST_SCHEMA_ROWS))
-    schema = Schema.learn(drawn.covariates, drawn.design(), keep=keep_ids).among(all_names)
+    coded = named_categories(categories, drawn.covariates, drawn.by)
+    schema = Schema.learn(drawn.covariates, drawn.design(), keep_ids, coded).among(all_names)
     try:
-        by_schema = Schema.learn(drawn.by, keep=True)
+        by_schema = Schema.learn(drawn.by, keep=True, categories=coded)
     except RelerrError as error:
         message = str(error).replace("Covariate ", "The by= column ", 1)
         raise RelerrError(message.replace(LEAVE_OUT, "leave it out of by=")) from error

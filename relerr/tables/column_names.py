@@ -50,6 +50,7 @@ class ColumnNames:
     missing: str | None = None
     by: list[str] | None = None
     rules: list[str] | None = None
+    categories: list[str] | None = None
 
     @property
     def required(self) -> list[str]:
@@ -80,10 +81,13 @@ def check_names(file: OpenFile, named: ColumnNames, predictions: OpenFile | None
     for role, given in named.by_role.items():
         if ROLES[role].by_arm:
             _check_given(given, [file], named)
+        elif ROLES[role].may_be_number:
+            _single(str(given), [file])
         else:
             file.position(str(given))
-    for name in (*(named.covariates or []), *(named.ignore or []), *(named.by or [])):
-        file.position(name)
+    for names in (named.covariates, named.ignore, named.by, named.categories):
+        for name in names or ():
+            file.position(name)
     if predictions is not None:
         if named.id is None:
             raise RelerrError("predictions= needs id=COLUMN, which names each row in both files.")
@@ -102,7 +106,7 @@ def design_places(
     }
     for role in wanted:
         given = named.by_role[role]
-        if ROLES[role].by_arm:
+        if ROLES[role].takes_number:
             places[role] = locate(given, [file], arms, role)
         else:
             places[role] = Column(file, file.title(str(given)))
@@ -175,10 +179,10 @@ def locate(
     """The first of `files` that has a column gives it. `key` is a role, or "candidates"."""
     if isinstance(given, Mapping):
         return {arm: _single(each, files) for arm, each in given.items()}
-    if arms is None:
+    by_arm = ROLES[key].by_arm if key in ROLES else None
+    if arms is None or (key in ROLES and by_arm is None):
         return _single(given, files)
     found = _by_arm(given, files, arms)
-    by_arm = ROLES[key].by_arm if key in ROLES else None
     if by_arm != "chance":  # the control has a chance, but no effect and no cost
         found.pop(str(arms.control), None)
     lacking = [arm for arm in arms.treated if str(arm) not in found]

@@ -155,6 +155,17 @@ def picked_columns(frame: pd.DataFrame, names: Sequence[str] | None) -> pd.DataF
     return frame[[given[name] for name in wanted]]
 
 
+def named_categories(given: Any, covariates: pd.DataFrame, by: pd.DataFrame) -> list[str]:
+    """The names of the columns that `categories=` means. An array's are given by position."""
+    names = column_names(covariates)
+    known: dict[Any, str] = dict(zip(covariates.columns, names, strict=True))
+    known |= {name: name for name in (*names, *column_names(by))}
+    wanted = [] if given is None else [given] if np.ndim(given) == 0 else list(given)
+    if unknown := [each for each in wanted if each not in known]:
+        raise unknown_name("covariate in categories", unknown[0], dict.fromkeys(known.values()))
+    return [known[each] for each in wanted]
+
+
 def check_lengths(lengths: Mapping[str, int], rows: int, outcome: str) -> None:
     if rows == 0:
         raise RelerrError(f"{outcome} has no rows.")

@@ -217,6 +217,7 @@ def _checked(
         missing=named.missing,
         covariates=None if named.covariates is None or not names else names,
         by=covariate_frame(table, by, None) if by else None,
+        categories=None if schema else list(map(file.title, named.categories or ())),
         source="training " if schema else "",
         schema=schema,
     )

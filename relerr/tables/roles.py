@@ -21,10 +21,11 @@ class Role:
         Its line in the help of `compare` and `select`, unless that has one elsewhere.
     holds_labels
         Labels of groups, which become codes from 0. Any other role holds numbers.
+    may_be_number
+        Whether one number may stand for a column, as it may for any role `by_arm`.
     by_arm
         Whether it has a number for each "treated" arm, or is a "chance" of each arm, which with
-        the control's must add up to 1. Such a role has a row for each treated arm, and one number
-        may stand for a column.
+        the control's must add up to 1. Such a role has a row for each treated arm.
     may_be_covariate
         Whether covariates= may name its column too. It is left out by default, and the command
         says so if it is `often_a_covariate`.
@@ -37,6 +38,7 @@ class Role:
     name: str
     usage: str = ""
     holds_labels: bool = False
+    may_be_number: bool = False
     by_arm: Literal["treated", "chance"] | None = None
     may_be_covariate: bool = False
     often_a_covariate: bool = False
@@ -47,6 +49,10 @@ class Role:
     def __post_init__(self) -> None:
         if self.holds_labels and self.by_arm:
             raise ValueError(f"The role {self.name!r} cannot hold labels for each arm.")
+
+    @property
+    def takes_number(self) -> bool:
+        return self.may_be_number or self.by_arm is not None
 
 
 _ROLES = (
@@ -76,6 +82,14 @@ _ROLES = (
         in_training=True,
     ),
     Role("cost", by_arm="treated", may_be_covariate=True, often_a_covariate=True),
+    Role(
+        "outcome_value",
+        may_be_number=True,
+        may_be_covariate=True,
+        often_a_covariate=True,
+        is_invalid=lambda values: values < 0,
+        requirement="Give what one unit is worth, from 0 up. For a bad outcome, add better=lower.",
+    ),
     Role("folds", holds_labels=True),
 )
 ROLES = {role.name: role for role in _ROLES}

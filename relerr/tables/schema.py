@@ -39,14 +39,25 @@ class Schema:
     namesakes: list[str] | None = None
 
     @classmethod
-    def learn(cls, X: Any, design: Design | None = None, keep: bool = False) -> "Schema":
-        """ID-like columns are left out, unless the user said to `keep` every column."""
+    def learn(
+        cls,
+        X: Any,
+        design: Design | None = None,
+        keep: bool = False,
+        categories: Collection[str] = (),
+    ) -> "Schema":
+        """ID-like columns are left out, unless the user said to `keep` every column.
+
+        The numbers in the columns named as `categories` are codes.
+        """
         frame = as_frame(X)
         columns, notes, warnings = [], [], []
         for name, (_, column) in zip(column_names(frame), frame.items(), strict=True):
-            role, noted, warned = role_of(column, name, design or Design(len(frame)), keep)
-            notes += noted
-            warnings += warned
+            role = "labels"
+            if name not in categories:
+                role, noted, warned = role_of(column, name, design or Design(len(frame)), keep)
+                notes += noted
+                warnings += warned
             is_text = column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype)
             if role == "id":
                 columns.append(Covariate(name, "id", is_text))
