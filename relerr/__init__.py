@@ -13,6 +13,7 @@ from relerr.core.warning_filters import filters_kept
 if TYPE_CHECKING:
     from relerr.comparison.api import compare
     from relerr.comparison.scorer import Scorer
+    from relerr.decisions.advice import Advice
     from relerr.estimators.rules import Rule
     from relerr.learners.ensemble import Ensemble
     from relerr.learners.model import Model, load_model
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [
+    "Advice",
     "Comparison",
     "Ensemble",
     "Model",
@@ -43,6 +45,7 @@ _MODULE_OF = {
     "compare": "relerr.comparison.api",
     "select": "relerr.selection.api",
     "Comparison": "relerr.results.comparison",
+    "Advice": "relerr.decisions.advice",
     "Rule": "relerr.estimators.rules",
     "Scorer": "relerr.comparison.scorer",
     "Selection": "relerr.selection.result",

@@ -1,24 +1,29 @@
-"""A file of new rows scored by a model, chunk by chunk, and the table that this gives."""
+"""A file of new rows scored by a model, chunk by chunk, and the tables that this gives."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from relerr.batch.row_terms import RowTerms
 from relerr.core.arrays import CACHED_ROWS, Array
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
-from relerr.core.result_folder import PREDICTIONS, ResultFolder
+from relerr.core.result_folder import LIST, PREDICTIONS, ResultFolder
 from relerr.core.threads import public_call
-from relerr.decisions.allocation import Offers, arms_within, best_offers
+from relerr.decisions.allocation import arms_within, offers_of
+from relerr.decisions.records import Recommendation
+from relerr.decisions.rule import TreeRule
 from relerr.decisions.terms import Terms
+from relerr.inference.candidate import Decision
+from relerr.inference.statistics import row_blocks
 from relerr.learners.model import Model
 from relerr.render.escaping import csv_text, starts_formula
-from relerr.tables.arms import Arms
+from relerr.results.action_text import picks_differ
+from relerr.tables.arms import Arms, arm_text
 from relerr.tables.cells import listing
-from relerr.tables.column_names import columns_in, locate, values_at
 from relerr.tables.file_covariates import columns_for, covariate_frame
 from relerr.tables.file_rows import FileFrame
 from relerr.tables.files import Source, open_table
@@ -32,11 +37,31 @@ _CHUNK_VALUES = 2**22
 _MOST_JOBS = 4  # more would wait for the reader, each with its chunks in memory
 
 
+class Scored(NamedTuple):
+    """A row of `effects` for each treated arm, and the arms that the model `picks`.
+
+    The advice treats the rows that are `listed`, the best first, with these `arms`.
+    """
+
+    effects: Array
+    picks: Array | None = None
+    listed: Array | None = None
+    arms: Array | None = None
+
+    def told(self, advice: Recommendation | None, name: str) -> list[str]:
+        """What the list in the file `name` holds."""
+        if self.listed is None or advice is None:
+            return []
+        found = f"{name} has the {len(self.listed):,} of {self.effects.shape[1]:,} rows to treat."
+        if picks_differ(advice):
+            found += " The column treat has the model's own picks instead."
+        return [found]
+
+
 class NewRows:
     """The rows of a file, read as a `schema`'s were. Only their numbers are held in memory.
 
-    `id_column`, and the columns of a cost that varies by row, are used if the file has them. If
-    it lacks the latter, `why_undecided` says so.
+    `id_column`, and the columns of terms that vary by row, are used if the file has them.
     """
 
     def __init__(
@@ -48,21 +73,18 @@ class NewRows:
                 "This model was fitted on an array, so it cannot find its covariates by name. Name "
                 f"the columns of {file.name} {listing(schema.covariates)}, or fit on a DataFrame."
             )
-        self._schema, self._arms, self._terms = schema, arms, terms
+        self._schema, self._arms, self.terms = schema, arms, RowTerms(file, terms, arms)
         self.id_column = id_column if id_column and id_column in file else None
         self._absent_id = None if self.id_column else id_column
         self._columns = columns_for(file, schema)
-        self._cost: Any = None
-        self.why_undecided: str | None = None
-        if terms.cost is None:
-            self._find_cost()
-        names = [*self._columns, *(column.title for column in columns_in(self._cost or {}))]
+        names = [*self._columns, *self.terms.titles]
         self._read = list(dict.fromkeys(map(file.title, names))) or file.names[:1]
         # Any column shows which rows there are, and one of numbers takes the least memory.
         numbers = [each.name for each in schema.used if each.kind == "number"][:1]
         self._index = file.read(numbers or self._read[-1:], numbers=numbers, keeps_gaps=True).index
         self.warnings: list[str] = []
         self.guarded: list[str] = []
+        self._decision: Decision | None = None
 
     def check(self) -> None:
         """Refuse now what `scored` would, and find its `warnings` and the `guarded` IDs."""
@@ -71,28 +93,59 @@ class NewRows:
         for _ in self._names():
             pass
 
-    def scored(self, model: Model, jobs: int | None) -> tuple[Array, Array | None]:
-        """A row of effects for each treated arm, and each row's arm under the terms, if known."""
-        count, terms, start = len(self._index), self._terms, 0
-        effects = np.empty((len(self._arms.treated), count))
-        offers = Offers(np.empty(count, np.int8), np.empty(count, np.float32))
+    def scored(self, model: Model, jobs: int | None) -> Scored:
+        effects, start = np.empty((len(self._arms.treated), len(self._index))), 0
 
-        def score(frame: pd.DataFrame, costs: Array | None) -> tuple[Array, Array | None]:
-            return model.effects_by_arm(frame), costs
+        jobs, calls = min(worker_count(jobs), _MOST_JOBS), zip(self._chunks())
+        for part in parallel_map(model.effects_by_arm, calls, jobs, label="Scoring"):
+            effects[:, start : start + part.shape[1]] = part
+            start += part.shape[1]
+        if (decision := self._decision) is None:
+            return Scored(effects)
+        own, advice = offers_of(effects, decision), model.recommendation
+        picks = arms_within(own, decision.budget)
+        if advice is None:
+            return Scored(effects, picks)
+        try:
+            given = effects if advice.rule is None else self._fitting(advice.rule)
+        except RelerrError as error:
+            self.warnings.append(f'No list was written. The advice is "{advice.rule}". {error}')
+            return Scored(effects, picks)
+        offers = advice.offers(decision, len(self._index), given)
+        advised = arms_within(offers, decision.budget)
+        listed = np.flatnonzero(advised)
+        # The model tells apart the rows that the advice does not.
+        listed = listed[np.lexsort([-each.priority[0, listed] for each in (own, offers)])]
+        return Scored(effects, picks, listed, advised[listed])
 
-        jobs = min(worker_count(jobs), _MOST_JOBS)
-        for part, costs in parallel_map(score, self._chunks(), jobs, label="Scoring"):
-            rows = slice(start, start + part.shape[1])
-            start = rows.stop
-            effects[:, rows] = part
-            if costs is not None:
-                offers.arm[rows], offers.benefit[rows] = best_offers(
-                    terms.net_benefits(part, costs)
-                )
-        return effects, None if self.why_undecided else arms_within(offers, terms.budget)
+    def tables(self, scored: Scored) -> dict[str, Iterator[bytes]]:
+        """The CSV files by their usual names, each piece by piece."""
+        found = {PREDICTIONS: self._predictions(scored.effects, scored.picks)}
+        if scored.listed is not None and scored.arms is not None:
+            found[LIST] = self._list(scored.listed, scored.arms)
+        return found
 
-    def text(self, effects: Array, arm: Array | None) -> Iterator[bytes]:
-        """The CSV file, piece by piece."""
+    def _list(self, listed: Array, arms: Array) -> Iterator[bytes]:
+        is_listed, start, parts = np.zeros(len(self._index), dtype=bool), 0, []
+        is_listed[listed] = True
+        for names in self._names():
+            parts.append(names[is_listed[start : start + len(names)]])
+            start += len(names)
+        names, places = pd.concat(parts), np.cumsum(is_listed)[listed] - 1
+        labels = np.array(list(map(arm_text, self._arms.treated)), dtype=object)
+        for rows in row_blocks(max(len(listed), 1)):
+            part = names.iloc[places[rows]]
+            given = pd.Series(labels[arms[rows] - 1], part.index, object, "arm")
+            yield csv_text(pd.concat([part, given], axis=1), header=rows.start == 0).encode()
+
+    def _fitting(self, rule: TreeRule) -> Array:
+        """The arm that the rule's words give each row."""
+        columns = columns_for(self.file, rule.schema)
+        tables = self._tables(list(map(self.file.title, columns)))
+        frames = (covariate_frame(table, columns, rule.schema) for table in tables)
+        return np.concatenate(list(map(rule.arms_of, frames)))
+
+    def _predictions(self, effects: Array, arm: Array | None) -> Iterator[bytes]:
         start = 0
         for names in self._names():
             rows = slice(start, start + len(names))
@@ -104,7 +157,7 @@ class NewRows:
 
     @property
     def notes(self) -> list[str]:
-        arms = None if self.why_undecided else self._arms
+        arms = None if self.terms.why_unknown else self._arms
         notes = [
             *self.file.notes,
             *notes_on_guards(PREDICTIONS, self.id_column, self.guarded, arms),
@@ -114,29 +167,13 @@ class NewRows:
                 f"{self.file.name} has no column {self._absent_id!r}, so its predictions are named "
                 "by the row's number. relerr predict takes another column as id=."
             )
-        if self.why_undecided:
+        if self.terms.why_unknown:
             notes.append(
-                f"The predictions have no column treat, as the cost differs from row to row and is "
-                f"not known for those of {self.file.name}. {self.why_undecided}"
+                f"The predictions have no column treat and no list, as the "
+                f"{self.terms.unknown_role} differs from row to row and is not known for those of "
+                f"{self.file.name}. {self.terms.why_unknown}"
             )
         return notes
-
-    def _find_cost(self) -> None:
-        if self._terms.cost_columns is None:  # it was chosen in Python, from values
-            self.why_undecided = "Give it as cost=COLUMN."
-            return
-        try:
-            self._cost = locate(self._terms.cost_columns, [self.file], self._arms, "cost")
-        except RelerrError as error:
-            self.why_undecided, name = str(error), self._terms.cost_columns
-            if isinstance(name, str):
-                needed = f"the column {name!r}"
-                if len(self._arms.treated) > 1:
-                    example = f"{name}_{_text(self._arms.treated[0])}"
-                    needed += f", or one for each arm, named like {example!r}"
-                self.why_undecided = (
-                    f"{self.file.name} needs {needed}. Or give relerr predict a cost=."
-                )
 
     def _tables(self, names: list[str]) -> Iterator[FileTable]:
         # Whole blocks, so that every row is computed as it would be in one table.
@@ -144,24 +181,22 @@ class NewRows:
         blocks = int(np.clip(_CHUNK_VALUES // (CACHED_ROWS * width), 1, _CHUNK_BLOCKS))
         return FileFrame(self.file, names, self._index, None).tables(blocks * CACHED_ROWS, names)
 
-    def _chunks(self) -> Iterator[tuple[pd.DataFrame, Array | None]]:
-        departures = Departures(self._schema)
+    def _chunks(self) -> Iterator[pd.DataFrame]:
+        """The covariates. The warnings and the terms of all rows are known after the last."""
+        departures, terms, parts = Departures(self._schema), self.terms, []
         for table in self._tables(self._read):
-            frame, costs = covariate_frame(table, self._columns, self._schema), None
+            frame = covariate_frame(table, self._columns, self._schema)
             try:
                 departures.add(frame)
-                if not self.why_undecided:
-                    costs = self._costs(table)
+                parts.append({} if terms.why_unknown else terms.read(table))
             except RelerrError as error:
                 raise RelerrError(f"{self.file.name}: {error}") from error
-            yield frame, costs
+            yield frame
         self.warnings = departures.warnings(f"rows of {self.file.name}")
-        if warning := self._terms.budget_warning(len(self._index)):
-            self.warnings.append(warning)
-
-    def _costs(self, table: FileTable) -> Array:
-        cost = values_at(self._cost, lambda column: table.values(column.title))
-        return self._terms.costs(cost, self._arms, table.index)
+        if not terms.why_unknown:
+            self._decision = terms.decision(parts, self._index)
+            if warning := terms.terms.limit_warning(self._decision, len(self._index)):
+                self.warnings.append(warning)
 
     def _names(self) -> Iterator[pd.Series]:
         if self.id_column is None:
@@ -177,14 +212,14 @@ class NewRows:
 
 
 def effect_columns(effects: Array, arms: Arms, index: pd.Index) -> pd.DataFrame:
-    names = [f"effect_{_text(arm)}" for arm in arms.treated] if len(effects) > 1 else ["effect"]
+    names = [f"effect_{arm_text(arm)}" for arm in arms.treated] if len(effects) > 1 else ["effect"]
     return pd.DataFrame(effects.T, index, names)
 
 
 def treat_column(arm: Array, arms: Arms, index: pd.Index) -> pd.Series:
     if len(arms.treated) == 1:
         return pd.Series(arm, index, "Int8", "treat")
-    labels = np.array([_text(each) for each in (arms.control, *arms.treated)], dtype=object)
+    labels = np.array([arm_text(each) for each in (arms.control, *arms.treated)], dtype=object)
     return pd.Series(labels[arm], index, object, "treat")
 
 
@@ -198,7 +233,7 @@ def notes_on_guards(
     """On the IDs that were `guarded`, and on the labels of the `arms` in the column treat."""
     marked = [f"a value of {id_column} such as {each!r}" for each in guarded[:1]]
     if arms is not None and len(arms.treated) > 1:
-        labels = filter(starts_formula, map(_text, (arms.control, *arms.treated)))
+        labels = filter(starts_formula, map(arm_text, (arms.control, *arms.treated)))
         marked += [f"a value of treat such as {each!r}" for each in list(labels)[:1]]
     return [
         f"In {file_name}, {value} starts with an added ', so that no spreadsheet runs it as a "
@@ -211,14 +246,12 @@ def notes_on_guards(
 @public_call()
 def predict_file(
     model: Model, rows: NewRows, path: Path, inputs: Sequence[Path], jobs: int | None
-) -> Array | None:
-    """Write the predictions whole or not at all. It returns each row's arm, if that is known."""
-    folder = ResultFolder(path.parent, inputs)
-    folder.check([path.name])
-    effects, arm = rows.scored(model, jobs)
-    folder.write_table(path.name, rows.text(effects, arm))
-    return arm
-
-
-def _text(label: object) -> str:
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+) -> tuple[Scored, Path]:
+    """Write the predictions and the list whole or not at all. It returns the list's path too."""
+    folder, listed = ResultFolder(path.parent, inputs), f"{path.stem}_{LIST}"
+    names = {PREDICTIONS: path.name, LIST: LIST if path.name == PREDICTIONS else listed}
+    folder.check([path.name] if model.recommendation is None else names.values())
+    scored = rows.scored(model, jobs)
+    tables = {names[kind]: pieces for kind, pieces in rows.tables(scored).items()}
+    folder.write_tables(tables, outdated=set(names.values()) - tables.keys())
+    return scored, path.with_name(names[LIST])

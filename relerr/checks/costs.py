@@ -12,40 +12,70 @@ from relerr.core.folds import subsample
 from relerr.core.moments import association
 from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores
+from relerr.inference.scores import unclipped_propensity
 from relerr.inference.statistics import sampling_weights
+from relerr.scoring.rows import ScoredRows
+from relerr.tables.rows import CheckedRows
 
+_DWARFS = 3.0  # times the mean outcome
 _ERRORS = 4.0
 _MOST_COST_ROWS = 20_000
 _UNEXPLAINED_COST = 0.05  # of its variance
 _BY_ARM, _BY_OUTCOME = 0.1, 0.2  # correlations that errors in the nuisances do not reach
 
 
-def check_cost(
-    sample: Sample, cost: Array, propensity: Array, residuals: Array
-) -> Iterator[Diagnostic]:
-    """A cost in another unit, or one that was paid and not expected. `residuals` are Y − μ_A."""
-    if cost.min() >= (span := np.ptp(sample.outcome)) > 0:
+def check_terms(rows: CheckedRows, scored: ScoredRows, pays: bool = False) -> Iterator[Diagnostic]:
+    """`pays` says that some policy is shown to earn more than it costs."""
+    if rows.cost is not None and not pays:
+        yield from _wrong_unit(rows, rows.cost)
+    values = rows.outcome_value
+    if values is None or np.ptp(values) == 0:
+        return
+    for contrast in scored.contrasts:
+        sample, fitted = contrast.sample, contrast.fit.shared
+        means = np.where(sample.treatment, fitted.treated_mean, fitted.control_mean)
+        propensity = unclipped_propensity(sample, fitted)
+        if sign := _realised(
+            sample, values[contrast.positions], propensity, sample.outcome - means
+        ):
+            yield Diagnostic(
+                "realised_value",
+                f"The outcome_value {sign} among rows with like covariates, as a record of what "
+                "was really bought does. A policy would then choose rows by what happened to them, "
+                "so its value is wrong. Give what was expected before treatment, or make the money "
+                "itself the outcome. If it was known before treatment, make it a covariate too.",
+            )
+            return
+
+
+def _wrong_unit(rows: CheckedRows, cost: Array) -> Iterator[Diagnostic]:
+    value = 1.0 if rows.outcome_value is None else float(rows.outcome_value.max())
+    codes = rows.treatment.astype(np.intp)
+    mean = np.max(np.bincount(codes, rows.outcome) / np.bincount(codes))
+    usual = np.median(cost[:, subsample(len(rows), _MOST_COST_ROWS)], axis=1).min()
+    fix = "If the cost is money, say what one unit of the outcome is worth with outcome_value=."
+    if cost.min() >= (span := value * np.ptp(rows.outcome)) > 0:
+        if rows.outcome_value is not None:
+            fix = "Give cost and outcome_value in the same money."
         yield Diagnostic(
             "cost_exceeds_outcome",
             f"Treating costs at least {cost.min():g}, but all outcomes lie within {span:g} of each "
-            "other, so it can never pay. Give the cost in the outcome's unit. If the cost is money "
-            "and the outcome a sale, divide the cost by what one sale earns.",
+            f"other, so it can never pay. {fix}",
         )
-    if np.ptp(cost) == 0:
-        return
-    if any(one_arm_columns(sample, cost[:, None], arm) for arm in (0, 1)):
-        sign: str | None = "differs by arm"
-    else:
-        rows = subsample(len(sample), _MOST_COST_ROWS)
-        some, cost = sample.take(rows), cost[rows]
-        sign = _dependence(some, cost, propensity[rows], residuals[rows])
-        if sign is not None:  # only then is a booster worth its time
-            rest = cost - learnt_part(some, cost)
-            unexplained = rest.var() > _UNEXPLAINED_COST * cost.var()
-            sign = (
-                _dependence(some, rest, propensity[rows], residuals[rows]) if unexplained else None
-            )
-    if sign is not None:
+    # The mean bounds the effects only of an outcome that is never negative.
+    elif rows.outcome_value is None and rows.outcome.min() >= 0 and usual > _DWARFS * mean > 0:
+        yield Diagnostic(
+            "cost_exceeds_outcome",
+            f"Treating costs {usual:g}, which is {usual / mean:,.0f} times the mean outcome in the "
+            f"highest arm, so it can hardly pay. {fix}",
+        )
+
+
+def check_cost(
+    sample: Sample, cost: Array, propensity: Array, residuals: Array
+) -> Iterator[Diagnostic]:
+    """A cost that was paid, and not expected. `residuals` are Y − μ_A."""
+    if np.ptp(cost) and (sign := _realised(sample, cost, propensity, residuals)):
         yield Diagnostic(
             "realised_cost",
             f"The cost {sign} among rows with like covariates, as a record of what was really "
@@ -54,6 +84,20 @@ def check_cost(
             "what was paid from the outcome and leave cost out. If this cost was known before "
             "treatment, make it a covariate too.",
         )
+
+
+def _realised(sample: Sample, values: Array, propensity: Array, residuals: Array) -> str | None:
+    """Words for how `values` show that they were recorded after treatment, if they do."""
+    if any(one_arm_columns(sample, values[:, None], arm) for arm in (0, 1)):
+        return "differs by arm"
+    rows = subsample(len(sample), _MOST_COST_ROWS)
+    some, values = sample.take(rows), values[rows]
+    if _dependence(some, values, propensity[rows], residuals[rows]) is None:
+        return None
+    rest = values - learnt_part(some, values)  # only now is a booster worth its time
+    if rest.var() <= _UNEXPLAINED_COST * values.var():
+        return None
+    return _dependence(some, rest, propensity[rows], residuals[rows])
 
 
 def _dependence(sample: Sample, values: Array, propensity: Array, residuals: Array) -> str | None:

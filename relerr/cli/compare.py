@@ -49,17 +49,16 @@ def main(arguments: list[str]) -> int:
     options, files = options_of(settings), files_of(settings)
 
     from relerr.batch.comparison import compare_files, save
-    from relerr.render.escaping import plain_text
+    from relerr.cli.printing import print_result
     from relerr.results.storage import check_destination
 
     folder = folder_of(settings, "compare")
     check_destination(folder, is_selection=False)
     result = compare_files(files, options, settings["cluster"])
+    closing = []
     try:
-        print(result.summary(), flush=True)
-    finally:  # a closed pipe must not cost the files
         save(result, folder)
-    for note in files.unused_columns():
-        print(f"Note: {plain_text(note)}")
-    print(f"\nWrote {folder.path / REPORT}, with {PAIRS} and {RESULT} beside it.")
+        closing.append(f"Wrote {folder.path / REPORT}, with {PAIRS} and {RESULT} beside it.")
+    finally:  # a full disk must not cost the verdict
+        print_result(result, files.unused_columns(), closing, settings["verbose"])
     return 0

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from relerr.cli.components import find_modules_in_working_folder
 from relerr.cli.settings import read_words, source_of
-from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.errors import RelerrError
 from relerr.core.parallel import check_jobs
 from relerr.core.paths import new_output_dir
 from relerr.core.result_folder import PREDICTIONS
 
 USAGE = """\
-Score new rows with a saved model. Writes each row's effect, and whether to treat it.
+Score new rows with a saved model. Writes the list of those to treat by its advice, and each
+row's effect.
 
 Usage: relerr predict model=FOLDER data=FILE [key=value]
 
@@ -20,18 +21,22 @@ Usage: relerr predict model=FOLDER data=FILE [key=value]
   data=FILE            the new rows, in any format that `relerr compare` reads
   id=COLUMN            names each row; default: the id= of `relerr select`, or the row's number
   cost=X               a number, a column, or '{ARM:X,...}'; default: that of `relerr select`
-  budget=SHARE         the largest share of these rows to treat; default: likewise; 1 lifts it
+  outcome_value=X      a number or a column; default: likewise
+  max_spend=MONEY      a new limit for these rows; or max_treated=ROWS, or budget=SHARE (1 lifts it)
   trust=false          true opens a learner of your own, kept as a pickle, which can run any code
   jobs=N               cores to use (default: up to 4); the result is the same
-  out=PATH             a .csv file, or a folder for predictions.csv; default: a new one in outputs/
+  out=PATH             a folder for predictions.csv and list.csv; default: a new one in outputs/.
+                       Or NAME.csv, beside which the list is NAME_list.csv
   sheet=NAME, decimal=point|comma, encoding=NAME     only where the file leaves them open
 
 Example:
   relerr predict model=coupons data=customers.parquet id=user out=december.csv"""
 
 _REQUIRED = ("model", "data")
-_DEFAULTS = dict.fromkeys([*_REQUIRED, "id", "cost", "budget", "jobs", "out"]) | {
-    "trust": "false",
+_LIMITS = ("budget", "max_spend", "max_treated")
+_DEFAULTS = {
+    **dict.fromkeys([*_REQUIRED, "id", "cost", "outcome_value", *_LIMITS, "jobs", "out"]),
+    "trust": False,
     **dict.fromkeys(("sheet", "decimal", "encoding")),
 }
 _OTHER_TABLES = (".parquet", ".feather", ".xlsx", ".tsv", ".json", ".jsonl", ".dta", ".gz", ".zip")
@@ -44,13 +49,12 @@ def main(arguments: list[str]) -> int:
     settings = read_words(arguments, "predict", _DEFAULTS, _REQUIRED)
     if settings is None:
         return 0
-    if (trust := settings["trust"].lower()) not in ("true", "false"):
-        raise unknown_name("value of trust", trust, ("true", "false"))
     check_jobs(settings["jobs"])
     source = source_of(settings, "data")
     assert source is not None
 
     from relerr.batch.predictions import NewRows, predict_file
+    from relerr.decisions.sentences import order
     from relerr.learners.model import load_model
     from relerr.render.escaping import plain_text
 
@@ -60,24 +64,31 @@ def main(arguments: list[str]) -> int:
             f"The predictions are written as CSV. Give out={path.with_suffix('.csv')}."
         )
     path = path if path.suffix.lower() == ".csv" else path / PREDICTIONS
-    if trust == "true":
+    if settings["trust"]:
         find_modules_in_working_folder()
-    model = load_model(settings["model"], trust == "true")
-    terms = model.terms.with_budget(settings["budget"])
+    model = load_model(settings["model"], settings["trust"])
+    terms = model.terms.with_limit(*(settings[key] for key in _LIMITS))
     if settings["cost"] is not None:
         terms = replace(terms, cost=None, cost_columns=settings["cost"])
+    if settings["outcome_value"] is not None:
+        terms = replace(terms, outcome_value=None, value_column=settings["outcome_value"])
     rows = NewRows(source, model.schema, model.arms, terms, settings["id"] or model.id_column)
     if settings["id"]:
         rows.file.position(settings["id"])  # one that was asked for must be there
-    if settings["cost"] is not None and rows.why_undecided:
-        raise RelerrError(rows.why_undecided)
-    arm = predict_file(model, rows, path, [source.path], settings["jobs"])
+    if rows.terms.why_unknown and settings[rows.terms.unknown_role] is not None:
+        raise RelerrError(rows.terms.why_unknown)
+    scored, list_path = predict_file(model, rows, path, [source.path], settings["jobs"])
     for warning in rows.warnings:
         print(f"Warning: {plain_text(warning)}", file=sys.stderr)
     for note in [*rows.notes, *_reminders(Path(settings["model"]), model.selection_id)]:
         print(f"Note: {plain_text(note)}")
-    decided = "" if arm is None else f" Treat {(arm > 0).sum():,} of its {len(arm):,} rows."
-    print(f"Wrote {path}.{decided}")
+    picks, told = scored.picks, scored.told(model.recommendation, str(list_path))
+    decided = ""
+    if picks is not None and model.recommendation is None:
+        decided = f" Treat {(picks > 0).sum():,} of its {len(picks):,} rows."
+    if model.recommendation is not None and told:
+        print(f'The advice was: "{plain_text(order(model.recommendation))}"')
+    print(f"Wrote {path}.{decided}", *told, sep="\n")
     return 0
 
 

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relerr.cli.settings import (
     ROWS_USAGE,
@@ -14,12 +14,15 @@ from relerr.cli.settings import (
     source_of,
 )
 from relerr.core.errors import RelerrError
-from relerr.core.result_folder import ARRAYS, EFFECTS, MODEL, PREDICTIONS, REPORT
+from relerr.core.result_folder import ARRAYS, EFFECTS, LIST, MODEL, PREDICTIONS, REPORT
+
+if TYPE_CHECKING:
+    from relerr.batch.selection import FileSelection
 
 USAGE = f"""\
 Fit several learners of the treatment effect fold by fold, and compare them on all the rows.
-Prints the verdict. Writes the report, the chosen model for `relerr predict`, and effects.csv:
-each row's out-of-fold effect, and whether to treat it.
+Prints the verdict and the advice. Writes the report, the chosen model for `relerr predict`, and
+effects.csv: each row's out-of-fold effect, and whether the model would treat it.
 
 Usage: relerr select data=FILE treatment=COLUMN outcome=COLUMN [key=value]
 
@@ -31,14 +34,16 @@ Usage: relerr select data=FILE treatment=COLUMN outcome=COLUMN [key=value]
                        stock_forest, stock_x_learner, stock_tarnet
   folds=5              how many folds
   use=leader           or blend: a weighted mean of the learners that cannot be told apart
-  predict=FILE         new rows; the model, refitted on all rows, writes predictions.csv
-                       (predict_sheet=NAME picks its sheet)
-  id=COLUMN            names each row in those two files; default: its row number
+  predict=FILE         new rows; writes list.csv, those to treat by the advice, and
+                       predictions.csv, each one's effect (predict_sheet=NAME picks its sheet)
+  id=COLUMN            names each row in those files; default: its row number
 
 {SHARED_USAGE}
 
 Examples:
   relerr select data=trial.csv treatment=treated outcome=sales
+  relerr select data=trial.csv treatment=coupon outcome=bought criterion=policy \\
+      outcome_value=40 cost=0.6 max_spend=5000 audience=200000 predict=customers.csv
   relerr select data=trial.csv treatment=arm control=none outcome=sales 'ignore=[clicked]' \\
       'learners=[constant,x_learner,mine.yaml]' id=user predict=customers.csv"""
 
@@ -57,38 +62,49 @@ def main(arguments: list[str]) -> int:
     predict = source_of(settings, "predict")
 
     from relerr.batch.selection import select_files
-    from relerr.render.escaping import plain_text
+    from relerr.cli.printing import print_result
     from relerr.results.storage import check_destination
     from relerr.selection.choosing import learner_seed
 
     folder = folder_of(settings, "select")
-    tables = [EFFECTS] if predict is None else [EFFECTS, PREDICTIONS]
+    tables = [EFFECTS] if predict is None else [EFFECTS, PREDICTIONS, LIST]
     check_destination(folder, is_selection=True, further=[*tables, MODEL, ARRAYS])
     learners = _learners(settings["learners"], learner_seed(options))
     found = select_files(
         files, predict, learners, settings["folds"], options, settings["use"], settings["cluster"]
     )
-    had_predictions = (folder.path / PREDICTIONS).exists()
+    earlier = [name for name in (PREDICTIONS, LIST) if (folder.path / name).exists()]
+    closing: list[str] = []
     try:
-        print(found.selection.summary(), flush=True)
-    finally:  # a closed pipe must not cost the files
         found.save(folder)
-    for note in files.unused_columns():
-        print(f"Note: {plain_text(note)}")
-    tables = [name for name in tables if name in found.files]
-    print(f"\nWrote {folder.path / REPORT}, with {' and '.join(tables)} beside it.")
-    if MODEL in found.files:
-        print(f"To score new rows: relerr predict {shlex.quote(f'model={folder.path}')} data=FILE")
-    if found.model_note:
-        print(plain_text(found.model_note))
-    for name in (PREDICTIONS, MODEL):
-        if name not in found.files and (folder.path / name).exists():
-            print(f"The {name} there is not from this run.")
-    if had_predictions and not (folder.path / PREDICTIONS).exists():
-        print(f"The {PREDICTIONS} there went with the earlier result that this one replaces.")
+        closing = _closing(found, folder.path, earlier)
+    finally:  # a full disk must not cost the verdict
+        print_result(found.selection, files.unused_columns(), closing, settings["verbose"])
     if found.failure:
         raise RelerrError(f"{PREDICTIONS} was not written. {found.failure}")
     return 0
+
+
+def _closing(found: "FileSelection", folder: Path, earlier: list[str]) -> list[str]:
+    """What was written. The `earlier` tables were in the folder before."""
+    tables = " and ".join(name for name in (EFFECTS, PREDICTIONS) if name in found.files)
+    lines = [f"Wrote {folder / REPORT}, with {tables} beside it.", *found.on_list]
+    if MODEL in found.files and LIST not in found.files:
+        lines.append(
+            f"To score new rows: relerr predict {shlex.quote(f'model={folder}')} data=FILE"
+        )
+    if found.model_note:
+        lines.append(found.model_note)
+    others = [name for name in (PREDICTIONS, LIST, MODEL) if name not in found.files]
+    if kept := [name for name in others if (folder / name).exists()]:
+        lines.append(
+            f"The {' and '.join(kept)} there {'are' if kept[1:] else 'is'} not from this run."
+        )
+    if gone := [name for name in earlier if not (folder / name).exists()]:
+        lines.append(
+            f"The {' and '.join(gone)} there went with the earlier result that this one replaces."
+        )
+    return lines
 
 
 def _learners(entries: list[str] | None, seed: int) -> dict[str, Any] | None:

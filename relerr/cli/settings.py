@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relerr.cli.words import list_value, mapping_value, path_value, single_value, split_words
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, unknown_name
 from relerr.core.paths import new_output_dir
 from relerr.core.result_folder import ResultFolder
 from relerr.scoring.options import Options
@@ -36,8 +36,10 @@ _ROLES_USAGE = "\n".join(
 SHARED_USAGE = f"""\
 The question:
   criterion=error      or qini or autoc (who is ranked first), or policy (what acting earns)
-  cost=X               of treating a row, in the outcome's unit: a number or a column
-  budget=SHARE         the largest share of the rows that may be treated
+  outcome_value=X      what one unit of the outcome is worth: a number or a column
+  cost=X               of treating a row, in that money or else the outcome's unit: likewise
+  max_spend=MONEY      one limit for a list; or max_treated=ROWS, or budget=SHARE of its rows
+  audience=ROWS        the length of that list; default: as many rows as the data has
   better=higher        or lower, for outcomes such as death or churn
   population=all       or overlap, where most rows have no counterpart in the other arm
   level=0.9            confidence level
@@ -55,6 +57,7 @@ The run:
   jobs=N               cores to use (default: all); the result is the same
   cluster=ADDRESS      a Dask scheduler to run the long work on
   out=FOLDER           default: a new folder under outputs/
+  verbose=false        true prints the tables too
   --cfg job            print the settings, and run nothing
 
 A FILE is CSV, TSV, JSON lines, Parquet (a folder of parts too), Feather, xlsx, Stata, SPSS or
@@ -68,6 +71,7 @@ _DEFAULTS: Settings = {
     **dict.fromkeys((*_REQUIRED, "covariates", "ignore", "by", "id", "treated", "control")),
     **dict.fromkeys((*ROLES, "categories", "train")),
     **asdict(Options()),
+    "verbose": False,
     **dict.fromkeys(("cluster", "out", "sheet", "train_sheet", "decimal", "encoding")),
 }
 assert not ROLES.keys() & asdict(Options()).keys(), "a role has the name of an option"
@@ -82,6 +86,9 @@ _MAPPINGS = {
 _NUMBERS = {
     "level": (float, "a number, such as 0.9"),
     "budget": (float, "a share of the rows, such as 0.2"),
+    "max_spend": (float, "an amount of money in digits alone, such as 5000"),
+    "max_treated": (int, "a whole number in digits alone, such as 5000"),
+    "audience": (int, "a whole number in digits alone, such as 200000"),
     "seed": (int, "a whole number"),
     "jobs": (int, "a whole number"),
 }
@@ -183,6 +190,10 @@ def _value(key: str, text: str, default: Any) -> Any:
         return mapping_value(key, text, *_MAPPINGS[key])
     if key in _LISTS:
         return list_value(key, text)
+    if isinstance(default, bool):
+        if (word := single_value(text).lower()) not in ("true", "false"):
+            raise unknown_name(f"value of {key}", word, ("true", "false"))
+        return word == "true"
     if key not in _NUMBERS and not isinstance(default, int):
         return single_value(text)
     convert, kind = _NUMBERS.get(key, _NUMBERS["seed"])

@@ -7,21 +7,23 @@ from functools import partial
 
 import numpy as np
 
+from relerr.checks.advice import check_advice
 from relerr.checks.comparison import (
     diagnose_comparison,
     diagnose_pairs,
     merged_by_arm,
     messages_on_rows,
 )
+from relerr.checks.costs import check_terms
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.rules import check_rules, unmarked_rules
 from relerr.checks.support import OVERLAP_CODES
+from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
 from relerr.comparison.groups import groups_of_arm, groups_over
 from relerr.comparison.verdict import verdict_of
-from relerr.comparison.worth import in_line_with, worth_of
+from relerr.comparison.worth import worth_of
 from relerr.core.arrays import Array
-from relerr.decisions.advice import advise
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.inference.candidate import Candidate, out_of_fold_factor
 from relerr.inference.pairs import Pairwise, first_copies
@@ -36,6 +38,7 @@ from relerr.scoring.rows import ScoredRows, decision_of, score_rows
 from relerr.tables.rows import CheckedRows
 
 _ALL = slice(None)
+_DOUBTS_ON_BY = {"imbalanced_by_column", "fitted_in_sample"}  # the rule then asks nothing of those
 
 
 def analyse(
@@ -44,37 +47,19 @@ def analyse(
     train: CheckedRows | None,
     options: Options,
     notes: Sequence[str] = (),
-    variance_factors: Array | None = None,
-    scored: ScoredRows | None = None,
 ) -> Estimates:
-    """Score the rows unless they are `scored`, compare the candidates, and advise.
+    """Score the rows, compare the candidates, and advise."""
+    check_rules([names[index] for index in rows.rules], options.criterion)
+    analysis = Analysis(names, rows, train, score_rows(rows, train, options), options)
+    return analysis.with_advice(analysis.compared(notes))
+
+
+class Analysis:
+    """What the arms' comparisons and the advice share.
 
     `variance_factors` multiply each pair's variance; the constant's come last. Without them, the
     variances of predictions made out of fold are doubled.
     """
-    check_rules([names[index] for index in rows.rules], options.criterion)
-    if variance_factors is None:
-        variance_factors = np.full((len(names) + 1,) * 2, out_of_fold_factor(rows.folds))
-    scored = scored or score_rows(rows, train, options)
-    analysis = _Analysis(names, rows, train, scored, options, variance_factors)
-    found, pairwise = analysis.of_arm(0) if len(scored.contrasts) == 1 else analysis.over_arms()
-    leaders_value = found.worth.of(found.leader, "policy_value")
-    advice, rule = advise(pairwise, analysis.covariates, leaders_value)
-
-    row_warnings, row_notes = messages_on_rows(rows, train, scored)
-    effects = {name: rows.predictions[at] for at, name in enumerate(names) if at not in rows.rules}
-    return replace(
-        found,
-        worth=in_line_with(advice, found.worth, found.leader),
-        advice=advice,
-        rule=rule,
-        warnings=[*row_warnings, *unmarked_rules(effects, options.criterion), *found.warnings],
-        notes=[*notes, *row_notes, *found.notes, *analysis.notes_on_sampling()],
-    )
-
-
-class _Analysis:
-    """What the arms' comparisons share."""
 
     def __init__(
         self,
@@ -83,8 +68,10 @@ class _Analysis:
         train: CheckedRows | None,
         scored: ScoredRows,
         options: Options,
-        variance_factors: Array,
+        variance_factors: Array | None = None,
     ) -> None:
+        if variance_factors is None:
+            variance_factors = np.full((len(names) + 1,) * 2, out_of_fold_factor(rows.folds))
         self.names, self.rows, self.train, self.scored = names, rows, train, scored
         self.options, self.variance_factors = options, variance_factors
         self.settings, self.decision = settings_of(rows, options), decision_of(rows, options)
@@ -94,6 +81,36 @@ class _Analysis:
         self.covariates = BinnedRows.of_covariates(rows, scored.scores, has_budget)
         self.by = BinnedRows.of_by_columns(rows, scored.scores)
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
+        self.warned_codes: set[str] = set()
+
+    def compared(self, notes: Sequence[str] = ()) -> Estimates:
+        """All but the advice and the rule."""
+        names, rows, is_single = self.names, self.rows, len(self.scored.contrasts) == 1
+        found, self._whole = self.of_arm(0) if is_single else self.over_arms()
+        row_warnings, row_notes = messages_on_rows(rows, self.train, self.scored)
+        effects = {
+            name: rows.predictions[at] for at, name in enumerate(names) if at not in rows.rules
+        }
+        unmarked = unmarked_rules(effects, self.options.criterion)
+        return replace(
+            found,
+            warnings=[*row_warnings, *unmarked, *found.warnings],
+            notes=[*notes, *row_notes, *found.notes, *self.notes_on_sampling()],
+        )
+
+    def with_advice(self, found: Estimates, refit: Refit | None = None) -> Estimates:
+        """`found` is what was `compared`, with all that a selection has added to it."""
+        binned = self.covariates
+        if not self.warned_codes & _DOUBTS_ON_BY:
+            binned = binned.with_columns_of(self.by)
+        found, chosen = advised(found, self._whole, self.rows, binned, self.options, refit)
+        assert found.advice is not None
+        diagnostics = list(check_terms(self.rows, self.scored, found.advice.advised.value.low > 0))
+        if found.advice.is_asked and not self.warned_codes.intersection(OVERLAP_CODES):
+            diagnostics += check_advice(chosen)
+        warnings = [*warnings_in(diagnostics), *found.warnings]
+        advice = replace(found.advice, has_warnings=bool(warnings))
+        return replace(found, advice=advice, warnings=warnings)
 
     def of_arm(self, arm: int) -> tuple[Estimates, Pairwise]:
         """One treated arm, counted from 0, against the control."""
@@ -105,6 +122,8 @@ class _Analysis:
         diagnostics = diagnose_comparison(
             self.names, self.covariates, self.by, self.scored, arm, self.options, pairwise, of_pairs
         )
+
+        self.warned_codes |= {each.code for each in diagnostics if not each.is_note}
 
         basis = basis_of(self.rows, self.train, self.scored, arm)
         confounding = confounding_of(self.scored, arm)

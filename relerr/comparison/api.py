@@ -1,6 +1,7 @@
 """`relerr.compare`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from relerr.comparison.analysis import analyse
 from relerr.comparison.inputs import checked_inputs, given_columns
+from relerr.comparison.saved_terms import messages_on_saved_terms, with_saved_terms
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.estimators.candidates import named_candidates
 from relerr.results.comparison import Comparison
 from relerr.scoring.folds import fold_labels
 from relerr.scoring.options import Options
+from relerr.scoring.rows import terms_of
 
 
 @public_call()
@@ -28,7 +31,11 @@ def compare(
     by: Any = None,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+    outcome_value: ArrayLike | None = None,
     budget: float | None = Options.budget,
+    max_spend: float | None = Options.max_spend,
+    max_treated: int | None = Options.max_treated,
+    audience: int | None = Options.audience,
     better: str = Options.better,
     train: tuple[Any, ...] | None = None,
     propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -75,9 +82,17 @@ def compare(
         What decides: the squared error, the quality of the ranking, or the value of treating
         where the predicted benefit exceeds `cost`.
     cost : float, array-like or dict, optional
-        The expected cost of treating a row, in the outcome's unit. A dict gives it by arm.
-    budget : float, optional
-        The largest share of the rows that a policy may treat.
+        The expected cost of treating a row. A dict gives it by arm. It is in the outcome's unit,
+        or with `outcome_value` in money.
+    outcome_value : float or array-like, optional
+        What one unit of the outcome is worth, as known before treatment. Costs and the policies'
+        values are then in money.
+    budget, max_spend, max_treated : optional
+        One limit for a list: the largest share of its rows that may be treated, the most money
+        that may be spent on it, or the most rows.
+    audience : int, optional
+        The length of the list that the limit and the totals are for. By default it has as many rows
+        as were given.
     better : {"higher", "lower"}, default "higher"
         "lower" is for outcomes such as death or churn. Candidates still predict treated minus
         control.
@@ -118,7 +133,8 @@ def compare(
     Returns
     -------
     Comparison
-        The verdict, each pair's interval, what each candidate is worth, and who benefits.
+        The verdict, each pair's interval, what each candidate is worth, who benefits, and the
+        advice.
 
     Raises
     ------
@@ -135,7 +151,20 @@ def compare(
     >>> relerr.compare(X, treated, outcome, models, propensity=0.5).winner
     'good'
     """
-    options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
+    options = Options(
+        criterion,
+        better,
+        budget,
+        nuisance,
+        population,
+        level,
+        missing,
+        seed,
+        jobs,
+        max_spend,
+        max_treated,
+        audience,
+    )
     named = named_candidates(candidates, fewest=1)
     given = given_columns(
         columns,
@@ -145,7 +174,9 @@ def compare(
         weights=weights,
         clusters=clusters,
         cost=cost,
+        outcome_value=outcome_value,
     )
+    options, given, adopted = with_saved_terms(named, options, given)
     given["folds"] = fold_labels(folds, given, fits=False)
     rows, train_rows = checked_inputs(
         X,
@@ -160,4 +191,6 @@ def compare(
         by=by,
     )
     with on_cluster(cluster):
-        return Comparison(analyse(list(named), rows, train_rows, options))
+        warnings, notes = messages_on_saved_terms(named, terms_of(rows, options), options, adopted)
+        rows = replace(rows, warnings=[*rows.warnings, *warnings])
+        return Comparison(analyse(list(named), rows, train_rows, options, notes), named)

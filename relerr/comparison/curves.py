@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from relerr.core.arrays import Array
-from relerr.decisions.policy import Policy
+from relerr.decisions.policy import ranked_offers, ranking_of
 from relerr.inference.candidate import Candidate
 from relerr.inference.ranking import Ranking
 
@@ -23,15 +23,19 @@ class Curve:
 
 def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
     """Value against the share treated; for one treated arm, also the Qini curve and calibration."""
-    scores, policy, sign = candidate.scores, Policy(candidate), candidate.decision.sign
-    priority = policy.ranking()
-    by_net_benefit = _RankBins(priority, policy.benefit, policy, scores.row_shares)
+    scores, decision, sign = candidate.scores, candidate.decision, candidate.decision.sign
+    offers = ranked_offers(candidate)
+    arm, priority = offers.arm[0], ranking_of(candidate, offers.priority[:1])
+    del offers
+    benefits = _of_arm(decision.net_benefits(scores.effects), arm)
+    by_net_benefit = _RankBins(
+        priority, benefits, candidate, arm, decision.worth(), scores.row_shares
+    )
     curves = {"value": by_net_benefit.cumulative(less_random=False)}
     if len(candidate.effects) == 1:
         bins, ranking = by_net_benefit, candidate.rankings[0]
-        is_same = candidate.decision.cost is None and scores.row_shares is None
-        if not is_same or priority is not ranking:
-            bins = _RankBins(ranking, sign * scores.effects[0], policy)
+        if not decision.is_free or scores.row_shares is not None or priority is not ranking:
+            bins = _RankBins(ranking, sign * scores.effects[0], candidate, arm)
         groups = bins.group_means(ranking.totals(candidate.effects[0]))
         curves["qini"] = bins.cumulative(less_random=True)
         if not candidate.is_rule:
@@ -42,19 +46,22 @@ def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
 class _RankBins:
     """Every point is a combination of two sums in each bin: of weight × value, and of weight.
 
-    The `values` are the scores of the `policy`'s arms. Given `row_shares`, bins are cut by those.
+    The `values` come from the scores of each row's `arm`, times its `worth`. Given `row_shares`,
+    bins are cut by those.
     """
 
     def __init__(
         self,
         ranking: Ranking,
         values: Array,
-        policy: Policy,
+        candidate: Candidate,
+        arm: Array,
+        worth: Array | float = 1.0,
         row_shares: Array | None = None,
     ) -> None:
-        scores, edges = policy.candidate.scores, np.r_[0, np.cumsum(ranking.shares_by(row_shares))]
+        scores, edges = candidate.scores, np.r_[0, np.cumsum(ranking.shares_by(row_shares))]
         middles = (edges[:-1] + edges[1:]) / 2
-        self._variance_factor = policy.candidate.variance_factor
+        self._variance_factor = candidate.variance_factor
         self._bin_of_group = np.minimum(middles * _BINS, _BINS - 1).astype(np.int8)
         self._shares = np.bincount(self._bin_of_group, ranking.shares, _BINS)
         self._totals = np.bincount(self._bin_of_group, ranking.totals(values), _BINS)
@@ -66,11 +73,12 @@ class _RankBins:
         self._widths = np.bincount(self._bin_of_group, np.diff(edges), _BINS)
         self._shortfalls: Array = np.zeros(_BINS)
         self._biases: Array = np.zeros(_BINS)
-        if scores.representer is not None:
-            noise = scores.weights * policy.of_best_arm(scores.representer) ** 2 * scores.shortfall
+        if scores.representer is not None and scores.shortfall is not None:
+            reach = worth * _of_arm(scores.representer, arm)
+            noise = scores.weights * reach**2 * scores.shortfall
             self._shortfalls = np.bincount(self._bin_of_group, ranking.totals(noise), _BINS)
         if scores.bias is not None:
-            by_group = ranking.totals(policy.of_best_arm(scores.bias))
+            by_group = ranking.totals(worth * _of_arm(scores.bias, arm))
             self._biases = np.bincount(self._bin_of_group, by_group, _BINS)
 
     def cumulative(self, less_random: bool) -> Curve:
@@ -99,6 +107,10 @@ class _RankBins:
         variances = np.maximum(np.sum(combination @ self._gram * combination, axis=1), 0)
         variances += np.maximum(of_values**2 @ self._shortfalls, 0)
         return np.sqrt(self._variance_factor * variances + (of_values @ self._biases) ** 2)
+
+
+def _of_arm(values: Array, arm: Array) -> Array:
+    return values[0] if len(values) == 1 else np.take_along_axis(values, arm[None] - 1, 0)[0]
 
 
 def _gram(bins: Array, first: Array, second: Array, starts: Array | None) -> Array:

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relerr.core.errors import RelerrError, unknown_name
-from relerr.estimators.candidates import is_model, predicted_effects
-from relerr.estimators.rules import decisions_of, is_rule
-from relerr.tables.arms import Arms
+from relerr.estimators.candidates import effects_of, is_model
+from relerr.estimators.rules import is_rule
 from relerr.tables.checking import check_rows, find_arms
 from relerr.tables.containers import as_frame
 from relerr.tables.roles import ROLES
@@ -74,12 +73,6 @@ def checked_inputs(
     return rows, as_training(
         checked(*_unpack(train), candidates if asked else {}, rows.schema), rows
     )
-
-
-def effects_of(name: str, candidate: Any, X: Any, arms: Arms) -> Any:
-    if is_rule(candidate):
-        return decisions_of(name, candidate, X, arms)
-    return predicted_effects(name, candidate, X, arms.control, arms.treated)
 
 
 def _unpack(train: Any) -> tuple[Any, dict[str, Any]]:

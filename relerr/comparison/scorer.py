@@ -7,11 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from relerr.checks.comparison import data_warnings, messages_on_rows
+from relerr.checks.costs import check_terms
+from relerr.checks.diagnostic import warnings_in
 from relerr.checks.rules import check_rules, unmarked_rules
-from relerr.comparison.inputs import checked_inputs, effects_of, given_columns
+from relerr.comparison.inputs import checked_inputs, given_columns
 from relerr.core.errors import warn
 from relerr.core.threads import public_call
 from relerr.criteria import criterion_named
+from relerr.estimators.candidates import effects_of
 from relerr.estimators.rules import is_rule
 from relerr.inference.candidate import Candidate
 from relerr.scoring.options import Options
@@ -63,7 +66,11 @@ class Scorer:
         categories: Sequence[str | int] | None = None,
         criterion: str = Options.criterion,
         cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+        outcome_value: ArrayLike | None = None,
         budget: float | None = Options.budget,
+        max_spend: float | None = Options.max_spend,
+        max_treated: int | None = Options.max_treated,
+        audience: int | None = Options.audience,
         better: str = Options.better,
         train: tuple[Any, ...] | None = None,
         propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -79,7 +86,17 @@ class Scorer:
         **columns: ArrayLike,
     ) -> None:
         options = Options(
-            criterion, better, budget, nuisance, population, missing=missing, seed=seed, jobs=jobs
+            criterion,
+            better,
+            budget,
+            nuisance,
+            population,
+            missing=missing,
+            seed=seed,
+            jobs=jobs,
+            max_spend=max_spend,
+            max_treated=max_treated,
+            audience=audience,
         )
         given = given_columns(
             columns,
@@ -89,6 +106,7 @@ class Scorer:
             weights=weights,
             clusters=clusters,
             cost=cost,
+            outcome_value=outcome_value,
         )
         rows, train_rows = checked_inputs(
             X,
@@ -106,6 +124,7 @@ class Scorer:
         self._arms, self._index, self._kept = rows.arms, rows.table.index, rows.kept
         self._scores, self._decision = scored.scores, decision_of(rows, options)
         self.warnings, self.notes = messages_on_rows(rows, train_rows, scored)
+        self.warnings += warnings_in(check_terms(rows, scored))
         self.warnings += data_warnings(rows, scored, options)
         on_reading = [*rows.warnings, *(train_rows.warnings if train_rows else [])]
         for message in (*rows.schema.notes, *on_reading):

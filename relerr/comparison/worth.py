@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from relerr.core.arrays import Array
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.criteria import all_measures
 from relerr.criteria.records import SIZES
-from relerr.decisions.advice import Advice
 from relerr.decisions.policy import treat_everyone
 from relerr.inference.candidate import Candidate
 from relerr.inference.pairs import Pairwise
@@ -71,17 +70,9 @@ def worth_of(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> 
             curves.setdefault(kind, {})[names[index]] = band
     if len(everyone) > 1:
         return Worth(models, curves)
-    is_same = decision.sign > 0 and decision.cost is None
+    is_same = decision.sign > 0 and decision.is_free
     average = everyone[0] if is_same else scores.interval(treat_everyone(scores), level)
     return Worth(models, curves, average, everyone[0])
-
-
-def in_line_with(advice: Advice, worth: Worth, leader: str) -> Worth:
-    """The leader's lift over treating no one is its policy value, so both show one interval."""
-    if advice.simplest > 0 or advice.lift == (0, 0, 0):
-        return worth
-    own = worth.models[leader] | {"policy_value": advice.lift}
-    return replace(worth, models=worth.models | {leader: own})
 
 
 def _measure(candidate: Candidate, size_factor: float, probed: Array, is_drawn: bool) -> _Measured:

@@ -10,7 +10,7 @@ from typing import Any
 
 _IN_CORE = ("arrays", "cache", "errors", "files", "paths", "provenance", "seeds", "threads")
 _IN_RENDER = ("escaping", "formats", "page", "style", "table", "terminal")
-_RESULT = ["compat.old_pickles", "results.records", "decisions.advice", "inference.statistics"]
+_RESULT = ["compat.old_pickles", "results.records", "inference.statistics"]
 
 # Each old module or package below relerr, and the modules that now hold its names. A module within
 # an old package is looked for within the first of these.

@@ -9,8 +9,14 @@ class FlatEstimates:
     """Releases up to 0.3.0 kept all of a result's fields side by side. It becomes `Estimates`."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("advice") is not None:
+            state["advice"] = vars(state["advice"])
         vars(self).update(vars(Estimates.from_flat(state)))
         self.__class__ = Estimates  # type: ignore[assignment]
+
+
+class Advice:
+    """Holds the advice of release 0.3.0, which `Estimates` migrates."""
 
 
 class Inputs:

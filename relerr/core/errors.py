@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Real
 from types import FrameType
 
 _LONGEST_CAUSE = 300
@@ -48,11 +47,6 @@ def require(holds: bool, key: str, value: object, rule: str) -> None:
     """Refuse a value out of range; `rule` completes "it must be ..."."""
     if not holds:
         raise RelerrError(f"{key}={value} is out of range: it must be {rule}.")
-
-
-def check_budget(budget: object) -> None:
-    valid = budget is None or (isinstance(budget, Real) and 0 < float(budget) <= 1)
-    require(valid, "budget", budget, "a share of the rows, above 0 and at most 1")
 
 
 def cause_of(error: Exception) -> str:

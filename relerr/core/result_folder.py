@@ -18,7 +18,7 @@ from relerr.core.files import Content, WriteError, check_writable, read_json_obj
 
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
 MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
-EFFECTS, PREDICTIONS = "effects.csv", "predictions.csv"
+EFFECTS, PREDICTIONS, LIST = "effects.csv", "predictions.csv", "list.csv"
 FORMAT_OF = {RESULT: "relerr comparison", MODEL: "relerr model"}
 _MADE_FROM = {RESULT: RESULT, PAIRS: RESULT, REPORT: RESULT, MODEL: MODEL, ARRAYS: MODEL}
 _WHY_KEPT = {RESULT: "is not from an earlier comparison", MODEL: "is not a model that relerr saved"}
@@ -53,20 +53,21 @@ class ResultFolder:
         removed = [name for name in outdated if self.is_recorded(name) and not self._is_input(name)]
         write_together(self.path, contents, removed)
 
-    def write_table(self, name: str, pieces: Iterable[bytes]) -> None:
-        """A table that belongs to no result.json. A hidden file beside it holds its digest."""
-        self.check([name])
-        written = hashlib.sha256()
+    def write_tables(
+        self, tables: Mapping[str, Iterable[bytes]], outdated: Collection[str]
+    ) -> None:
+        """Tables that belong to no result.json. A hidden file beside each holds its digest.
 
-        def table() -> Iterator[bytes]:
-            for piece in pieces:
-                written.update(piece)
-                yield piece
-
-        def record() -> Iterator[bytes]:
-            yield f"{written.hexdigest()}\n".encode()
-
-        write_together(self.path, {name: table(), _digest_file(name): record()})
+        The `outdated` ones go, if they could have been replaced.
+        """
+        self.check(tables)
+        contents: dict[str, Content] = {}
+        for name, pieces in tables.items():
+            contents[name], contents[_digest_file(name)] = _with_digest(pieces)
+        removed = [
+            name for name in outdated if self._may_replace(name, ()) and not self._is_input(name)
+        ]
+        write_together(self.path, contents, removed)
 
     def document(self, name: str) -> dict[str, Any]:
         """The content of result.json or saved_model.json. Empty unless relerr wrote one here."""
@@ -96,7 +97,7 @@ class ResultFolder:
     def _may_replace(self, name: str, written: Collection[str]) -> bool:
         if _MADE_FROM.get(name) in written:
             return bool(self.document(_MADE_FROM[name]))
-        if (RESULT in written or name == PREDICTIONS) and self.is_recorded(name):
+        if (RESULT in written or name in (PREDICTIONS, LIST)) and self.is_recorded(name):
             return True
         try:
             return self._matches(name, (self.path / _digest_file(name)).read_text("ascii").strip())
@@ -134,6 +135,21 @@ def check_outside(folder: Path, inputs: Iterable[Path]) -> None:
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _with_digest(pieces: Iterable[bytes]) -> tuple[Iterator[bytes], Iterator[bytes]]:
+    """The pieces, and a line with their digest that must be read after them."""
+    written = hashlib.sha256()
+
+    def table() -> Iterator[bytes]:
+        for piece in pieces:
+            written.update(piece)
+            yield piece
+
+    def record() -> Iterator[bytes]:
+        yield f"{written.hexdigest()}\n".encode()
+
+    return table(), record()
 
 
 def _digest_file(name: str) -> str:

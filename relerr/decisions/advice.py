@@ -1,98 +1,148 @@
-"""What to do: follow the leader or the rule, or treat everyone or no one."""
+"""`relerr.Advice`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.decisions.binned_rows import BinnedRows
-from relerr.decisions.policy import Policy, lift_over, policy_value, treat_everyone
-from relerr.decisions.rule import TreeRule
-from relerr.decisions.rule_search import find_rule
-from relerr.inference.best_set import simultaneous_quantile
-from relerr.inference.candidate import Candidate
-from relerr.inference.pairs import Pairwise
+from relerr.core.errors import RelerrError
+from relerr.core.threads import public_call
+from relerr.decisions.allocation import arms_within
+from relerr.decisions.records import NO_ONE, RULE, Recommendation
+from relerr.decisions.sentences import sentences
+from relerr.estimators.candidates import effects_of
+from relerr.estimators.rules import Rule, is_rule
 from relerr.inference.statistics import Interval
+from relerr.tables.checking import check_predictions
+from relerr.tables.containers import as_frame
 
-_ROUNDING = 1e-9
-_NEARLY = 0.95  # a rule that earns this share of the leader's lift is preferred, as it is simpler
 
-
-@dataclass(frozen=True)
 class Advice:
-    """`action` is what the data supports: leader, rule, everyone, no one, or unclear.
+    """Whom to treat: the policy that is expected to earn most, and what it should earn.
 
-    `simplest` numbers the best arm to give without targeting, to all rows or to a random budget's
-    worth; 0 treats no one. The lifts are what acting on the leader, which treats `share` of the
-    rows, and on the rule earn over that.
+    It is the `advice` of a `Comparison`, a `Selection` or a `Model`. Printing it gives the
+    sentences that open the summary.
+
+    Examples
+    --------
+    >>> import numpy as np, relerr
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    >>> treated = np.arange(400) % 2
+    >>> terms = {"outcome_value": 10, "cost": 5, "max_spend": 10, "audience": 4}
+    >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", **terms)
+    >>> chosen.advice.kind, chosen.advice.treat([[-1], [1], [3], [2]])
+    ('model', array([0, 0, 1, 1]))
     """
 
-    action: str
-    simplest: int
-    share: float
-    lift: Interval
-    rule_lift: Interval
+    def __init__(self, found: Recommendation, model: Any = None) -> None:
+        """`model` is the candidate that is followed, if it can be asked about new rows."""
+        self._found, self._model = found, model
+
+    @property
+    def kind(self) -> str:
+        """One of "no one", "everyone", "rule" and "model"."""
+        return self._found.advised.kind
+
+    @property
+    def policy(self) -> str:
+        """Its name in `policies`. That of a candidate, if it follows one."""
+        return self._found.advised.policy
+
+    @property
+    def share(self) -> float:
+        """The share of the rows that it treats."""
+        share = self._found.advised.share
+        return np.nan if share is None else share
+
+    @property
+    def value(self) -> Interval:
+        """(estimate, low, high): what it earns per row, after costs, against treating no one."""
+        return self._found.advised.value
+
+    @property
+    def lift(self) -> Interval:
+        """The same, against the better of treating everyone and treating no one."""
+        return self._found.advised.lift or Interval(0.0, 0.0, 0.0)
+
+    @public_call()
+    def treat(
+        self,
+        X: Any = None,
+        *,
+        predictions: Any = None,
+        cost: Any = None,
+        outcome_value: Any = None,
+        budget: float | None = None,
+        max_spend: float | None = None,
+        max_treated: int | None = None,
+    ) -> Array:
+        """Follow the advice for a list of new rows.
+
+        Parameters
+        ----------
+        X : table
+            The rows. A limit is for one list, so give them all at once.
+        predictions : optional
+            For these rows, those of the candidate that the advice follows, if that was given as a
+            column. All the candidates may be given, by name. Other advice passes over them.
+        cost, outcome_value : optional
+            As in `relerr.compare`. They must be given if they differed from row to row there.
+        budget, max_spend, max_treated : optional
+            A new limit, in place of the one under which the advice was chosen.
+
+        Returns
+        -------
+        array
+            1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
+            is the control's for a row that is not to be treated.
+        """
+        found, own = self._found, self._own(predictions)
+        terms = found.terms.with_limit(budget, max_spend, max_treated)
+        index, given = _index_of(X, own), None
+        if self.kind == NO_ONE:
+            return found.arms.decisions(np.zeros(len(index), np.int8))
+        decision = terms.for_list(X, index, found.arms, cost, outcome_value)
+        if found.rule is not None:
+            given = found.rule.arms_of(found.rule.checked(pd.DataFrame() if X is None else X))
+        elif found.follows_candidate:
+            given = self._predicted(X, index, self._model if own is None else own)
+        offers = found.offers(decision, len(index), given)
+        return found.arms.decisions(arms_within(offers, decision.budget))
+
+    def _own(self, predictions: Any) -> Any:
+        is_named = isinstance(predictions, Mapping | pd.DataFrame)
+        if is_named and self._found.follows_candidate:
+            by_name = {str(name): each for name, each in predictions.items()}
+            return by_name.get(self.policy, predictions)
+        return predictions
+
+    def _predicted(self, X: Any, index: pd.Index, candidate: Any) -> Array:
+        if candidate is None:
+            raise RelerrError(
+                f"The advice follows {self.policy!r}, which this result does not hold. Give its "
+                "values for these rows, as in treat(X, predictions=...)."
+            )
+        if self.kind == RULE and not is_rule(candidate):
+            candidate = Rule(candidate)
+        arms = self._found.arms
+        values = effects_of(self.policy, candidate, X, arms)
+        if np.ndim(values) and len(values) != len(index):
+            raise RelerrError(
+                f"There are {len(values):,} predictions for {len(index):,} rows. Give one for each."
+            )
+        if isinstance(values, pd.Series | pd.DataFrame) and not isinstance(X, pd.DataFrame):
+            index = values.index
+        return check_predictions(values, arms, index, np.ones(len(index), dtype=bool))
+
+    def __repr__(self) -> str:
+        return "\n".join(sentences(self._found))
 
 
-def advise(
-    pairwise: Pairwise, binned: BinnedRows, leaders_value: Interval | None
-) -> tuple[Advice, TreeRule]:
-    """`leaders_value` is the policy value as the table of models has it."""
-    scores, decision = pairwise.scores, pairwise.decision
-    everyone = [treat_everyone(scores, decision, arm) for arm in range(len(scores.effects))]
-    values = np.array([each.value for each in everyone])
-    simplest = int(np.argmax(np.r_[0, values]))
-    quantile = simultaneous_quantile(
-        scores.covariance_root(everyone),
-        pairwise.level,
-        scores.units.degrees_of_freedom,
-        pairwise.seed,
-    )
-    margins = scores.std_errors(everyone) * quantile
-
-    leader = pairwise.candidates[pairwise.order[0]]
-    lift = _lift(leader, pairwise, simplest)
-    if np.abs(lift).max() <= _ROUNDING * margins.max():  # the two policies are one
-        lift = Interval(0.0, 0.0, 0.0)
-    elif simplest == 0 and leaders_value is not None:
-        # The lift over treating no one is the policy value, so the two must share an interval.
-        # The lift's own allows for picking the leader by its value, and is needed only then.
-        treats_everyone = np.isclose(values, lift.estimate, atol=0).any()
-        if pairwise.measure is not policy_value or treats_everyone:
-            lift = leaders_value
-    share = min(float(np.sum(scores.shares, where=Policy(leader).pays)), decision.budget or 1.0)
-    rule, rule_lift = find_rule(binned, pairwise, simplest)
-
-    is_as_good = lift.low <= 0 or rule_lift.estimate >= _NEARLY * lift.estimate
-    if rule_lift.low > 0 and is_as_good:
-        action = "rule"
-    elif lift.low > 0:
-        action = "leader"
-    elif simplest > 0 and (values - margins)[simplest - 1] > 0:
-        action = "everyone"
-    else:
-        action = "no one" if np.all(values + margins < 0) else "unclear"
-    return Advice(action, simplest, share, lift, rule_lift), rule
-
-
-def _lift(leader: Candidate, pairwise: Pairwise, simplest: int) -> Interval:
-    """What acting on the leader earns over the simplest policy, allowing for its being picked."""
-    lift = lift_over(policy_value(leader), pairwise.scores, pairwise.decision, simplest)
-    [error] = pairwise.scores.std_errors([lift], leader.variance_factor)
-    quantile = pairwise.constant_quantile
-    if pairwise.measure is not policy_value and len(pairwise.best.members) > 1:
-        # Candidates whose gains or ranks move together can still differ in their policies.
-        quantile = max(quantile, pairwise.leaders_quantile(_lift_influences(pairwise, simplest)))
-    return Interval.around(lift.value, quantile * error)
-
-
-def _lift_influences(pairwise: Pairwise, simplest: int) -> list[Array]:
-    """Of each member of the best set, on some of the rows."""
-    rows, influences = pairwise.probed_rows, []
-    scores, decision = pairwise.scores.take(rows), pairwise.decision.take(rows)
-    for index in pairwise.best.members:
-        whole = pairwise.candidates[index]
-        part = Candidate(whole.effects[:, rows], scores, decision, is_rule=whole.is_rule)
-        lift = lift_over(policy_value(part), scores, decision, simplest)
-        influences.append(lift.influence(slice(None)))
-    return influences
+def _index_of(X: Any, predictions: Any) -> pd.Index:
+    if X is not None:
+        return as_frame(X).index
+    if np.ndim(predictions) == 0:
+        raise RelerrError("Give the rows to decide on, as in advice.treat(X).")
+    return pd.RangeIndex(len(predictions))

@@ -1,13 +1,13 @@
-"""What acting on a candidate earns (Athey and Wager 2021; for budgets, Sverdrup et al. 2023)."""
+"""What acting on a candidate earns (Athey and Wager 2021; for limits, Sverdrup et al. 2023)."""
 
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.decisions.allocation import ROUNDING, Allocation, best_offers
+from relerr.decisions.allocation import ROUNDING, Allocation, Offers, offers_of, votes_for
 from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.ranking import Ranking
 from relerr.inference.scores import Scores
-from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms
+from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms, row_blocks
 
 # The benefit at a budget's threshold is a local mean. Its window narrows like n^(−1/5), as a
 # kernel estimate's does.
@@ -15,94 +15,120 @@ _WINDOW, _WINDOW_RATE = 1.5, -0.2
 
 
 class Policy:
-    """Each row's best `arm`, whether that is predicted to pay, and the score of its net benefit."""
+    """π, a candidate's picks: where it predicts that an arm pays, best first within the budget.
+
+    The budget counts rows or money in any population, and tied rows share what is left of it.
+    """
 
     def __init__(self, candidate: Candidate) -> None:
         self.candidate = candidate
-        offers = best_offers(self._predicted(candidate.effects))
-        self.arm, self.pays = offers.arm, offers.pays
-        self.benefit = self.of_best_arm(candidate.decision.net_benefits(candidate.scores.effects))
+        scores, decision, offers = candidate.scores, candidate.decision, ranked_offers(candidate)
+        self._arm, self._pays = offers.arm, offers.pays
+        self._group: Array | None = None
+        self._served, self._marginal = np.ones(1), 0.0
+        if decision.budget is None:
+            return
+        spends = scores.shares * (np.ones((1, 1)) if offers.spend is None else offers.spend)
+        if np.sum(spends, where=offers.pays) <= decision.budget * (1 + ROUNDING):
+            return
+        ranking = ranking_of(candidate, offers.priority)
+        by_group = np.bincount(ranking.group, spends.ravel())
+        benefits = ranking.totals(offers.gains(decision.net_benefits(scores.effects)).ravel())
+        self._group = ranking.group.reshape(spends.shape)
+        self._served = Allocation(-np.arange(len(by_group)), by_group, decision.budget).shares()
+        self._marginal = _marginal_benefit(by_group, benefits, decision.budget, spends.shape[1])
 
-    def ranking(self) -> Ranking:
-        """By predicted net benefit."""
-        candidate, cost = self.candidate, self.candidate.decision.cost
-        is_levelled = candidate.levelled is not candidate.effects
-        if len(candidate.effects) == 1 and not is_levelled and (cost is None or not np.ptp(cost)):
-            return candidate.rankings[0]
-        priority = self.of_best_arm(self._predicted(candidate.levelled))
-        if is_levelled:  # levelling must not lift a row that does not pay
-            priority = np.where(self.pays, priority, priority - (np.ptp(priority) + 1))
-        return Ranking(priority, candidate.scores.weights)
+    def treated(self, rows: RowIndex) -> Array:
+        """For each treated arm, each row's chance of getting it."""
+        arms = len(self.candidate.effects)
+        served = 1.0 if self._group is None else self._served.take(self._group[:, rows])
+        reached = self._pays[:, rows] * served
+        if arms == 1:
+            return reached
+        reached[:-1] -= reached[1:]  # a row that takes the next step leaves this one's arm
+        steps = zip(reached, self._arm[:, rows], strict=True)
+        return np.sum([share * (arm == np.c_[1 : arms + 1]) for share, arm in steps], axis=0)
 
-    def of_best_arm(self, values: Array) -> Array:
-        if len(values) == 1:
-            return values[0]
-        return np.take_along_axis(values, self.arm[None] - 1, 0)[0]
+    def value(self) -> Statistic:
+        """The mean of π·(v·Γ − cost), against treating no one."""
+        scores, decision = self.candidate.scores, self.candidate.decision
 
-    def _predicted(self, effects: Array) -> Array:
-        return effects if self.candidate.is_rule else self.candidate.decision.net_benefits(effects)
+        def terms(rows: RowIndex, share: Array) -> Array:
+            return over_arms(share * decision.net_benefits(scores.effects[:, rows], rows))
+
+        def influence(rows: RowIndex) -> Array:
+            share = self.treated(rows)
+            own = scores.weights[rows] * (terms(rows, share) - value)
+            if not self._marginal:
+                return own
+            # The threshold is estimated: what a row spends is taken from the marginal one.
+            spends = decision.spends(rows)
+            excess = over_arms(share if spends is None else share * spends) - decision.budget
+            return own - self._marginal * scores.shares[rows] * excess
+
+        def loading(rows: RowIndex) -> Array:
+            return decision.worth(rows) * self.treated(rows)
+
+        value = mean_of(lambda at: terms(at, self.treated(at)), loading, scores.weights).value
+        return Statistic(value, influence, loading, self.candidate.artefact(policy_value, value))
+
+    def uptake(self) -> tuple[list[float], float]:
+        """The share of the rows that get each treated arm, and the mean cost over all rows."""
+        shares, cost = self.candidate.scores.shares, self.candidate.decision.cost
+        by_arm, spent = np.zeros(len(self.candidate.effects)), 0.0
+        for rows in row_blocks(len(shares)):
+            treated = self.treated(rows) * shares[rows]
+            by_arm += treated.sum(axis=1)
+            spent += 0.0 if cost is None else float(np.sum(treated * cost[:, rows]))
+        return by_arm.round(12).tolist(), spent
 
 
 def policy_value(candidate: Candidate) -> Statistic:
-    """The mean of π·(Γ − cost), against treating no one.
+    return Policy(candidate).value()
 
-    π gives the best arm to the rows where it is predicted to pay, best first within the budget.
-    The budget is a share of the rows in any population, and tied rows share what is left of it.
-    """
-    scores, decision, policy = candidate.scores, candidate.decision, Policy(candidate)
-    pays, arm, shares, arms = policy.pays, policy.arm, scores.shares, len(scores.effects)
-    group, served, marginal, budget = None, np.ones(1), 0.0, decision.budget or 1.0
-    if decision.budget is not None and np.sum(shares, where=pays) > budget + ROUNDING:
-        ranking = policy.ranking()
-        group, spends = ranking.group, ranking.shares_by(scores.row_shares)
-        served = Allocation(-np.arange(len(spends)), spends, budget).shares()
-        marginal = _marginal_benefit(spends, ranking.totals(policy.benefit), budget, len(shares))
 
-    def treated(rows: RowIndex) -> Array:
-        share = pays[rows] * (1.0 if group is None else served.take(group[rows]))
-        return share[None] if arms == 1 else share * (arm[rows] == np.c_[1 : arms + 1])
+def ranked_offers(candidate: Candidate) -> Offers:
+    offers = offers_of(candidate.effects, candidate.decision, candidate.is_rule)
+    if candidate.levelled is candidate.effects:
+        return offers
+    return offers.ranked_by(candidate.decision.net_benefits(candidate.levelled))
 
-    def terms(rows: RowIndex, share: Array) -> Array:
-        return over_arms(share * decision.net_benefits(scores.effects[:, rows], rows))
 
-    def influence(rows: RowIndex) -> Array:
-        share, weights = treated(rows), scores.weights[rows]
-        # The budget's threshold is estimated: a row that takes a place costs the marginal one.
-        displaced = marginal * shares[rows] * (share.sum(axis=0) - budget) if marginal else 0
-        return weights * (terms(rows, share) - value) - displaced
+def ranking_of(candidate: Candidate, priority: Array) -> Ranking:
+    """Of some steps of the candidate's offers, one after the other."""
+    is_plain = candidate.levelled is candidate.effects and not candidate.decision.varies
+    if len(candidate.effects) == 1 and is_plain:
+        return candidate.rankings[0]
+    weights = candidate.scores.weights
+    return Ranking(
+        priority.ravel(), np.tile(weights, len(priority)) if priority[1:].size else weights
+    )
 
-    def loading(rows: RowIndex) -> Array:
-        return decision.sign * treated(rows)
 
-    value = mean_of(lambda rows: terms(rows, treated(rows)), loading, scores.weights).value
-    return Statistic(value, influence, loading, candidate.artefact(policy_value, value))
+def giving(arms: Array | int, scores: Scores, decision: Decision) -> Candidate:
+    """The rule that gives each row that arm, counted from 1."""
+    votes = votes_for(np.atleast_1d(arms), len(scores.effects))
+    return Candidate(np.broadcast_to(votes, scores.effects.shape), scores, decision, is_rule=True)
 
 
 def treat_everyone(scores: Scores, decision: Decision | None = None, arm: int = 0) -> Statistic:
     """The value of giving everyone one arm. Without a `decision`, that is the average effect."""
-    sign, cost = (1.0, None) if decision is None else (decision.sign, decision.cost)
+    terms = (decision or Decision()).take(slice(None), slice(arm, arm + 1))
     is_given = np.c_[: len(scores.effects)] == arm
     return mean_of(
-        lambda rows: sign * scores.effects[arm, rows] - (0 if cost is None else cost[arm, rows]),
-        lambda rows: sign * is_given * np.ones_like(scores.effects[:, rows]),
+        lambda rows: terms.net_benefits(scores.effects[arm : arm + 1, rows], rows)[0],
+        lambda rows: terms.worth(rows) * is_given * np.ones_like(scores.effects[:, rows]),
         scores.weights,
     )
 
 
-def lift_over(value: Statistic, scores: Scores, decision: Decision, simplest: int) -> Statistic:
-    """A policy's value less that of giving arm `simplest` to all, or to a random budget's worth."""
-    if simplest == 0:
-        return value
-    return value.minus(treat_everyone(scores, decision, simplest - 1), decision.budget or 1.0)
-
-
 def _marginal_benefit(spends: Array, benefits: Array, budget: float, rows: int) -> float:
-    """The mean net benefit at the threshold: in its tie, or else in a window around it."""
+    """The net benefit per unit spent at the threshold: in its tie, or in a window around it."""
     edges = np.r_[0, np.cumsum(spends)]
-    reach = min(budget, 1 - budget) * min(1, _WINDOW * rows**_WINDOW_RATE)
+    reach = min(budget, edges[-1] - budget) * min(1, _WINDOW * rows**_WINDOW_RATE)
     after = min(int(np.searchsorted(edges, budget)), len(benefits))
-    start, end = edges[after - 1], edges[after]
-    if end - start < reach:
-        start, end = budget - reach, budget + reach
-    before, within = np.interp([start, end], edges, np.r_[0, np.cumsum(benefits)])
-    return float((within - before) / (end - start))
+    if spends[after - 1] >= reach:
+        return float(benefits[after - 1] / spends[after - 1])
+    ends = [budget - reach, budget + reach]
+    before, within = np.interp(ends, edges, np.r_[0, np.cumsum(benefits)])
+    return float((within - before) / (2 * reach))

@@ -2,8 +2,9 @@
 
 The tree maximises the mean of π·(Γ − cost) over every tree on the covariates' bins. A leaf that
 departs from the best action for everyone must earn more than its own noise, or the search would
-find a pattern in any table. The rule is valued by growing it again without each fold in turn, and
-applying each such tree to the fold that it has not seen.
+find a pattern in any table. Under a limit the tree treats whole leaves that fit within it, or a
+random part of one leaf that does not. The rule is valued by growing it again without each fold in
+turn, and applying each such tree to the fold that it has not seen.
 """
 
 import math
@@ -20,12 +21,15 @@ from relerr.inference.subgroups import Binned
 _MOST_COLUMNS = 6  # those whose best single split is strongest
 # In standard errors of a leaf's benefit. The last is added for a leaf that takes two questions.
 _PENALTY, _LEAST_PENALTY, _DEPTH_PENALTY = 0.8, 0.2, 0.3
-_LEAST_SHARE, _FEWEST_ROWS = 0.01, 20  # of a leaf
+# Under a limit, a second question costs nothing even if it is noise, so it must show more.
+_LIMITED_DEPTH_PENALTY = 1.5
+_FEWEST_ROWS = 20  # of a leaf
 _EMPTY = 1e-9  # a share of the rows that is only rounding
 _BUDGET_STEPS = 200
 # These keep the search to a few hundred MB, whatever the numbers of arms and labels.
 _MOST_SEARCHED_SUMS, _MOST_KEPT_SUMS = 1_500_000, 4_000_000
-_SHARE, _SQUARES, _BENEFITS = 0, 1, slice(2, None)  # the sums that are kept for each set of rows
+# The sums that are kept for each set of rows. Each arm's benefit follows, and then any spends.
+_SHARE, _SQUARES, _BY_ARM = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -50,15 +54,22 @@ def arms_given(tree: Tree, codes: Sequence[Array] | dict[int, Array], rows: int)
 
 
 def grow_trees(
-    columns: Sequence[Binned], benefits: Array, shares: Array, folds: Array, budget: float | None
+    columns: Sequence[Binned],
+    benefits: Array,
+    shares: Array,
+    folds: Array,
+    budget: float | None,
+    spends: Array | None = None,
 ) -> tuple[Tree, list[Tree]]:
     """The tree from all the rows, and for each fold the tree from the other folds.
 
     `benefits` has a row per treated arm, of each row's part in the mean net benefit. `shares` are
-    the rows' parts in the budget, and sum to 1.
+    the rows' parts in the list, and sum to 1. A row takes its `spends` of the budget, or else 1.
     """
-    values = np.vstack([shares, np.mean(benefits**2, axis=0), benefits])
-    sums, every = _Sums(columns, values, folds), np.arange(folds.max() + 1)
+    values = [shares, np.mean(benefits**2, axis=0), benefits]
+    values += [] if spends is None else [shares * spends]
+    sums = _Sums(columns, np.vstack(values), folds, len(benefits))
+    every = np.arange(folds.max() + 1)
     without_each = [_grow(sums, np.delete(every, fold), budget) for fold in every]
     return _grow(sums, every, budget), without_each
 
@@ -66,8 +77,9 @@ def grow_trees(
 class _Sums:
     """Of each row of `values`, by fold and by the bins of some columns."""
 
-    def __init__(self, columns: Sequence[Binned], values: Array, folds: Array) -> None:
+    def __init__(self, columns: Sequence[Binned], values: Array, folds: Array, arms: int) -> None:
         self.columns, self.values, self._folds = columns, values, folds.astype(np.intp)
+        self.benefits = slice(_BY_ARM, _BY_ARM + arms)
         self._kept: dict[tuple[int, ...], Array] = {}
         self._room = _MOST_KEPT_SUMS
 
@@ -90,13 +102,14 @@ class _Sums:
 
 
 def _grow(sums: _Sums, used: Array, budget: float | None) -> Tree:
-    columns, total = sums.columns, sums.of(used)
+    columns, total, benefits = sums.columns, sums.of(used), sums.benefits
     kinds, rows = sums.values.shape
-    least = total[_SHARE] * max(_LEAST_SHARE, _FEWEST_ROWS / rows)
+    least = total[_SHARE] * _FEWEST_ROWS / rows
     margins = [sums.of(used, index) for index in range(len(columns))]
-    splits = [_splits(*each, least) for each in zip(columns, margins, strict=True)]
+    splits = [_splits(*each, benefits, least) for each in zip(columns, margins, strict=True)]
     strengths = [
-        _strengths(margin @ masks.T, total) for margin, masks in zip(margins, splits, strict=True)
+        _strengths(margin @ masks.T, total, benefits)
+        for margin, masks in zip(margins, splits, strict=True)
     ]
     kept = sorted(
         np.argsort([each.max(initial=0) for each in strengths])[::-1][:_MOST_COLUMNS].tolist()
@@ -107,7 +120,7 @@ def _grow(sums: _Sums, used: Array, budget: float | None) -> Tree:
     }
     choices = [(index, mask) for index, masks in tried.items() for mask in masks]
     if not choices:
-        return _Search(total[:, None, None], least, budget).best([])
+        return _Search(total[:, None, None], benefits, least, budget).best([])
     masks = block_diag(*tried.values()).astype(np.float64)
     # The first split keeps every row, which makes shallower trees part of the search.
     masks = np.vstack([np.arange(masks.shape[1]) < columns[kept[0]].count, masks])
@@ -118,7 +131,7 @@ def _grow(sums: _Sums, used: Array, budget: float | None) -> Tree:
             [blocks[a, b]] = sums.of(used, a, b, kinds=slice(kind, kind + 1))
             blocks[b, a] = blocks[a, b].T
         both[kind] = masks @ np.block([[blocks[a, b] for b in kept] for a in kept]) @ masks.T
-    return _Search(both, least, budget).best(choices)
+    return _Search(both, benefits, least, budget).best(choices)
 
 
 def _most_per_column(counts: list[int], kinds: int) -> int:
@@ -129,7 +142,7 @@ def _most_per_column(counts: list[int], kinds: int) -> int:
     return most
 
 
-def _splits(column: Binned, sums: Array, least: float) -> Array:
+def _splits(column: Binned, sums: Array, benefits: slice, least: float) -> Array:
     """A row for each way to cut a column, marking the bins of one side."""
     shares, gaps = sums[_SHARE], column.count - 1
     if column.ordered:
@@ -138,7 +151,7 @@ def _splits(column: Binned, sums: Array, least: float) -> Array:
             masks = np.vstack([masks, masks | (np.arange(column.count) == gaps)])
     else:
         seen = shares > 0
-        means = sums[_BENEFITS] / np.where(seen, shares, 1)
+        means = sums[benefits] / np.where(seen, shares, 1)
         places = np.argsort(np.argsort(-means, axis=1), axis=1)
         leading = places[:, None] <= np.arange(gaps)[:, None]
         masks = seen & np.vstack([np.eye(column.count, dtype=bool), *leading])
@@ -146,10 +159,10 @@ def _splits(column: Binned, sums: Array, least: float) -> Array:
     return masks[(inside >= least) & (shares.sum() - inside >= least)]
 
 
-def _strengths(sides: Array, total: Array) -> Array:
+def _strengths(sides: Array, total: Array, benefits: slice) -> Array:
     """By how many standard errors the benefit differs across each of these splits."""
     part = sides[_SHARE] / total[_SHARE]
-    excess = sides[_BENEFITS] - part * total[_BENEFITS, None]
+    excess = sides[benefits] - part * total[benefits, None]
     variance = (1 - part) ** 2 * sides[_SQUARES] + part**2 * (total[_SQUARES] - sides[_SQUARES])
     return np.max(np.abs(excess) / np.sqrt(np.maximum(variance, 1e-300)), axis=0)
 
@@ -157,12 +170,13 @@ def _strengths(sides: Array, total: Array) -> Array:
 class _Search:
     """`both` holds the sums over the rows that two splits keep: the root's, then its child's."""
 
-    def __init__(self, both: Array, least: float, budget: float | None) -> None:
+    def __init__(self, both: Array, benefits: slice, least: float, budget: float | None) -> None:
         total, root, child = both[:, :1, :1], both[:, :, :1], both[:, :1]
         # Axes: the kind of sum, the root's side, the child's side, the root, the child.
         leaves = np.array([[both, root - both], [child - both, total - root - child + both]])
         leaves, total = np.moveaxis(leaves, 2, 0), total[:, 0, 0]
-        self._for_everyone = int(np.argmax(np.r_[0, total[_BENEFITS]]))
+        self._benefits, self._spends = benefits, leaves[benefits.stop :]
+        self._for_everyone = int(np.argmax(np.r_[0, total[benefits]]))
         self._default = self._for_everyone if budget is None else 0
         self._budget = None if budget is None else budget * total[_SHARE]
         self._shares = leaves[_SHARE]
@@ -174,16 +188,17 @@ class _Search:
     def _leaf_values(self, leaves: Array, total: Array) -> Array:
         """What each action earns in each leaf, less its penalty."""
         error = np.sqrt(np.maximum(leaves[_SQUARES], 0))
-        values = np.concatenate([np.zeros_like(leaves[:1]), leaves[_BENEFITS]])
+        values = np.concatenate([np.zeros_like(leaves[:1]), leaves[self._benefits]])
+        depth_penalty = _DEPTH_PENALTY if self._budget is None else _LIMITED_DEPTH_PENALTY
         for action, value in enumerate(values):
             if action == self._default:
                 continue
             penalty = _PENALTY * error
             if action == self._for_everyone:  # under a budget, only its lead over the rest is luck
-                lead = value - leaves[_SHARE] * total[_BENEFITS][action - 1] / total[_SHARE]
+                lead = value - leaves[_SHARE] * total[_BY_ARM + action - 1] / total[_SHARE]
                 penalty = np.clip(lead, _LEAST_PENALTY * error, penalty)
             value -= penalty
-            value[..., 1:, 1:] -= _DEPTH_PENALTY * error[..., 1:, 1:]
+            value[..., 1:, 1:] -= depth_penalty * error[..., 1:, 1:]
         return values
 
     def best(self, choices: Sequence[tuple[int, Array]]) -> Tree:
@@ -211,22 +226,40 @@ class _Search:
     def _best_within(self, budget: float) -> tuple[int, list[int], list[tuple[int, int]]]:
         """The root's two sides divide the budget, which is counted in small steps."""
         treats = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])  # which of a side's two leaves
-        # Not −∞, which would give NaN when it is multiplied by 0 for an untreated leaf.
-        treated = np.maximum(self._values[1:].max(axis=0), -1e300)
+        arm, treated, spends, in_part = self._best_arms(budget)
         # Axes: the root's side, the root, the child, the leaves treated.
-        values, spent = (np.moveaxis(each, 1, -1) @ treats.T for each in (treated, self._shares))
+        values, spent = (np.moveaxis(each, 1, -1) @ treats.T for each in (treated, spends))
         # One step past the budget stands for all that exceeds it, and is dropped from `best`.
         steps = np.clip(np.ceil(spent / budget * _BUDGET_STEPS - 1e-6), 0, _BUDGET_STEPS + 1)
         best = np.zeros((*values.shape[:2], _BUDGET_STEPS + 2))
         starts = np.arange(0, best.size, best.shape[-1]).reshape(*values.shape[:2], 1, 1)
         np.maximum.at(best.reshape(-1), (starts + steps.astype(np.intp)).ravel(), values.ravel())
         best = np.maximum.accumulate(best[..., :-1], axis=-1)
-        root, first = divmod(int(np.argmax(best[0] + best[1, :, ::-1])), _BUDGET_STEPS + 1)
-        children, actions = [], []
+        totals, children, actions = best[0] + best[1, :, ::-1], [0, 0], [(0, 0), (0, 0)]
+        if in_part.max() > totals.max():
+            side, leaf, root, child = map(int, np.unravel_index(in_part.argmax(), in_part.shape))
+            given = int(arm[side, leaf, root, child])
+            children[side], actions[side] = child, (0, given) if leaf else (given, 0)
+            return root, children, actions
+        root, first = divmod(int(totals.argmax()), _BUDGET_STEPS + 1)
         for side, allowed in enumerate((first, _BUDGET_STEPS - first)):
             affordable = np.where(steps[side, root] <= allowed, values[side, root], -np.inf)
-            child, pattern = divmod(int(affordable.argmax()), len(treats))
-            yes, no = treats[pattern] * (1 + self._values[1:, side, :, root, child].argmax(axis=0))
-            children.append(child)
-            actions.append((int(yes), int(no)))
+            children[side], pattern = divmod(int(affordable.argmax()), len(treats))
+            yes, no = treats[pattern] * arm[side, :, root, children[side]]
+            actions[side] = int(yes), int(no)
         return root, children, actions
+
+    def _best_arms(self, budget: float) -> tuple[Array, Array, Array, Array]:
+        """For each leaf: its arm, what that earns and spends, and what it earns within the budget.
+
+        The arm is that which would earn most if the leaf had the budget to itself.
+        """
+        # Not −∞, which would give NaN when it is multiplied by 0 for an untreated leaf.
+        values = np.maximum(self._values[1:], -1e300)
+        spends = self._spends if len(self._spends) else np.broadcast_to(self._shares, values.shape)
+        in_part = values * (budget / np.maximum(spends, budget))
+        arm = in_part.argmax(axis=0, keepdims=True)
+        value, spend, within = (
+            np.take_along_axis(each, arm, 0)[0] for each in (values, spends, in_part)
+        )
+        return arm[0] + 1, value, spend, within

@@ -1,5 +1,6 @@
 """The rule that a comparison found: in words, as a drawing, and applied to new rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,16 +8,22 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError
 from relerr.core.threads import public_call
+from relerr.decisions.allocation import arms_within, offers_of, votes_for
 from relerr.decisions.policy_tree import Split, Tree
 from relerr.estimators.rules import Rule
+from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
-from relerr.tables.arms import Arms
+from relerr.render.numbers import share_text
+from relerr.tables.arms import Arms, plain_label
 from relerr.tables.bins import Bins
-from relerr.tables.containers import as_frame, is_unnamed
+from relerr.tables.cells import listing
+from relerr.tables.containers import as_frame, column_names, is_unnamed
 from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.schema import Schema
+from relerr.tables.spellings import match_labels
 
 
 class _Step(NamedTuple):
@@ -37,7 +44,7 @@ class Question:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TreeRule(Rule):
-    """The best rule of at most two questions, under the `cost`, `budget` and `better` given.
+    """The best rule of at most two questions, under the cost, the limit and `better`.
 
     ``print(rule)`` gives it in words. It is a `Rule`, so `compare` can judge it on other rows.
 
@@ -48,6 +55,8 @@ class TreeRule(Rule):
         Each row is judged by a rule that was grown without it.
     share : float
         The share of the rows that it treats.
+    part : float
+        The random part that it treats of the rows that fit it: 1, unless they exceed the limit.
     """
 
     tree: Tree
@@ -57,21 +66,31 @@ class TreeRule(Rule):
     arms: list[Any]
     value: Interval
     share: float
+    part: float = 1.0
 
     @classmethod
     def of(
-        cls, tree: Tree, bins: list[Bins], schema: Schema, arms: Arms, value: Interval, share: float
+        cls,
+        tree: Tree,
+        bins: list[Bins],
+        schemas: Sequence[Schema],
+        arms: Arms,
+        value: Interval,
+        share: float,
+        part: float = 1.0,
     ) -> "TreeRule":
-        """It keeps only the columns that the tree reads, and only their common labels."""
+        """It keeps only the columns that the tree reads, and only their common labels.
+
+        The first of the `schemas` is that of X, and any other holds by= columns.
+        """
         used = sorted({column for path, _ in _leaves(tree, bins) for column, _ in path})
         named = {bins[column].name: bins[column].labels for column in used}
-        labels = [
-            each if isinstance(each, bool | int | float | str) else str(each)
-            for each in (arms.control, *arms.treated)
-        ]
+        labels = list(map(plain_label, (arms.control, *arms.treated)))
         kept = [bins[column] for column in used]
-        columns = [each.name for each in schema.columns]
-        return cls(_renumbered(tree, used), kept, schema.only(named), columns, labels, value, share)
+        known = {each.name: each for schema in reversed(schemas) for each in schema.used}
+        schema = Schema([known[name] for name in named], None, []).only(named)
+        columns = [each.name for each in schemas[0].columns]
+        return cls(_renumbered(tree, used), kept, schema, columns, labels, value, share, part)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "TreeRule":
@@ -92,7 +111,8 @@ class TreeRule(Rule):
         Parameters
         ----------
         X : DataFrame or array
-            The covariates. A DataFrame needs only those that the rule names.
+            The covariates. A DataFrame needs only the columns that the rule names, which may
+            include one of `by`.
 
         Returns
         -------
@@ -100,22 +120,40 @@ class TreeRule(Rule):
             1 to treat and 0 not to. With several treated arms, the label of the arm to give.
             A row with a gap or a new label is treated only if it fits the rule's words.
         """
-        frame, codes = as_frame(X), []
-        if self.bins:
-            if is_unnamed(frame) or self._had_no_names(frame):
-                every = [Covariate(name, "id") for name in self.columns]
-                labels = None if self._had_no_names(frame) else self.columns
-                frame = Schema(every, labels, []).table(frame).set_axis(self.columns, axis=1)
-            warn_of_departures(self.schema, frame)
-            pairs = zip(self.bins, self.schema.paired(frame), strict=True)
-            codes = [bins.codes(*each) for bins, each in pairs]
+        control, *treated = self.arms
+        given = self.arms_of(self.checked(X))
+        offers = offers_of(votes_for(given, len(treated)), Decision(), is_rule=True)
+        budget = None if self.part == 1 or not given.any() else self.part * np.mean(given > 0)
+        return Arms(control, tuple(treated), tuple(treated)).decisions(arms_within(offers, budget))
+
+    def checked(self, X: Any) -> pd.DataFrame:
+        """A user's new rows under the columns' names. It warns if they are unlike the fitted."""
+        frame = as_frame(X)
+        if not self.bins:
+            return frame
+        if is_unnamed(frame) or self._had_no_names(frame):
+            every = [Covariate(name, "id") for name in self.columns]
+            labels = None if self._had_no_names(frame) else self.columns
+            frame = Schema(every, labels, []).table(frame).set_axis(self.columns, axis=1)
+        further = [each.name for each in self.bins if each.name not in self.columns]
+        if None in match_labels(further, column_names(frame)):
+            raise RelerrError(
+                f'The rule "{self}" reads {listing(further)}, given as by=. Give a DataFrame '
+                "that has that column beside the covariates."
+            )
+        warn_of_departures(self.schema, frame)
+        return frame
+
+    def arms_of(self, frame: pd.DataFrame) -> Array:
+        """The number of the arm for each row that fits the rule's words, whatever the limit."""
+        pairs = zip(self.bins, self.schema.paired(frame), strict=True) if self.bins else ()
+        codes = [bins.codes(*each) for bins, each in pairs]
         given = np.zeros(len(frame), np.int8)
         for arm in range(1, len(self.arms)):
             for case in self._cases(arm):
                 fits = [np.isin(codes[column], list(bins)) for column, (_, bins) in case.items()]
                 given[np.all(fits, axis=0)] = arm
-        control, *treated = self.arms
-        return Arms(control, tuple(treated), tuple(treated)).decisions(given)
+        return given
 
     def _as_candidate(self, X: Any) -> Array:
         decisions = self.treat(X)
@@ -123,7 +161,7 @@ class TreeRule(Rule):
 
     def _had_no_names(self, frame: pd.DataFrame) -> bool:
         own = [f"x{place}" for place in range(len(self.columns))]
-        return self.columns == own and not frame.columns.isin(own).any()
+        return self.columns == own and not frame.columns.isin([*own, *self.schema.covariates]).any()
 
     def action(self, arm: int) -> str:
         if arm == 0:
@@ -142,10 +180,15 @@ class TreeRule(Rule):
         return Question(text, self.questions(yes), self.questions(no))
 
     def __repr__(self) -> str:
-        if not isinstance(self.tree, Split):
-            if len(self.arms) == 2 or self.tree == 0:
-                return "treat everyone" if self.tree else "treat no one"
-            return f"give everyone {self.arms[self.tree]}"
+        part = f"a random {share_text(self.part)}"
+        if isinstance(self.tree, Split):
+            return self._clauses() + ("" if self.part == 1 else f" ({part} of those rows)")
+        if self.tree == 0:
+            return "treat no one"
+        whom = "everyone" if self.part == 1 else f"{part} of the rows"
+        return f"treat {whom}" if len(self.arms) == 2 else f"give {whom} {self.arms[self.tree]}"
+
+    def _clauses(self) -> str:
         clauses = []
         for arm in range(1, len(self.arms)):
             cases = [" and ".join(text for text, _ in each.values()) for each in self._cases(arm)]

@@ -1,70 +1,58 @@
 """The best simple rule for some rows, and what it earns on rows that it was not grown on."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from relerr.core.arrays import Array
 from relerr.core.folds import deal_folds
-from relerr.core.seeds import derive_seed
+from relerr.decisions.appraisal import Appraisal, Appraiser
 from relerr.decisions.binned_rows import BinnedRows
-from relerr.decisions.policy import lift_over, policy_value
-from relerr.decisions.policy_tree import Split, arms_given, grow_trees
+from relerr.decisions.policy import Policy, giving
+from relerr.decisions.policy_tree import Split, Tree, arms_given, grow_trees
 from relerr.decisions.rule import TreeRule
-from relerr.inference.candidate import Candidate, Decision
-from relerr.inference.pairs import Pairwise
-from relerr.inference.scores import Scores
-from relerr.inference.statistics import (
-    Interval,
-    Statistic,
-    mean_of,
-    standard_errors,
-    two_sided_quantile,
-)
+from relerr.inference.statistics import two_sided_quantile
 
-_FOLDS = 5
+FOLDS = 5
+_LEAST_LIFT = 1.0  # standard errors, below which a tree is taken to fit noise
 
 
-def find_rule(binned: BinnedRows, pairwise: Pairwise, simplest: int) -> tuple[TreeRule, Interval]:
-    """The rule, and what it earns over the `simplest` policy. `pairwise` has all rows' scores."""
+def find_rule(
+    binned: BinnedRows, appraiser: Appraiser, level: float, seed: int
+) -> tuple[TreeRule, Appraisal]:
+    """If no tree does better on rows that it has not seen, the rule treats everyone or no one."""
     scores, rows = binned.scores, binned.rows
-    decision = replace(pairwise.decision, cost=rows.cost)
-    benefits = decision.net_benefits(scores.effects)
-    seed = derive_seed(pairwise.seed, "rule")
-    folds = deal_folds(rows.treatment, scores.units.unit_of_row, _FOLDS, seed)
+    decision = appraiser.decision.take(binned.positions)
+    benefits = scores.weights * decision.net_benefits(scores.effects)
+    folds = deal_folds(rows.treatment, scores.units.unit_of_row, FOLDS, seed)
     tree, fold_trees = grow_trees(
-        binned.columns, scores.weights * benefits, scores.shares, folds, decision.budget
+        binned.columns, benefits, scores.shares, folds, decision.budget, decision.spends()
     )
-    codes = [column.codes for column in binned.columns]
-    given = arms_given(tree, codes, len(rows))
-    given_by_fold = np.array([arms_given(each, codes, len(rows)) for each in fold_trees])
-    value = _value_of(given_by_fold[folds, np.arange(len(rows))], scores, decision)
-    lift = lift_over(value, scores, decision, simplest)
-    simplest_fits_budget = simplest == 0 or decision.budget is None
-    if isinstance(tree, Split) and simplest_fits_budget and lift.value <= 0:
-        tree = simplest  # a single leaf, as the trees did no better on rows that they had not seen
-
     if isinstance(tree, Split):
-        # Where the trees disagree, one fold's outcomes steer the others' decisions, which can
-        # double those rows' part in the variance.
-        unsettled = np.any(given_by_fold != given, axis=0) * benefits.mean(axis=0)
-        part = mean_of(lambda at: unsettled[at], value.loading, scores.weights)
-        added_variance = standard_errors([part], scores.units) ** 2
-        share = min(float(np.sum(scores.shares, where=given > 0)), 1.0)
-    else:  # treating everyone has one value, from all the rows, wherever it is shown
-        scores, decision = pairwise.scores, pairwise.decision
-        value = _value_of(np.broadcast_to(tree, len(scores.weights)), scores, decision)
-        lift = lift_over(value, scores, decision, simplest)
-        added_variance, share = np.zeros(1), float(tree > 0)
-    quantile = two_sided_quantile(pairwise.level, scores.units.degrees_of_freedom)
-    errors = np.sqrt(scores.std_errors([value, lift]) ** 2 + added_variance)
-    value_margin, lift_margin = quantile * errors
-    earns = Interval.around(value.value, value_margin)
-    rule = TreeRule.of(tree, binned.bins, rows.schema, rows.arms, earns, share)
-    return rule, Interval.around(lift.value, lift_margin)
+        codes = [column.codes for column in binned.columns]
+        given = arms_given(tree, codes, len(rows))
+        given_by_fold = np.array([arms_given(each, codes, len(rows)) for each in fold_trees])
+        found = appraiser.on(scores, decision).appraise_learnt(given, given_by_fold, folds)
+        if found.lift.expected > _LEAST_LIFT * found.lift.std_error:
+            fitting = float(np.sum(scores.shares, where=given > 0))
+            return _rule(tree, binned, found, fitting, level), found
+    arm, found = _one_arm_for_all(appraiser)
+    return _rule(arm, binned, found, float(arm > 0), level), found
 
 
-def _value_of(given: Array, scores: Scores, decision: Decision) -> Statistic:
-    """Of giving each row that arm, which keeps to the budget already."""
-    votes = np.where(given == np.c_[1 : len(scores.effects) + 1], np.int8(1), np.int8(-1))
-    return policy_value(Candidate(votes, scores, replace(decision, budget=None), is_rule=True))
+def _one_arm_for_all(appraiser: Appraiser) -> tuple[int, Appraisal]:
+    """The arm that the simplest policy gives most, if it pays to give it to any row at all."""
+    arm = int(np.argmax(appraiser.everyone.uptake()[0])) + 1
+    if appraiser.everyone_pays:
+        found = appraiser.appraise(Policy(giving(arm, appraiser.scores, appraiser.decision)))
+        if found.value.estimate > 0:
+            return arm, found
+    return 0, appraiser.no_one()
+
+
+def _rule(
+    tree: Tree, binned: BinnedRows, found: Appraisal, fitting: float, level: float
+) -> TreeRule:
+    """`fitting` is the share of the rows that fit the tree's words."""
+    rows, share = binned.rows, min(sum(found.shares), 1.0)
+    value = found.value.interval(two_sided_quantile(level, binned.scores.units.degrees_of_freedom))
+    part = 1.0 if np.isclose(share, fitting) else share / fitting
+    schemas = [rows.schema, rows.by_schema]
+    return TreeRule.of(tree, binned.bins, schemas, rows.arms, value, share, part)

@@ -16,6 +16,7 @@ from relerr.estimators.introspection import (
     match_arms,
     own_columns,
 )
+from relerr.estimators.rules import Rule, decisions_of, is_rule
 from relerr.tables.arms import Arms
 from relerr.tables.cells import listing
 from relerr.tables.containers import as_frame, is_unnamed
@@ -51,6 +52,19 @@ def check_candidate_names(names: list[str], fewest: int = 2) -> None:
 
 def is_model(candidate: Any) -> bool:
     return callable(candidate) or _effect_method(candidate) is not None or _is_doubleml(candidate)
+
+
+def reads_rows(candidate: Any) -> bool:
+    """Whether it can be asked about new rows, unlike a column of predictions or of decisions."""
+    if type(candidate) is Rule:
+        return callable(candidate._decisions) or reads_rows(candidate._decisions)
+    return is_model(candidate) or is_rule(candidate)
+
+
+def effects_of(name: str, candidate: Any, X: Any, arms: Arms) -> Any:
+    if is_rule(candidate):
+        return decisions_of(name, candidate, X, arms)
+    return predicted_effects(name, candidate, X, arms.control, arms.treated)
 
 
 def predicted_effects(

@@ -15,19 +15,51 @@ from relerr.inference.statistics import RowIndex, Statistic
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """`sign` is −1 if a lower outcome is better. `cost` has a row per treated arm."""
+    """The terms for the rows at hand. `sign` is −1 if a lower outcome is better.
+
+    `cost` has a row per treated arm, and `outcome_value` turns the outcome into its unit. `budget`
+    is the limit for each row of a list: a share of it, or money if it `limits_spend`.
+    """
 
     sign: float = 1.0
     cost: Array | None = None
     budget: float | None = None
+    outcome_value: Array | None = None
+    limits_spend: bool = False
+
+    @property
+    def is_free(self) -> bool:
+        """Whether net benefits are the effects themselves, but for their sign."""
+        return self.cost is None and self.outcome_value is None
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether two rows with the same effects can differ in what they earn."""
+        given = (each for each in (self.cost, self.outcome_value) if each is not None)
+        return any(np.ptp(each, axis=-1).any() for each in given)
+
+    def worth(self, rows: RowIndex = slice(None)) -> Array | float:
+        """What one more unit of the outcome brings."""
+        return self.sign if self.outcome_value is None else self.sign * self.outcome_value[rows]
 
     def net_benefits(self, effects: Array, rows: RowIndex = slice(None)) -> Array:
         """What each arm earns after its cost, from the `effects` or the scores of these `rows`."""
-        benefits = effects if self.sign > 0 else -effects
+        is_plain = self.sign > 0 and self.outcome_value is None
+        benefits = effects if is_plain else self.worth(rows) * effects
         return benefits if self.cost is None else benefits - self.cost[:, rows]
 
+    def spends(self, rows: RowIndex = slice(None)) -> Array | None:
+        """What each arm takes of a limit on money. None if a row takes one place, or no limit."""
+        if not self.limits_spend or self.cost is None:
+            return None
+        return np.maximum(self.cost[:, rows], 0)
+
     def take(self, rows: RowIndex, arms: slice = slice(None)) -> "Decision":
-        return self if self.cost is None else replace(self, cost=self.cost[arms][:, rows])
+        return replace(
+            self,
+            cost=None if self.cost is None else self.cost[arms][:, rows],
+            outcome_value=None if self.outcome_value is None else self.outcome_value[rows],
+        )
 
 
 def out_of_fold_factor(folds: Array | None) -> float:

@@ -140,6 +140,17 @@ class Scores:
                 found += [np.sum(each.loading(rows) * parts) for each in statistics]
         return found
 
+    def exposure(self, statistic: Statistic) -> float:
+        """How far it would move if the outcome model were off by one residual standard deviation
+        on the rows that lack an arm. A known propensity leaves no such bias."""
+        if self.unmatched is None or self.clipped is None:
+            return 0.0
+        shifts = np.zeros(self.unmatched.shape[:2])
+        for rows in row_blocks(len(self.weights)):
+            weighted = self.weights[rows] * statistic.loading(rows)
+            shifts += np.einsum("kai,ki->ka", self.unmatched[..., rows], weighted)
+        return float(np.abs(shifts).sum() * np.sqrt(self.squared_residuals.sum()))
+
     def _parts(self, names: Sequence[str], index: Any) -> dict[str, Any]:
         fields = vars(self)
         return {name: fields[name][index] for name in names if fields[name] is not None}

@@ -1,7 +1,6 @@
 """A fitted model that scores new rows and says whom to treat, with or without its learners."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,20 @@ from relerr.core.formulas import Formula
 from relerr.core.result_folder import MODEL, ResultFolder
 from relerr.core.threads import public_call
 from relerr.core.warning_filters import muted
-from relerr.decisions.allocation import arms_within, best_offers
+from relerr.decisions.advice import Advice
+from relerr.decisions.allocation import arms_within, offers_of
+from relerr.decisions.records import Recommendation
 from relerr.decisions.terms import Terms
 from relerr.learners.member import Member, formula_effects
 from relerr.learners.model_files import (
     damaged,
     model_files,
     note_on_trust,
-    plain_label,
     read_model_files,
 )
 from relerr.tables.arms import Arms
 from relerr.tables.cells import cite_rows
-from relerr.tables.containers import as_frame, shared_index
+from relerr.tables.containers import as_frame
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.schema import Schema
 
@@ -42,6 +42,12 @@ class Model:
     terms: Terms
     id_column: str | None = None
     selection_id: str | None = None  # ties it to the comparison that chose it
+    recommendation: Recommendation | None = None
+
+    @property
+    def advice(self) -> Advice | None:
+        """What `select` advised, with `treat(X)`. None if it was saved without advice."""
+        return None if self.recommendation is None else Advice(self.recommendation, self)
 
     @property
     def weights(self) -> dict[str, float]:
@@ -69,16 +75,26 @@ class Model:
         return pd.DataFrame(effects.T, frame.index, list(self.arms.treated))
 
     @public_call()
-    def treat(self, X: Any = None, *, cost: Any = None, budget: float | None = None) -> Array:
-        """Whom to treat: where the predicted benefit exceeds the cost, best first within a budget.
+    def treat(
+        self,
+        X: Any = None,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        outcome_value: Any = None,
+        max_spend: float | None = None,
+        max_treated: int | None = None,
+    ) -> Array:
+        """The model's own picks: where it predicts that treating pays, best first within a limit.
+
+        They are what `advice.treat` gives if the advice is to follow the model.
 
         Parameters
         ----------
         X : table
-            New rows. A budget is a share of these rows, so give them all at once.
-        cost, budget : optional
-            As in `relerr.compare`. By default those under which the model was chosen. If the cost
-            differed from row to row there, it must be given.
+            New rows. A limit is for one list, so give them all at once.
+        cost, outcome_value, budget, max_spend, max_treated : optional
+            As in `Advice.treat`. By default those under which the model was chosen.
 
         Returns
         -------
@@ -86,16 +102,10 @@ class Model:
             1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
             is the control's for a row that is not to be treated.
         """
-        terms, given = self.terms.with_budget(budget), None if X is None else as_frame(X)
-        if warning := terms.budget_warning(1 if given is None else len(given)):
-            warn(warning)
-        frame = self._checked(given)
-        if isinstance(X, pd.DataFrame):
-            for each in cost.values() if isinstance(cost, Mapping) else [cost]:
-                shared_index({"X": X, "The cost": each}, len(frame))
-        costs = terms.costs(cost, self.arms, frame.index)
-        offers = best_offers(terms.net_benefits(self.effects_by_arm(frame), costs))
-        return self.arms.decisions(arms_within(offers, terms.budget))
+        terms, frame = self.terms.with_limit(budget, max_spend, max_treated), self._checked(X)
+        decision = terms.for_list(X, frame.index, self.arms, cost, outcome_value)
+        offers = offers_of(self.effects_by_arm(frame), decision)
+        return self.arms.decisions(arms_within(offers, decision.budget))
 
     @public_call()
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
@@ -109,15 +119,12 @@ class Model:
     def files(self) -> dict[str, bytes]:
         """The contents of the saved model's files, by name."""
         description = {
-            "arms": {
-                "control": plain_label(self.arms.control),
-                "treated": list(map(plain_label, self.arms.treated)),
-                "others": list(map(plain_label, self.arms.others)),
-            },
+            "arms": self.arms.to_dict(),
             "terms": asdict(self.terms),
             "id_column": self.id_column,
             "selection_id": self.selection_id,
             "schema": self.schema.to_dict(),
+            "advice": self.recommendation and self.recommendation.to_dict(),
         }
         return model_files(description, self.members)
 
@@ -173,7 +180,7 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
     Returns
     -------
     Model
-        With `effect(X)` and `treat(X)`.
+        With `effect(X)`, `treat(X)` and `advice`.
 
     Examples
     --------
@@ -192,14 +199,15 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
     path = path if os.path.isfile(path) and path.suffix == ".json" else path / MODEL
     try:
         stored, members = read_model_files(path, trust)
-        arms = stored["arms"]
+        advice = stored.get("advice")
         return Model(
             Schema.from_dict(stored["schema"]),
-            Arms(arms["control"], tuple(arms["treated"]), tuple(arms["others"])),
+            Arms.from_dict(stored["arms"]),
             members,
             Terms(**stored["terms"]),
             stored["id_column"],
             stored.get("selection_id"),
+            advice and Recommendation.from_dict(advice),
         )
     except RelerrError:
         raise

@@ -23,6 +23,7 @@ from relerr.core.files import read_json_object
 from relerr.core.formulas import KINDS, Formula
 from relerr.core.result_folder import ARRAYS, FORMAT_OF, MODEL
 from relerr.learners.member import Member
+from relerr.tables.arms import plain_label
 from relerr.tables.cells import listing
 
 FORMAT_VERSION = 2
@@ -67,11 +68,6 @@ def note_on_trust(members: Sequence[Member]) -> str | None:
         f"The learner {listing(pickled)} is saved as a pickle, so the model opens only with "
         "trust=true, and only where the same libraries are installed."
     )
-
-
-def plain_label(label: Any) -> Any:
-    label = label.item() if isinstance(label, np.number | np.bool_) else label
-    return label if isinstance(label, str | int | float) else str(label)
 
 
 def _stored_member(member: Member, arrays: dict[str, Array]) -> dict[str, Any]:

@@ -15,3 +15,9 @@ def interval(low: float, high: float) -> str:
 
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def share_text(share: float) -> str:
+    """With the digits that tell it from none and from all."""
+    texts = (f"{share:.{digits}%}" for digits in range(4))
+    return next((each for each in texts if 0 < float(each[:-1]) < 100), f"{share:.0%}")

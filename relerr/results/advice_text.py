@@ -1,12 +1,7 @@
-"""The opening of a summary: which model to use and whom to treat, the one asked for first."""
+"""The opening of a summary: whom to treat if that was asked, and which model to use."""
 
-from relerr.results import verdict_text
-from relerr.results.action_text import (
-    advised_action,
-    simplest_policy,
-    treatment_name,
-    whom_to_treat,
-)
+from relerr.decisions import sentences
+from relerr.results import action_text, verdict_text
 from relerr.results.estimates import Estimates
 from relerr.results.groups_text import who_benefits
 from relerr.results.verdict_text import join
@@ -16,20 +11,30 @@ _NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
 
 
 def opening(estimates: Estimates) -> tuple[list[str], list[str]]:
-    """The answer to the question that was asked, and then the other: which model, whom to treat."""
+    """The answer to the question that was asked, and then the rest."""
+    model = [*which_model(estimates), *about_models(estimates)]
+    effects = [*verdict_text.average_effect(estimates), *who_benefits(estimates)]
+    if advice := action_text.whom_to_treat(estimates):
+        others = [*action_text.simple_rule(estimates), *effects, *model, *fragility(estimates)]
+        return [*advice, *action_text.hints(estimates)], others
+    return [*model, *fragility(estimates)], effects
+
+
+def which_model(estimates: Estimates) -> list[str]:
+    """Which to use, and how sure that is. These words name no option."""
+    opens = estimates.asked_advice is None
+    caveat = sentences.SEE_WARNINGS if opens and estimates.warnings else ""
+    return [_use(estimates) + caveat, verdict_text.headline(estimates)]
+
+
+def about_models(estimates: Estimates) -> list[str]:
     is_usable = _worse_than_nothing(estimates) is None
-    model = [_which_model(estimates), verdict_text.headline(estimates)]
-    model += verdict_text.explanation(estimates, is_usable)
+    found = verdict_text.explanation(estimates, is_usable)
     if not is_usable and estimates.criterion.only_order_counts and not estimates.choice.fitted_here:
-        model.append(_CHECK_SIGN)
+        found.insert(0, _CHECK_SIGN)
     if is_usable or estimates.choice.use == "blend":
-        model += _blend_advice(estimates)
-    action = [*whom_to_treat(estimates), *who_benefits(estimates)]
-    settings = estimates.settings
-    is_priced = estimates.criterion.judges_decisions or settings.cost != 0 or settings.budget
-    first, second = (action, model) if is_priced and estimates.advice else (model, action)
-    caveat = " But see the warnings." if estimates.warnings else ""
-    return [first[0] + caveat, *first[1:], *_fragility(estimates)], second
+        found += _blend_advice(estimates)
+    return found
 
 
 def reminders(estimates: Estimates) -> list[str]:
@@ -38,42 +43,55 @@ def reminders(estimates: Estimates) -> list[str]:
     if count := len(estimates.warnings):
         noun = "warning" if count == 1 else "warnings"
         found.append(f"has {count} {noun}. Read its report before you act.")
-    if advice is not None and advice.action != "leader" and estimates.rule is not None:
-        action = advised_action(estimates, advice)
-        found.append(f'advised: "{action}" The column treat holds the picks of the model.')
+    if advice is not None and estimates.earlier_advice and action_text.picks_differ(advice):
+        order = sentences.order(advice)
+        found.append(f'advised: "{order}" The column treat holds the picks of the model.')
     return found
 
 
 def effect_of(estimates: Estimates) -> str:
     """Such as "the effect of coupon on spend"."""
     outcome = estimates.basis.outcome_name or "the outcome"
-    return f"the effect of {treatment_name(estimates)} on {outcome}"
+    return f"the effect of {_treatment_name(estimates)} on {outcome}"
 
 
-def _which_model(estimates: Estimates) -> str:
-    verdict, leader, advice = estimates.verdict, estimates.leader, estimates.advice
+def _treatment_name(estimates: Estimates) -> str:
+    return sentences.name_of_arm(estimates.basis.treated, estimates.basis.treatment_name)
+
+
+def _use(estimates: Estimates) -> str:
+    """It is as sure as the headline that follows it."""
+    verdict, leader, advice = estimates.verdict, estimates.leader, estimates.asked_advice
     aim = estimates.criterion.reads.aim.format(effect=effect_of(estimates))
+    followed = advice.advised.policy if advice and advice.follows_candidate else None
     if worse := _worse_than_nothing(estimates):
+        but = f" The advice takes only the picks of {followed}." if followed else ""
         if verdict.pairs:
-            return f"Do not use any of these to {aim}: even the best {worse}."
-        return f"Do not use {leader} to {aim}: it {worse}."
+            return f"Do not use any of these to {aim}: even the best {worse}.{but}"
+        return f"Do not use {leader} to {aim}: it {worse}.{but}"
     if estimates.is_blended:
         return f"To {aim}, use {_blend(estimates)}."
     is_useful = verdict.beat_constant is None or leader in verdict.beat_constant
-    if not (is_useful or (verdict.winner and verdict.pairs and verdict.beat_constant)):
+    if verdict.winner is None or not (is_useful or verdict.pairs):
         return f"If you need a model to {aim}, {leader} is the best guess."
-    if estimates.criterion.judges_decisions and advice and advice.action != "leader":
+    if estimates.criterion.judges_decisions and advice is not None and followed != leader:
         return f"If you need a model to {aim}, use {leader}."
-    return f"Use {leader} to {aim}."
+    if is_useful or leader in estimates.choice.constants:
+        return f"Use {leader} to {aim}."
+    rivals = [name for name in verdict.candidates if name != leader]
+    return f"Use {leader} rather than {'the others' if rivals[1:] else rivals[0]} to {aim}."
 
 
 def _worse_than_nothing(estimates: Estimates) -> str | None:
     """How the leader is shown to do worse than no model at all, if it is."""
     no_use, advice = estimates.criterion.reads.no_use, estimates.advice
     if estimates.criterion.judges_decisions:
-        if not estimates.criterion.is_policy_value or advice is None or advice.lift.high >= 0:
+        if not estimates.criterion.is_policy_value or advice is None:
             return None
-        return no_use.format(simplest=simplest_policy(estimates, advice.simplest).noun)
+        lift = next(each.lift for each in advice.candidates if each.policy == estimates.leader)
+        if lift is None or lift.high >= 0:
+            return None
+        return no_use.format(simplest=sentences.doing(advice, advice.simplest))
     found = estimates.leaders_measure
     if found is None or found.high >= 0 or estimates.leader in estimates.choice.constants:
         return None
@@ -93,7 +111,7 @@ def _blend_advice(estimates: Estimates) -> list[str]:
         return []
     if estimates.choice.use == "blend":
         source = _blend(estimates) if _worse_than_nothing(estimates) else "that blend"
-        return [f"The effects come from {source}; the figures here are for {leader} alone."]
+        return [f"The effects come from {source}; the comparison of models is for {leader} alone."]
     if (
         leader in estimates.choice.ensembles
     ):  # already a blend, which more averaging does not improve
@@ -104,7 +122,7 @@ def _blend_advice(estimates: Estimates) -> list[str]:
     ]
 
 
-def _fragility(estimates: Estimates) -> list[str]:
+def fragility(estimates: Estimates) -> list[str]:
     fragile, seen = verdict_text.most_fragile_lead(estimates), estimates.confounding
     if fragile is None or seen.covariate_strength is None:
         return []
@@ -113,6 +131,6 @@ def _fragility(estimates: Estimates) -> list[str]:
         return []
     return [
         f"A hidden confounder weaker than the covariate {seen.strongest_covariate!r} could undo "
-        f"the lead of {estimates.leader} over {rival}. If {treatment_name(estimates)} was "
+        f"the lead of {estimates.leader} over {rival}. If {_treatment_name(estimates)} was "
         "randomised, give its chance with propensity= and this doubt goes away."
     ]

@@ -1,6 +1,7 @@
 """What `relerr.compare` returns."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,7 +10,9 @@ import pandas as pd
 from relerr.core.errors import RelerrError
 from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
+from relerr.decisions.advice import Advice
 from relerr.decisions.rule import TreeRule
+from relerr.estimators.candidates import reads_rows
 from relerr.inference.statistics import Interval
 from relerr.results.estimates import Estimates
 from relerr.results.frames import (
@@ -17,6 +20,7 @@ from relerr.results.frames import (
     drivers_frame,
     models_frame,
     pairs_frame,
+    policies_frame,
     sensitivity_frame,
     simultaneous_frame,
     subgroups_frame,
@@ -47,8 +51,18 @@ class Comparison:
     It holds no row of the data. Printing it gives the `summary`, and a notebook shows its tables.
     """
 
-    def __init__(self, estimates: Estimates) -> None:
-        self._estimates = estimates
+    _followed: Any = None
+
+    def __init__(self, estimates: Estimates, candidates: Mapping[str, Any] | None = None) -> None:
+        """Of the `candidates` it keeps the one that the advice follows, if that is a model."""
+        self._estimates, advice = estimates, estimates.advice
+        if candidates and advice is not None and advice.follows_candidate:
+            followed = candidates[advice.advised.policy]
+            self._followed = followed if reads_rows(followed) else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A user's model or function may not pickle.
+        return {key: value for key, value in vars(self).items() if key != "_followed"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_findings" in state:  # as release 0.2.0 pickled it
@@ -136,6 +150,24 @@ class Comparison:
         return subgroups_frame(self._estimates)
 
     @property
+    def advice(self) -> Advice | None:
+        """Whom to treat, and what that should earn. `advice.treat(X)` follows it.
+
+        It is None for one arm of several, and for a result that was stored without advice.
+        """
+        found = self._estimates.advice
+        return None if found is None else Advice(found, self._followed)
+
+    @property
+    def policies(self) -> pd.DataFrame:
+        """What no one, everyone, the rule and each candidate earn per row, after costs.
+
+        The columns are `policy`, `kind`, `share`, `value`, `value_low` and `value_high`. The
+        interval of the one that is advised allows for its having been picked.
+        """
+        return policies_frame(self._estimates)
+
+    @property
     def rule(self) -> TreeRule | None:
         """The best rule of at most two questions, with its `value` and `treat(X)`.
 
@@ -208,7 +240,7 @@ class Comparison:
 
     def treat(self, X: Any, *, cost: Any = None, budget: float | None = None) -> Any:
         """Refused, as `effect` is."""
-        raise RelerrError(_NO_MODEL)
+        raise RelerrError(f"{_NO_MODEL} To follow the advice, use result.advice.treat(X).")
 
     def __repr__(self) -> str:
         return summary_text(self._estimates)

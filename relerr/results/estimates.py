@@ -1,14 +1,15 @@
 """All that a comparison found, as records of plain values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from relerr.criteria import criterion_named
 from relerr.criteria.records import Criterion
-from relerr.decisions.advice import Advice
+from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
+from relerr.results.earlier_advice import migrated
 from relerr.results.records import Basis, Choice, Confounding, Groups, Settings, Verdict, Worth
 
 _RECORDS: dict[str, Any] = {
@@ -28,6 +29,7 @@ class Estimates:
 
     `arms` has each treated arm's own estimates if there are several; only the whole has an `advice`
     and a `rule`. `overlap` has those for the overlap population, if overlap fails.
+    `earlier_advice` is what release 0.3.0 stored, from which `advice` is then made.
     """
 
     settings: Settings
@@ -37,12 +39,13 @@ class Estimates:
     worth: Worth
     groups: Groups = field(default_factory=Groups)
     choice: Choice = field(default_factory=Choice)
-    advice: Advice | None = None
+    advice: Recommendation | None = None
     rule: TreeRule | None = None
     arms: list["Estimates"] = field(default_factory=list)
     overlap: "Estimates | None" = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    earlier_advice: dict[str, Any] | None = None
 
     @classmethod
     def from_flat(cls, flat: Mapping[str, Any]) -> "Estimates":
@@ -54,6 +57,11 @@ class Estimates:
         for name, record in _RECORDS.items():
             own = [each.name for each in fields(record) if each.name in rest]
             records[name] = record(**{key: rest.pop(key) for key in own})
+        if isinstance(earlier := rest.get("advice"), dict):
+            everyone = [each.worth for each in rest.get("arms") or ()] or [records["worth"]]
+            advice = migrated(earlier, rest["rule"], everyone, **records)
+            advice = replace(advice, has_warnings=bool(rest["warnings"]))
+            rest |= {"advice": advice, "earlier_advice": earlier}
         return cls(**records, **rest)
 
     def flat(self) -> dict[str, Any]:
@@ -61,11 +69,17 @@ class Estimates:
         found: dict[str, Any] = {}
         for name, value in vars(self).items():
             found |= vars(value) if name in _RECORDS else {name: value}
-        return found
+        earlier = found.pop("earlier_advice", None)
+        return found | {"advice": earlier or (self.advice and self.advice.to_dict())}
 
     @property
     def leader(self) -> str:
         return self.verdict.leader
+
+    @property
+    def asked_advice(self) -> Recommendation | None:
+        """The advice, if a decision was asked for. Otherwise nothing gives an order."""
+        return self.advice if self.advice is not None and self.advice.is_asked else None
 
     @property
     def criterion(self) -> Criterion:

@@ -40,6 +40,14 @@ def models_frame(estimates: Estimates) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def policies_frame(estimates: Estimates) -> pd.DataFrame:
+    numbers = ["share", "value", "value_low", "value_high"]
+    policies = estimates.advice.policies if estimates.advice else []
+    rows = [(each.policy, each.kind, each.share, *each.value) for each in policies]
+    frame = pd.DataFrame(rows, columns=["policy", "kind", *numbers])
+    return frame.astype(dict.fromkeys(numbers, float))
+
+
 def sensitivity_frame(estimates: Estimates) -> pd.DataFrame:
     frame = _frame(
         estimates, {column: column for column in ("first", "second", *_SENSITIVITY_NUMBERS)}

@@ -12,6 +12,7 @@ from relerr.core.files import WriteError, read_json_object
 from relerr.core.result_folder import (
     EFFECTS,
     FORMAT_OF,
+    LIST,
     MODEL,
     PAIRS,
     PREDICTIONS,
@@ -21,7 +22,7 @@ from relerr.core.result_folder import (
     digest,
 )
 from relerr.criteria import NAMES
-from relerr.decisions.advice import Advice
+from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
 from relerr.results.estimates import Estimates
@@ -58,7 +59,7 @@ def write_estimates(
     if not further and _is_stored(estimates, folder):
         files, outdated = folder.recorded(), []
     else:
-        outdated = [name for name in (EFFECTS, PREDICTIONS) if name not in further]
+        outdated = [name for name in (EFFECTS, PREDICTIONS, LIST) if name not in further]
     derived = (FORMAT_OF[RESULT], FORMAT_VERSION, __version__, estimates.verdict.winner, files)
     document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | estimates.flat()
     contents = {  # result.json goes first, as it marks the folder as a comparison's
@@ -118,9 +119,8 @@ def _estimates(values: dict[str, Any]) -> Estimates:
     def interval(stored: list[float] | None) -> Interval | None:
         return None if stored is None else Interval(*stored)
 
-    def advice(stored: dict[str, Any]) -> Advice:
-        lifts = (Interval(*stored[key]) for key in ("lift", "rule_lift"))
-        return Advice(stored["action"], stored["simplest"], stored["share"], *lifts)
+    def advice(stored: dict[str, Any]) -> Any:
+        return stored if "action" in stored else Recommendation.from_dict(stored)
 
     typed: dict[str, Any] = {
         "pairs": [PairResult(**pair) for pair in values["pairs"]],

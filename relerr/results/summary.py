@@ -3,34 +3,93 @@
 from collections.abc import Sequence
 
 from relerr.criteria import all_measures
+from relerr.decisions import sentences
 from relerr.inference.statistics import Interval
-from relerr.render.numbers import interval, number, p_value, percent
+from relerr.render.numbers import interval, number, p_value, percent, share_text
 from relerr.render.terminal import text_grid, wrapped
-from relerr.results import advice_text, verdict_text
+from relerr.results import action_text, advice_text, verdict_text
 from relerr.results.estimates import Estimates
 
+_ANSWER = 4  # sentences: the order, its worth, and how sure each of those is
 _MOST_PAIRS = 10
 _MOST_SUBGROUPS = 30
 
 
 def summary_text(estimates: Estimates) -> str:
     """The decision and the warnings come first, so that they are on the first screen."""
-    context = [*verdict_text.average_effect(estimates), *verdict_text.hidden_confounding(estimates)]
-    context += [
+    context = [
+        *verdict_text.hidden_confounding(estimates),
         verdict_text.basis(estimates),
         verdict_text.covariate_list(estimates),
         *estimates.notes,
+        *verdict_text.assumptions(estimates),
     ]
     first, second = advice_text.opening(estimates)
-    blocks = [
+    return _joined(
         _wrapped(first),
-        _wrapped([f"Warning: {warning}" for warning in estimates.warnings]),
+        warning_lines(estimates),
         _wrapped(second),
+        _policies(estimates),
         _subgroups(estimates) if estimates.groups.by else [],
         _pairs(estimates) if estimates.verdict.pairs else _only_candidate(estimates),
-        _wrapped([*context, verdict_text.assumptions(estimates)]),
+        _wrapped(context),
+    )
+
+
+def brief_text(estimates: Estimates, notes: Sequence[str], most_lines: int) -> str:
+    """The answer, and as much else as fits, without the warnings. `notes` are further ones."""
+    first, second = advice_text.opening(estimates)
+    notes = [f"Note: {note}" for note in (*estimates.notes, *notes)]
+    covariates, answer = verdict_text.covariate_list(estimates), first[:_ANSWER]
+    model = advice_text.which_model(estimates)
+    wanted = [
+        *answer,
+        *action_text.hints(estimates),
+        *model,
+        *notes,
+        *advice_text.fragility(estimates),
     ]
+    wanted += [*verdict_text.average_effect(estimates), covariates, *first, *second]
+    shown: list[str] = []
+    room = most_lines - 1  # the last line says where the rest is
+    for paragraph in dict.fromkeys(wanted):
+        lines = _wrapped([paragraph])[0].count("\n") + 1
+        if lines <= room or not shown:
+            shown.append(paragraph)
+            room -= lines
+        elif paragraph in (*first, *second) and paragraph not in answer:
+            break  # a later sentence may lean on this one
+    left = sum(note not in shown for note in notes)
+    more = {0: "", 1: " and 1 more note"}.get(left, f" and {left} more notes")
+    in_order = [each for each in (*first, *second, covariates, *notes) if each in shown]
+    return "\n".join(
+        [*_wrapped(in_order), f"The report has the tables{more}; so has verbose=true."]
+    )
+
+
+def warning_lines(estimates: Estimates) -> list[str]:
+    return _wrapped([f"Warning: {warning}" for warning in estimates.warnings])
+
+
+def _joined(*blocks: list[str]) -> str:
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+
+
+def _policies(estimates: Estimates) -> list[str]:
+    if (advice := estimates.asked_advice) is None:
+        return []
+    shown = action_text.policies_shown(estimates)
+    totals = [sentences.in_total(advice, each.value) for each in shown]
+    columns = {
+        "policy": [
+            each.policy + (" (advised)" if each is advice.advised else "") for each in shown
+        ],
+        "treats": ["-" if each.share is None else share_text(each.share) for each in shown],
+        f"{sentences.earn(advice)}s": [number(each.estimate) for each in totals],
+        f"{percent(advice.level)} interval": list(map(_ends, totals)),
+    }
+    key = f"These are totals{sentences.unit(advice)} for {sentences.audience(advice)}, after costs."
+    return [text_grid(columns, labels=["policy"]), *_wrapped([key])]
 
 
 def _subgroups(estimates: Estimates) -> list[str]:

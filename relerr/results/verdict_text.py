@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from relerr.decisions.sentences import doing
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, percent
 from relerr.results.estimates import Estimates
@@ -15,7 +16,7 @@ def headline(estimates: Estimates) -> str:
     verdict, level = estimates.verdict, f"at the {percent(estimates.settings.level)} level"
     if len(verdict.candidates) == 1:
         beats = "beats" if verdict.beat_constant else "is not shown to beat"
-        return f"{verdict.leader} {beats} a constant effect, {level}."
+        return f"{verdict.leader} {beats} {_no_model(estimates)}, {level}."
     scope, at = " over all arms" if estimates.arms else "", estimates.criterion.reads.best_at
     if verdict.winner is not None:
         rank = "better" if len(verdict.candidates) == 2 else "the best"
@@ -92,13 +93,15 @@ def lead_meaning(estimates: Estimates) -> str:
     )
 
 
-def assumptions(estimates: Estimates) -> str:
-    if estimates.choice.fitted_here:
-        return "This assumes no hidden confounding."
-    unseen = "on these rows" if estimates.basis.folds is None else "on the fold that it predicts"
-    return (
-        f"This assumes no hidden confounding, and that no candidate was fitted or tuned {unseen}."
-    )
+def assumptions(estimates: Estimates) -> list[str]:
+    """A treatment with a known chance has no hidden confounder."""
+    assumed = [] if estimates.confounding.clip is None else ["no hidden confounding"]
+    if not estimates.choice.fitted_here:
+        unseen = (
+            "on these rows" if estimates.basis.folds is None else "on the fold that it predicts"
+        )
+        assumed.append(f"that no candidate was fitted or tuned {unseen}")
+    return [f"This assumes {', and '.join(assumed)}."] if assumed else []
 
 
 def basis(estimates: Estimates) -> str:
@@ -218,15 +221,25 @@ def _against_constant(estimates: Estimates) -> list[str]:
         return []
     if len(verdict.candidates) == 1:
         return [f"Its {estimates.criterion.measure.title} is {with_interval(own)}."]
-    constants = set(estimates.choice.constants)
+    constants, rival = set(estimates.choice.constants), _no_model(estimates)
     is_worse = own is not None and own.high < 0
     if constants and not is_worse and bool(beating) == bool(constants & set(verdict.best_set)):
         # That learner was fitted without each fold, so its test can fall on the other side.
-        return ["Whether any candidate beats a constant effect is a close call."]
+        return [f"Whether any candidate beats {rival} is a close call."]
     if not beating:
-        return ["No candidate is shown to beat a constant effect, the same for everyone."]
+        return [f"No candidate is shown to beat {rival}."]
     if len(beating) == len(verdict.candidates):
-        return ["Every candidate beats a constant effect."]
+        return [f"Every candidate beats {rival}."]
     verb = "beats" if len(beating) == 1 else "beat"
     others = "" if verdict.leader in beating else f"; {verdict.leader} is not shown to"
-    return [f"{join(beating, 'and')} {verb} a constant effect{others}."]
+    return [f"{join(beating, 'and')} {verb} {rival}{others}."]
+
+
+def _no_model(estimates: Estimates) -> str:
+    """What a constant effect amounts to under the criterion."""
+    advice = estimates.advice
+    if not estimates.criterion.judges_decisions:
+        return "a constant effect"
+    if advice is None:
+        return "the better of treating everyone and no one"
+    return doing(advice, advice.simplest)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
-from relerr.core.errors import check_budget, require, unknown_name
+from relerr.core.errors import require, unknown_name
+from relerr.core.list_limits import check_limits
 from relerr.core.parallel import check_jobs
 from relerr.criteria import check_criterion, criterion_named
 
@@ -27,6 +28,9 @@ class Options:
     missing: str = "error"
     seed: int = 0
     jobs: int | None = None
+    max_spend: float | None = None
+    max_treated: int | None = None
+    audience: int | None = None
 
     def __post_init__(self) -> None:
         check_criterion(self.criterion)
@@ -35,7 +39,7 @@ class Options:
                 raise unknown_name(key, getattr(self, key), choices)
         is_share = isinstance(self.level, Real) and 0 < self.level < 1
         require(is_share, "level", self.level, "between 0 and 1, such as 0.9")
-        check_budget(self.budget)
+        check_limits(self.budget, self.max_spend, self.max_treated, self.audience)
         is_count = isinstance(self.seed, Integral) and self.seed >= 0
         require(is_count, "seed", self.seed, "a whole number, 0 or more")
         check_jobs(self.jobs)

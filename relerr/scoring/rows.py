@@ -6,8 +6,11 @@ every row gets a second score that shows the bias.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
+from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Decision
 from relerr.inference.fold_levels import folds_differ
 from relerr.inference.scores import Scores
@@ -72,9 +75,25 @@ def score_rows(rows: CheckedRows, train: CheckedRows | None, options: Options) -
     return ScoredRows(schema, contrasts, scores, adapts, biases_of(scores, growths))
 
 
+def terms_of(rows: CheckedRows, options: Options) -> Terms:
+    cost = np.zeros((len(rows.arms.treated), 1)) if rows.cost is None else rows.cost
+    value = np.ones(1) if rows.outcome_value is None else rows.outcome_value
+    if not value.any():
+        raise RelerrError("outcome_value is 0 for every row. Give what one unit is worth.")
+    terms = Terms(
+        options.better,
+        None if np.ptp(cost, axis=1).any() else cost[:, 0].tolist(),
+        outcome_value=None if np.ptp(value) else float(value[0]),
+        in_money=rows.outcome_value is not None,
+        audience=int(options.audience or len(rows.kept)),
+    )
+    return terms.with_limit(options.budget, options.max_spend, options.max_treated)
+
+
 def decision_of(rows: CheckedRows, options: Options) -> Decision:
-    budget = None if options.budget is None or options.budget == 1 else float(options.budget)
-    return Decision(1.0 if options.better == "higher" else -1.0, rows.cost, budget)
+    terms = terms_of(rows, options)
+    cost = None if terms.is_free else rows.cost
+    return terms.decision(cost, rows.outcome_value, terms.audience or len(rows))
 
 
 def check_setup(
@@ -87,6 +106,7 @@ def check_setup(
             "control on other rows. Add treated= to compare one of them."
         )
     check_whole_clusters(rows)
+    decision_of(rows, options)  # refuses terms that do not fit together
     if check := getattr(nuisance_model(options.nuisance), "check", None):
         check(rows.outcome, rows.weights)
     arms, count = len(rows.arms.treated), len(rows.outcome)

@@ -35,7 +35,11 @@ def select(
     by: Any = None,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+    outcome_value: ArrayLike | None = None,
     budget: float | None = Options.budget,
+    max_spend: float | None = Options.max_spend,
+    max_treated: int | None = Options.max_treated,
+    audience: int | None = Options.audience,
     better: str = Options.better,
     train: tuple[Any, ...] | None = None,
     propensity: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -98,7 +102,20 @@ def select(
     >>> chosen.winner, chosen.effect([[-1], [1]]).round()
     ('r_lasso', array([-3.,  3.]))
     """
-    options = Options(criterion, better, budget, nuisance, population, level, missing, seed, jobs)
+    options = Options(
+        criterion,
+        better,
+        budget,
+        nuisance,
+        population,
+        level,
+        missing,
+        seed,
+        jobs,
+        max_spend,
+        max_treated,
+        audience,
+    )
     check_use(use)
     is_count = folds is None or isinstance(folds, Number)
     if is_count:
@@ -112,6 +129,7 @@ def select(
         weights=weights,
         clusters=clusters,
         cost=cost,
+        outcome_value=outcome_value,
     )
     given["folds"] = None if is_count else fold_labels(folds, given, fits=True)
     rows, train_rows = checked_inputs(

@@ -27,16 +27,21 @@ def blend_of(
     effects = rows.predictions[best].reshape(len(best), -1)
     units = unit_codes(rows.clusters, len(rows))
     target, row_weights = scores.effects.ravel(), np.tile(scores.weights, arms)
+    scales = np.ones(len(best))
     if criterion.only_order_counts:  # a wrong scale must then cost nothing
-        effects = np.array([_calibrated(each, target, row_weights) for each in effects])
+        effects = effects - np.average(effects, axis=1, weights=row_weights)[:, None]
+        scales = np.array([_rising_slope(each, target, row_weights) for each in effects])
+        effects = np.average(target, weights=row_weights) + scales[:, None] * effects
     weights = blend_weights(effects, target, row_weights, np.tile(units, arms))
     weights[[isinstance(learners[index].template, Ensemble) for index in best]] *= _ENSEMBLE_COUNTS
+    if weights @ scales > 0:  # the blend adds up the scores as they are
+        weights *= scales
     weights /= weights.sum()
     return dict.fromkeys(names, 0.0) | dict(zip(best_set, weights.tolist(), strict=True))
 
 
-def _calibrated(effects: Array, target: Array, weights: Array) -> Array:
-    """The rising line in `effects` that fits the target best."""
-    centred = effects - np.average(effects, weights=weights)
-    slope = max((weights * centred) @ target, 0) / (weights @ centred**2) if np.ptp(effects) else 0
-    return np.asarray(np.average(target, weights=weights) + slope * centred)
+def _rising_slope(centred: Array, target: Array, weights: Array) -> float:
+    """That of the rising line in `centred` that fits the target best."""
+    if not np.ptp(centred):
+        return 0.0
+    return float(max((weights * centred) @ target, 0) / (weights @ centred**2))

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from relerr.checks.learner_inputs import shortcomings
-from relerr.comparison.analysis import analyse
+from relerr.comparison.advising import Refit
+from relerr.comparison.analysis import Analysis
 from relerr.core.arrays import Array
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
 from relerr.core.seeds import derive_seed
-from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Candidate
 from relerr.learners.ensemble import Ensemble
 from relerr.learners.member import Member
@@ -22,13 +22,15 @@ from relerr.results.estimates import Estimates
 from relerr.results.records import Choice
 from relerr.scoring.folds import folds_of
 from relerr.scoring.options import Options
-from relerr.scoring.rows import ScoredRows, check_setup, score_rows
+from relerr.scoring.rows import ScoredRows, check_setup, score_rows, terms_of
 from relerr.selection.blending import blend_of
 from relerr.selection.crossfit import CrossFit, Failure, LearnerRows, cross_fit, refit
 from relerr.selection.fold_dependence import variance_factors
 from relerr.selection.learners import NamedLearner
 from relerr.selection.result import OutOfFold, Selection
 from relerr.tables.rows import CheckedRows
+
+_MOST_LISTED_ROWS = 20_000  # enough to tell the share that the refitted model treats
 
 
 def choose(
@@ -53,30 +55,26 @@ def choose(
 
     scored = score_rows(rows, train, options)
     names, factors = [each.name for each in fits.learners], _factors(fits, rows, options)
-    estimates = analyse(names, rows, train, options, [*notes, *learner_notes], factors, scored)
+    analysis = Analysis(names, rows, train, scored, options, factors)
+    estimates = analysis.compared([*notes, *learner_notes])
     choice = _choice(fits.learners, estimates, rows, scored, use)
 
     weights = choice.weights_in_use(estimates.verdict)
     model = _refitted(fits.learners, weights, given, rows, options, choice.selection_id)
     if isinstance(model, Failure):
         warnings.append(model.cause)
-    levelled = None if options.budget is None else _levelled(weights, rows, scored)
-    return Selection(
-        replace(estimates, choice=choice, warnings=[*warnings, *estimates.warnings]),
-        OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated, levelled),
-        model,
-    )
+    estimates = replace(estimates, choice=choice, warnings=[*warnings, *estimates.warnings])
+    estimates = analysis.with_advice(estimates, _on_some_rows(model, rows))
+    if isinstance(model, Model):
+        model = replace(model, recommendation=estimates.advice)
+    levelled = None if analysis.decision.budget is None else _levelled(weights, rows, scored)
+    held_out = OutOfFold(fits.out_of_fold, folds, rows.kept, index, rows.arms.treated, levelled)
+    return Selection(estimates, held_out, model)
 
 
 def learner_seed(options: Options) -> int:
     """One for every learner and fold, so that no result depends on names or their order."""
     return derive_seed(options.seed, "learners")
-
-
-def terms_of(rows: CheckedRows, options: Options) -> Terms:
-    cost = np.zeros((len(rows.arms.treated), 1)) if rows.cost is None else rows.cost
-    by_arm = None if np.ptp(cost, axis=1).any() else cost[:, 0].tolist()
-    return Terms(options.better, by_arm).with_budget(options.budget)
 
 
 def _messages_on(
@@ -146,3 +144,13 @@ def _refitted(
             )
         members.append(Member(learner.name, weights[learner.name], fitted))
     return Model(rows.schema, rows.arms, members, terms_of(rows, options), None, selection_id)
+
+
+def _on_some_rows(model: Model | Failure, rows: CheckedRows) -> Refit | None:
+    if isinstance(model, Failure):
+        return None
+    drawn = rows.draw(_MOST_LISTED_ROWS)
+    try:
+        return Refit(drawn, model.effects_by_arm(rows.take(drawn).covariates))
+    except RelerrError:  # it will say why when it is asked about new rows
+        return None

@@ -11,6 +11,7 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.result_folder import RESULT, ResultFolder
+from relerr.decisions.advice import Advice
 from relerr.decisions.terms import Terms
 from relerr.learners.member import Member
 from relerr.learners.model import Model
@@ -65,6 +66,13 @@ class Selection(Comparison):
         return self._estimates.leader
 
     @property
+    def advice(self) -> Advice | None:
+        """Whom to treat, and what that should earn. `advice.treat(X)` follows it."""
+        model = self._model if isinstance(self._model, Model) else None
+        found = self._estimates.advice
+        return None if found is None else Advice(found, model)
+
+    @property
     def out_of_fold(self) -> pd.DataFrame:
         """A row for each row given, NaN if it was left out, and a column for each learner.
 
@@ -104,16 +112,26 @@ class Selection(Comparison):
         """
         return self._fitted().effect(X)
 
-    def treat(self, X: Any, *, cost: Any = None, budget: float | None = None) -> Array:
-        """Whom to treat: where the predicted benefit exceeds the cost, best first within a budget.
+    def treat(
+        self,
+        X: Any,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        outcome_value: Any = None,
+        max_spend: float | None = None,
+        max_treated: int | None = None,
+    ) -> Array:
+        """The model's own picks: where it predicts that treating pays, best first within a limit.
+
+        They are what `advice.treat` gives if the advice is to follow the model.
 
         Parameters
         ----------
         X : table
-            New rows. A budget is a share of these rows, so give them all at once.
-        cost, budget : optional
-            By default those given to `select`. If the cost differed from row to row there, it
-            must be given for these rows too.
+            New rows. A limit is for one list, so give them all at once.
+        cost, outcome_value, budget, max_spend, max_treated : optional
+            As in `Advice.treat`. By default those under which the model was chosen.
 
         Returns
         -------
@@ -121,10 +139,17 @@ class Selection(Comparison):
             1 to treat and 0 not to. With several treated arms, the label of the arm to give, which
             is the control's for a row that is not to be treated.
         """
-        return self._fitted().treat(X, cost=cost, budget=budget)
+        return self._fitted().treat(
+            X,
+            cost=cost,
+            budget=budget,
+            outcome_value=outcome_value,
+            max_spend=max_spend,
+            max_treated=max_treated,
+        )
 
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
-        """Keep what `effect` and `treat` need, for `relerr.load_model` and `relerr predict`.
+        """Keep `effect`, `treat` and the `advice`, for `relerr.load_model` and `relerr predict`.
 
         Parameters
         ----------

@@ -45,6 +45,18 @@ class Arms:
     treated: tuple[object, ...]
     others: tuple[object, ...]
 
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, which JSON can hold."""
+        return {
+            "control": plain_label(self.control),
+            "treated": list(map(plain_label, self.treated)),
+            "others": list(map(plain_label, self.others)),
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Arms":
+        return cls(data["control"], tuple(data["treated"]), tuple(data["others"]))
+
     def names_of(self, names: Iterable[Any]) -> dict[object, Any]:
         """For each arm that one of these `names` stands for, that name."""
         names, labels = list(names), (self.control, *self.others)
@@ -68,6 +80,15 @@ class Arms:
         if len(self.treated) == 1:
             return numbers.astype(np.int64)
         return np.array([self.control, *self.treated], dtype=object)[numbers]
+
+
+def arm_text(label: object) -> str:
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def plain_label(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    return label if isinstance(label, str | int | float) else str(label)
 
 
 def code_arms(

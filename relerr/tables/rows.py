@@ -92,6 +92,10 @@ class CheckedRows:
         return self.columns.get("cost")
 
     @property
+    def outcome_value(self) -> Array | None:
+        return self.columns.get("outcome_value")
+
+    @property
     def folds(self) -> Array | None:
         return self.columns.get("folds")
 

@@ -1,0 +1,179 @@
+"""From a comparison to its advice: value each policy, and pick one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relerr.core.arrays import Array
+from relerr.core.folds import deal_folds
+from relerr.core.seeds import derive_seed
+from relerr.criteria.slope import slope
+from relerr.decisions.appraisal import Appraisal, Appraiser
+from relerr.decisions.binned_rows import BinnedRows
+from relerr.decisions.orders import appraise_order
+from relerr.decisions.policy import Policy, giving
+from relerr.decisions.records import EVERYONE, MODEL, NO_ONE, RULE, PolicyValue, Recommendation
+from relerr.decisions.rule_search import FOLDS, find_rule
+from relerr.decisions.weighing import Option, best_option, picked_intervals
+from relerr.inference.candidate import Candidate
+from relerr.inference.pairs import Pairwise
+from relerr.inference.statistics import Interval, two_sided_quantile
+from relerr.results.estimates import Estimates
+from relerr.scoring.options import Options
+from relerr.scoring.rows import terms_of
+from relerr.tables.rows import CheckedRows
+
+BLEND = "the blend"
+_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 200_000
+_LEAST_SLOPE, _MOST_SLOPE = 1 / 3, 3  # predictions that have another slope are not effects
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """The one model that a selection can act on: its effects on the rows at some `positions`."""
+
+    positions: Array
+    effects: Array
+
+
+def advised(
+    found: Estimates,
+    pairwise: Pairwise,
+    rows: CheckedRows,
+    binned: BinnedRows,
+    options: Options,
+    refit: Refit | None,
+) -> tuple[Estimates, Appraisal]:
+    """The estimates with their advice and their rule, and the appraisal of what is advised."""
+    scores, decision, level = pairwise.scores, pairwise.decision, pairwise.level
+    probed = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.candidates))
+    appraiser = Appraiser.of(scores, decision, level, probed)
+    seed = derive_seed(pairwise.seed, "rule")
+    tree, of_tree = find_rule(binned, appraiser, level, seed)
+    no_one = Option(NO_ONE, NO_ONE, appraiser.no_one())
+    everyone = Option(EVERYONE, EVERYONE, appraiser.appraise(appraiser.everyone))
+    rule = Option(RULE, RULE, of_tree, is_open=bool(tree.bins))
+    candidates = _candidates(found, pairwise, appraiser, rows, refit, seed)
+    every = [no_one, everyone, rule, *candidates]
+
+    chosen = best_option(everyone if appraiser.everyone_pays else no_one, rule, candidates)
+    rivals = [each.found for each in every if each.is_open and each is not chosen]
+    if len(scores.effects) > 1:  # the arm for everyone was picked too
+        arms = range(1, len(scores.effects) + 1)
+        rivals += [appraiser.appraise(Policy(giving(arm, scores, decision))) for arm in arms]
+    value, lift = picked_intervals(chosen, rivals, pairwise)
+    quantile = two_sided_quantile(level, scores.units.degrees_of_freedom)
+    policies = [_row(each, found, quantile) for each in every]
+    place = every.index(chosen)
+    value = max(value, policies[place].value, key=lambda each: each.high)
+    lift = lift if appraiser.everyone_pays else value
+    policies[place] = replace(policies[place], value=value, lift=lift)
+    if chosen is rule or (
+        not tree.bins and np.isclose(tree.value.estimate, value.estimate, atol=0)
+    ):
+        tree, policies[2] = replace(tree, value=value), replace(policies[2], value=value)
+
+    terms = terms_of(rows, options)
+    is_priced = rows.cost is not None or rows.outcome_value is not None
+    limits = (terms.budget, terms.max_spend, terms.max_treated)
+    advice = Recommendation(
+        policies,
+        place,
+        terms,
+        rows.arms,
+        level,
+        is_asked=is_priced or any(limits) or found.criterion.judges_decisions,
+        averages=appraiser.averages.tolist(),
+        rule=tree if chosen is rule else None,
+        curves=chosen.curves,
+        treatment_name=rows.treatment_name,
+        outcome_name=rows.outcome_name,
+        population=options.population,
+    )
+    if _is_in_models(chosen, found):  # one policy has one interval, wherever it is shown
+        own = found.worth.models[chosen.name] | {"policy_value": value}
+        worth = replace(found.worth, models=found.worth.models | {chosen.name: own})
+        found = replace(found, worth=worth)
+    return replace(found, advice=advice, rule=tree), chosen.found
+
+
+def _candidates(
+    found: Estimates,
+    pairwise: Pairwise,
+    appraiser: Appraiser,
+    rows: CheckedRows,
+    refit: Refit | None,
+    seed: int,
+) -> list[Option]:
+    """The model that is in use comes first, and then the others by the criterion."""
+    named = [(found.verdict.candidates[at], pairwise.candidates[at]) for at in pairwise.order]
+    if found.is_blended:
+        parts = zip(found.choice.blend.values(), rows.predictions, strict=True)
+        effects = np.sum([weight * each for weight, each in parts if weight], axis=0)
+        named.insert(0, (BLEND, replace(named[0][1], effects=effects)))
+    options, folds = [], None
+    for name, candidate in named:
+        curves, is_open = None, bool(np.ptp(candidate.levelled, axis=1).any())
+        if is_open and _only_ranks(candidate, found):
+            if folds is None:
+                folds = deal_folds(rows.treatment, rows.clusters, FOLDS, seed)
+            own, curves = appraise_order(candidate, appraiser, folds)
+        else:
+            own = appraiser.appraise(Policy(candidate))
+        is_open = is_open and any(own.shares) and not own.is_simplest
+        options.append(Option(name, RULE if candidate.is_rule else MODEL, own, is_open, curves))
+    if not found.choice.fitted_here:
+        return options
+    first, *others = options
+    return [
+        _as_refitted(first, refit, appraiser),
+        *(replace(each, is_open=False) for each in others),
+    ]
+
+
+def _only_ranks(candidate: Candidate, found: Estimates) -> bool:
+    """A user's scores do, if only their order was judged. A learner's must be shown to."""
+    if not found.criterion.only_order_counts:
+        return False
+    if not found.choice.fitted_here:
+        return True
+    _, low, high = candidate.scores.interval(slope(candidate), found.settings.level)
+    return high < _LEAST_SLOPE or low > _MOST_SLOPE
+
+
+def _as_refitted(option: Option, refit: Refit | None, appraiser: Appraiser) -> Option:
+    """The list comes from the model that was fitted on all the rows, and so must its length."""
+    if refit is None or not np.ptp(refit.effects, axis=1).any():
+        return replace(option, is_open=False)
+    if option.curves is not None:
+        return option
+    scores = appraiser.scores.take(refit.positions)
+    decision = appraiser.decision.take(refit.positions)
+    own = appraiser.on(scores, decision).appraise(
+        Policy(Candidate(refit.effects, scores, decision))
+    )
+    is_open = option.is_open and any(own.shares) and not own.is_simplest
+    found = replace(option.found, shares=own.shares, spend=own.spend)
+    return replace(option, found=found, is_open=is_open)
+
+
+def _is_in_models(option: Option, found: Estimates) -> bool:
+    """Whether the table of models values this very policy."""
+    listed = found.worth.of(option.name, "policy_value")
+    return listed is not None and listed.estimate == option.found.value.estimate + 0.0
+
+
+def _row(option: Option, found: Estimates, quantile: float) -> PolicyValue:
+    own = option.found
+    value: Interval | None = None
+    if _is_in_models(option, found):
+        value = found.worth.of(option.name, "policy_value")
+    return PolicyValue(
+        option.name,
+        option.kind,
+        min(sum(own.shares), 1.0),
+        value or own.value.interval(quantile),
+        own.lift.interval(quantile),
+        own.shares,
+        own.spend,
+    )

@@ -1,0 +1,121 @@
+"""The policies that were weighed and the one that is advised, as plain values."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from relerr.core.arrays import Array
+from relerr.decisions.allocation import Offers, offers_of, votes_for
+from relerr.decisions.orders import OrderCurve, effects_by_order
+from relerr.decisions.rule import TreeRule
+from relerr.decisions.terms import Terms
+from relerr.inference.candidate import Decision
+from relerr.inference.statistics import Interval
+from relerr.tables.arms import Arms
+
+NO_ONE, EVERYONE, RULE, MODEL = "no one", "everyone", "rule", "model"
+
+
+@dataclass(frozen=True)
+class PolicyValue:
+    """What a policy earns per row, against treating no one and against the simplest policy.
+
+    `shares` are those of the rows that get each treated arm, and `spend` is the mean cost. These
+    and the `lift` are None where an earlier release did not store them.
+    """
+
+    policy: str
+    kind: str
+    share: float | None
+    value: Interval
+    lift: Interval | None = None
+    shares: list[float] | None = None
+    spend: float | None = None
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """All that is needed to word the advice and to follow it.
+
+    Attributes
+    ----------
+    policies, chosen
+        No one, everyone, the rule and then the candidates; and the place of the advised one.
+    is_asked
+        Whether a decision was asked for: by a cost, a value, a limit or the criterion.
+    averages, rule, curves
+        What to follow: each arm's effect for "everyone"; the rule that relerr found; or, for a
+        model whose scores only rank, each arm's benefit along its order.
+    """
+
+    policies: list[PolicyValue]
+    chosen: int
+    terms: Terms
+    arms: Arms
+    level: float
+    is_asked: bool
+    averages: list[float]
+    rule: TreeRule | None = None
+    curves: list[OrderCurve] | None = None
+    treatment_name: str | None = None
+    outcome_name: str | None = None
+    population: str = "all"
+    has_warnings: bool = False
+
+    @property
+    def advised(self) -> PolicyValue:
+        return self.policies[self.chosen]
+
+    @property
+    def everyone(self) -> PolicyValue:
+        return self.policies[1]
+
+    @property
+    def candidates(self) -> list[PolicyValue]:
+        return self.policies[3:]
+
+    @property
+    def simplest(self) -> PolicyValue:
+        return self.everyone if self.everyone.value.estimate > 0 else self.policies[0]
+
+    @property
+    def follows_candidate(self) -> bool:
+        return self.advised.kind in (RULE, MODEL) and self.rule is None
+
+    def offers(self, decision: Decision, rows: int, given: Array | None) -> Offers:
+        """For a list of so many `rows`.
+
+        `given` are the predictions of the candidate that is followed, or the arms of the rule.
+        """
+        arms = len(self.arms.treated)
+        if self.advised.kind == EVERYONE:
+            return offers_of(np.broadcast_to(np.c_[self.averages], (arms, rows)), decision)
+        if self.advised.kind == NO_ONE or given is None:
+            return offers_of(votes_for(np.zeros(rows), arms), decision, is_rule=True)
+        if self.rule is not None:
+            given = votes_for(given, arms)
+        elif self.curves is not None and rows:
+            given = effects_by_order(given, self.curves, decision.sign)
+        return offers_of(given, decision, is_rule=self.advised.kind == RULE)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, which JSON can hold."""
+        return asdict(self) | {"arms": self.arms.to_dict()}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Recommendation":
+        def policy(stored: dict[str, Any]) -> PolicyValue:
+            intervals: dict[str, Any] = {
+                key: stored[key] and Interval(*stored[key]) for key in ("value", "lift")
+            }
+            return PolicyValue(**stored | intervals)
+
+        typed: dict[str, Any] = {
+            "policies": list(map(policy, data["policies"])),
+            "terms": Terms(**data["terms"]),
+            "arms": Arms.from_dict(data["arms"]),
+            "rule": data["rule"] and TreeRule.from_dict(data["rule"]),
+            "curves": data["curves"] and [OrderCurve(**each) for each in data["curves"]],
+        }
+        return cls(**data | typed)

@@ -1,0 +1,152 @@
+"""The advice in words: what to do, what that should earn, and how sure that is."""
+
+from relerr.decisions.records import EVERYONE, NO_ONE, PolicyValue, Recommendation
+from relerr.inference.statistics import Interval
+from relerr.render.numbers import interval, number, percent, share_text
+from relerr.tables.arms import arm_text
+
+SEE_WARNINGS = " But see the warnings."
+_PLAIN_LABELS = ("1", "true", "yes", "y", "t", "treated", "treatment")
+_ALL = 1 - 1e-9
+
+
+def sentences(advice: Recommendation) -> list[str]:
+    first = order(advice) + (SEE_WARNINGS if advice.has_warnings else "")
+    if advice.advised.kind == NO_ONE:
+        return [first, _why_no_one(advice)]
+    return [first, _worth(advice), *_certainty(advice)]
+
+
+def order(advice: Recommendation) -> str:
+    advised, outcome = advice.advised, advice.outcome_name or "the outcome"
+    verb = "raise" if advice.terms.better == "higher" else "lower"
+    if advised.kind == NO_ONE:
+        enough = "" if advice.terms.is_free else " by more than it costs"
+        return f"Treat no one: no policy is expected to {verb} {outcome}{enough}."
+    aim, (label, *others) = f"To {verb} {outcome}", advice.arms.treated
+    if not others and (name := name_of_arm(label, advice.treatment_name)) != "the treatment":
+        aim += f" with {name}"
+    if advice.rule is not None:
+        return f"{aim}, {advice.rule}."
+    if advised.kind == EVERYONE:
+        return f"{aim}, {everyone(advice, 'treat', 'give')}."
+    each = ", each with its best arm" if others else ""
+    share = share_text(advised.share or 0)
+    return f"{aim}, treat the {share} of the rows that {advised.policy} picks{each}."
+
+
+def everyone(advice: Recommendation, treat: str = "treating", give: str = "giving") -> str:
+    """The policy that targets no one, after one of these verbs."""
+    share, shares = advice.everyone.share, advice.everyone.shares or []
+    given = {
+        _arm(label): each for label, each in zip(advice.arms.treated, shares, strict=False) if each
+    }
+    is_whole = share is not None and share >= _ALL
+    if (
+        advice.terms.vary
+        and advice.everyone.value.estimate > 0
+        and (not is_whole or len(given) > 1)
+    ):
+        whom = "everyone" if is_whole else f"the {share_text(share or 0)} of the rows"
+        where = "" if is_whole else " where the average effect best repays the cost"
+        return f"{treat} {whom}{where}" + (", each with its best arm" if len(shares) > 1 else "")
+
+    def whom_of(part: float | None) -> str:
+        is_all = part is None or part >= _ALL
+        return "everyone" if is_all else f"a random {share_text(part or 0)} of the rows"
+
+    if len(advice.arms.treated) == 1 or not given:
+        return f"{treat} {whom_of(share)}"
+    return f"{give} " + " and ".join(f"{arm} to {whom_of(part)}" for arm, part in given.items())
+
+
+def doing(advice: Recommendation, policy: PolicyValue) -> str:
+    """Such as "treating everyone" or "acting on forest"."""
+    if policy is advice.policies[0]:
+        return "treating no one"
+    if policy is advice.everyone:
+        return everyone(advice)
+    return "the simple rule" if policy is advice.policies[2] else f"acting on {policy.policy}"
+
+
+def name_of_arm(label: object, column: str | None) -> str:
+    """The arm's label where that says more than the name of the treatment's column."""
+    text = arm_text(label)
+    if label is None or text.casefold() in _PLAIN_LABELS:
+        return column or "the treatment"
+    return f"{column or 'arm'} {text}" if text.isdigit() else text
+
+
+def in_total(advice: Recommendation, per_row: Interval) -> Interval:
+    return Interval(*(each * (advice.terms.audience or 1) for each in per_row))
+
+
+def unit(advice: Recommendation) -> str:
+    """What follows an amount that is not money."""
+    return "" if advice.terms.in_money else f" in {advice.outcome_name or 'the outcome'}"
+
+
+def earn(advice: Recommendation) -> str:
+    return "earn" if advice.terms.better == "higher" else "save"
+
+
+def audience(advice: Recommendation) -> str:
+    weighted = ", weighted to those that could have had either arm"
+    rows = f"{advice.terms.audience or 1:,} rows"
+    return rows + (weighted if advice.population == "overlap" else "")
+
+
+def _arm(label: object) -> str:
+    text = arm_text(label)
+    return f"arm {text}" if text.isdigit() else text
+
+
+def _worth(advice: Recommendation) -> str:
+    advised, rows = advice.advised, advice.terms.audience or 1
+    parts = []
+    if advised.share is not None and advised.share < _ALL:
+        parts.append(f"treats about {advised.share * rows:,.0f}")
+    if advised.spend:
+        parts.append(f"costs {number(advised.spend * rows)}")
+    total = (
+        f"should {earn(advice)} {number(in_total(advice, advised.value).estimate)}{unit(advice)}"
+    )
+    total += ", if treating is free" if advice.terms.is_free else " after costs"
+    return f"On {audience(advice)}, that {', '.join(parts)}{' and ' if parts else ''}{total}."
+
+
+def _certainty(advice: Recommendation) -> list[str]:
+    value, lift = in_total(advice, advice.advised.value), advice.advised.lift
+    if value.low > 0:
+        level = percent(advice.level)
+        found = [f"It is shown to pay: the {level} range is {interval(value.low, value.high)}."]
+    else:
+        found = [f"This is a best guess: it {_could(advice, value)}."]
+    if advice.advised.kind == EVERYONE or advice.simplest.kind == NO_ONE or lift is None:
+        return found
+    lift, simplest = in_total(advice, lift), everyone(advice)
+    by = f"{number(lift.estimate)} ({interval(lift.low, lift.high)})"
+    if lift.low > 0:
+        return [*found, f"It beats {simplest} by {by}."]
+    return [*found, f"Its lead over {simplest}, {by}, could be chance."]
+
+
+def _why_no_one(advice: Recommendation) -> str:
+    """What is at stake: by the policy that could earn most, and else by treating everyone."""
+    others = [each for each in advice.policies[1:] if each.value.low < each.value.high]
+    best = max(others, key=lambda each: each.value.high, default=advice.everyone)
+    where = f"on {audience(advice)}"
+    if best.value.high > 0:
+        could = _could(advice, in_total(advice, best.value))
+        return f"This is a best guess: {where}, {doing(advice, best)} {could}{unit(advice)}."
+    loss = in_total(advice, advice.everyone.value)
+    return (
+        f"That is shown at the {percent(advice.level)} level: {where}, {everyone(advice)} would "
+        f"lose {number(0 - loss.estimate)} ({interval(0 - loss.high, 0 - loss.low)}){unit(advice)}."
+    )
+
+
+def _could(advice: Recommendation, total: Interval) -> str:
+    if total.low > 0:
+        return f"could {earn(advice)} {interval(total.low, total.high)}"
+    return f"could lose {number(0 - total.low)}, or {earn(advice)} {number(total.high)}"

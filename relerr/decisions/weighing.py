@@ -1,0 +1,67 @@
+"""Which policy to advise: the one that is expected to earn most, proven or not.
+
+Noisy estimates would often pick the worse of two near-equal policies. So the leading model is
+preferred unless it is estimated to be behind, and another must be clearly ahead of it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from relerr.decisions.appraisal import Appraisal, Figure
+from relerr.decisions.orders import OrderCurve
+from relerr.inference.pairs import Pairwise
+from relerr.inference.statistics import Interval
+
+# In standard errors of the gap between two policies.
+_CLEARLY_AHEAD = 1.0
+_WITHIN_REACH = 2.5  # a policy that is further behind could hardly have been picked
+_SHOWN = 2.0
+_NEARLY = 0.95  # a rule that is shown to earn this share of the lift is preferred, as it is simpler
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """A policy on offer. One that is not `open` is shown, but cannot be advised."""
+
+    name: str
+    kind: str
+    found: Appraisal
+    is_open: bool = True
+    curves: list[OrderCurve] | None = None
+
+
+def best_option(simplest: Option, rule: Option, candidates: Sequence[Option]) -> Option:
+    """The `candidates` come best first, by the criterion."""
+    best, (leader, *others) = simplest, candidates
+    if leader.is_open and leader.found.lift.expected > 0:
+        best = leader
+    clear = [each for each in (*others, rule) if each.is_open and _is_ahead(each, best)]
+    best = max(clear, key=lambda each: each.found.lift.expected, default=best)
+    lift = rule.found.lift
+    is_shown = rule.is_open and lift.expected > _SHOWN * lift.std_error
+    return rule if is_shown and lift.expected >= _NEARLY * best.found.lift.expected else best
+
+
+def picked_intervals(
+    chosen: Option, rivals: Sequence[Appraisal], pairwise: Pairwise
+) -> tuple[Interval, Interval]:
+    """Its value and its lift. They hold together with those of the `rivals` within its reach."""
+    own = chosen.found
+    near = [
+        each
+        for each in rivals
+        if own.lift.estimate - each.lift.estimate < _WITHIN_REACH * own.lift.error_of_gap(each.lift)
+    ]
+
+    def interval(figures: list[Figure]) -> Interval:
+        return figures[0].interval(pairwise.leaders_quantile([each.influence for each in figures]))
+
+    return (
+        interval([each.value for each in (own, *near)]),
+        interval([each.lift for each in (own, *near)]),
+    )
+
+
+def _is_ahead(option: Option, other: Option) -> bool:
+    own, theirs = option.found.lift, other.found.lift
+    return own.expected - theirs.expected > _CLEARLY_AHEAD * own.error_of_gap(theirs)
