@@ -5,46 +5,58 @@ from dataclasses import replace
 
 import numpy as np
 
+from relerr.checks.diagnostic import Diagnostic
+from relerr.checks.subgroups import check_exposure, check_labels, check_pooling, with_absent_arms
 from relerr.decisions.binned_rows import BinnedRows
-from relerr.inference.subgroups import FEWEST_UNITS, Subgroups, holm
+from relerr.inference.scores import Scores
+from relerr.inference.subgroups import Measured, Subgroups, additive_fit, holm
 from relerr.results.estimates import Estimates
 from relerr.results.records import Groups, Subgroup
-from relerr.tables.bins import MOST_LABELS, Bins
+from relerr.tables.bins import Bins
 
 _MOST_DRIVERS_SHOWN = 3
+_MOST_DRIVERS_FITTED = 8
 
 
 def groups_of_arm(
     covariates: BinnedRows, by: BinnedRows, arm: int, leader: int, level: float
-) -> tuple[Groups, list[str]]:
-    """For one treated arm, counted from 0; and notes. The `leader` is a candidate's place."""
-    scores, groups = covariates.scores.of_arm(arm), covariates.subgroups(arm)
-    plain = [each.p_value(scores.effects[0], scores.weights) for each in groups]
+) -> tuple[Groups, list[Diagnostic]]:
+    """For one treated arm, counted from 0. The `leader` is a candidate's place."""
+    groups = covariates.subgroups(arm)
+    own_scores, by_scores = with_absent_arms(covariates, by, arm)
+    plain = _p_values(groups, own_scores, level)
     adjusted, order = holm(plain), np.argsort(plain, kind="stable")
     drivers = {covariates.bins[index].name: float(adjusted[index]) for index in order}
+    clear = [each for each in order if adjusted[each] < 1 - level]
     if by.bins:
-        binned, shown = by, list(zip(by.bins, by.subgroups(arm), strict=True))
+        binned, shown, own_level = by, list(zip(by.bins, by.subgroups(arm), strict=True)), level
     else:
-        clear = [each for each in order[:_MOST_DRIVERS_SHOWN] if adjusted[each] < 1 - level]
-        binned, shown = covariates, [(covariates.bins[each], groups[each]) for each in clear]
-        # These scores picked them, so their intervals allow for it (Benjamini and Yekutieli 2005).
-        level = 1 - (1 - level) * len(shown) / max(len(drivers), 1)
-    subgroups, notes = [], []
+        shown = [(covariates.bins[each], groups[each]) for each in clear[:_MOST_DRIVERS_SHOWN]]
+        binned, own_level = covariates, _after_picking(level, len(shown), len(drivers))
+    scores, arms = by_scores if by.bins else own_scores, len(binned.scores.effects)
+    subgroups: list[Subgroup] = []
+    diagnostics: list[Diagnostic] = []
     for bins, each in shown:
-        subgroups += _subgroups(binned, bins, each, arm, leader, level)
-        if len(each.members) == 1:
-            units = "rows" if binned.rows.clusters is None else "clusters"
-            notes.append(
-                f"The groups of {bins.name!r} were pooled into one, as no two of them have "
-                f"{FEWEST_UNITS} {units} in each arm."
-            )
-    notes += [
-        f"{bins.name!r} has more labels than the {MOST_LABELS} that can be groups of their own. "
-        "The least common are pooled."
-        for bins in by.bins
-        if bins.has_others and len(bins.labels) == MOST_LABELS
-    ]
-    return Groups([bins.name for bins in by.bins], drivers, subgroups), notes
+        effects = each.effects(scores)
+        found = _subgroups(binned, bins, each, arm, leader, effects, own_level)
+        if drivers.get(bins.name, 1) < 1 - level:
+            sides = each.standouts(scores, effects, _after_picking(level, 1, arms))
+            for group, side in sides.items():
+                picked = effects[group].interval(_after_picking(own_level, len(sides), len(found)))
+                found[group] = replace(
+                    found[group], side=side, picked_low=picked.low, picked_high=picked.high
+                )
+        subgroups += found
+        diagnostics += check_pooling(bins, each, binned.rows.clusters is not None)
+        diagnostics += check_exposure(bins.name, _names(bins, each), effects)
+    diagnostics += check_labels(by.bins)
+    # Rows that lack an arm also bend the models on the others, which can still make a driver.
+    for index in clear:
+        bins, each = covariates.bins[index], groups[index]
+        if all(bins.name != other.name for other, _ in shown) and each.exposures(own_scores).any():
+            of_driver = check_exposure(bins.name, _names(bins, each), each.effects(own_scores))
+            diagnostics += (diagnostic for diagnostic in of_driver if not diagnostic.is_note)
+    return Groups([bins.name for bins in by.bins], drivers, subgroups), diagnostics
 
 
 def groups_over(arms: Sequence[Estimates], level: float) -> Groups:
@@ -63,15 +75,48 @@ def groups_over(arms: Sequence[Estimates], level: float) -> Groups:
     return Groups(by, drivers, subgroups)
 
 
+def _p_values(groups: Sequence[Subgroups], scores: Scores, level: float) -> list[float]:
+    """Each covariate's own test, before allowing for their number.
+
+    The overlap population's weights make covariates move together that do not in the rows. So a
+    covariate must also pass without what that lends it of the likely drivers' effects.
+    """
+    plain = [each.driver_p_value(scores) for each in groups]
+    likely = [each for each in np.argsort(plain, kind="stable") if plain[each] < 1 - level]
+    if scores.row_shares is None or len(likely) < 2:
+        return plain
+    columns = [groups[each].column for each in likely[:_MOST_DRIVERS_FITTED]]
+    fitted = additive_fit(columns, scores.effects[0], scores.weights)
+    for index in likely:
+        each = groups[index]
+        lent = each.means(fitted, scores.weights) - each.means(fitted, scores.row_shares)
+        plain[index] = max(plain[index], each.driver_p_value(scores, each.by_row(lent)))
+    return plain
+
+
+def _after_picking(level: float, picked: int, among: int) -> float:
+    """The level for intervals that the same scores picked (Benjamini and Yekutieli 2005)."""
+    return 1 - (1 - level) * picked / max(among, 1)
+
+
 def _subgroups(
-    binned: BinnedRows, bins: Bins, groups: Subgroups, arm: int, leader: int, level: float
+    binned: BinnedRows,
+    bins: Bins,
+    groups: Subgroups,
+    arm: int,
+    leader: int,
+    effects: Sequence[Measured],
+    level: float,
 ) -> list[Subgroup]:
-    rows, scores = binned.rows, binned.scores.of_arm(arm)
-    names = [bins.group_name(np.flatnonzero(members).tolist()) for members in groups.members]
-    names = names if len(names) > 1 else ["all"]
-    counts, effects = groups.rows().tolist(), groups.effects(scores, level)
-    means = groups.means(rows.predictions[leader, arm], scores.weights).tolist()
+    rows, names = binned.rows, _names(bins, groups)
+    counts, intervals = groups.rows().tolist(), [each.interval(level) for each in effects]
+    means = groups.means(rows.predictions[leader, arm], binned.scores.weights).tolist()
     return [
         Subgroup(bins.name, name, count, effect, None if leader in rows.rules else mean)
-        for name, count, effect, mean in zip(names, counts, effects, means, strict=True)
+        for name, count, effect, mean in zip(names, counts, intervals, means, strict=True)
     ]
+
+
+def _names(bins: Bins, groups: Subgroups) -> list[str]:
+    names = [bins.group_name(np.flatnonzero(members).tolist()) for members in groups.members]
+    return names if len(names) > 1 else ["all"]

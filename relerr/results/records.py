@@ -183,7 +183,11 @@ class Worth:
 
 @dataclass(frozen=True)
 class Subgroup:
-    """`predicted` is the leader's mean effect there. `arm` is given if there are several."""
+    """`predicted` is the leader's mean effect there. `arm` is given if there are several.
+
+    `side` is "above" or "below" for the group of a driver that is most clearly on that side of the
+    average effect. `picked_low` and `picked_high` then allow for its having been picked.
+    """
 
     covariate: str
     group: str
@@ -191,6 +195,9 @@ class Subgroup:
     effect: Interval
     predicted: float | None
     arm: str | None = None
+    side: str | None = None
+    picked_low: float | None = None
+    picked_high: float | None = None
 
 
 @dataclass(frozen=True)
