@@ -1,36 +1,40 @@
 """Who benefits, in plain words."""
 
-from relerr.render.numbers import number
+from relerr.render.numbers import interval, number
 from relerr.results.estimates import Estimates
-from relerr.results.records import Subgroup
 from relerr.results.verdict_text import join
 
 _MOST_DRIVERS = 4
+_MOST_ARMS = 2  # whose groups are named, the clearest first
+_WEIGHTED = "The groups are weighted towards rows that could have had either arm."
 
 
 def who_benefits(estimates: Estimates) -> list[str]:
     if not estimates.groups.drivers:
         return []
-    level = estimates.settings.level
-    named = estimates.groups.clear_drivers(level)
-    if not named:
-        return ["The effect is not shown to vary with any one covariate."]
-    shown = named[:_MOST_DRIVERS]
-    if len(named) > _MOST_DRIVERS:
-        shown.append(f"{len(named) - _MOST_DRIVERS} more")
-    sentence = f"The effect varies with {join(shown, 'and')}."
-    by_arm: dict[str | None, list[Subgroup]] = {}
-    for each in estimates.groups.subgroups:
-        if each.covariate == named[0]:
-            by_arm.setdefault(each.arm, []).append(each)
-    for own in estimates.arms:  # only the arms whose own test names it
-        if named[0] not in own.groups.clear_drivers(level):
-            by_arm.pop(own.basis.treated, None)
-    for arm, groups in by_arm.items():
-        low, high = (pick(groups, key=lambda each: each.effect.estimate) for pick in (min, max))
-        sentence += (
-            f" {'It' if arm is None else f'That of {arm}'} is lowest where {named[0]} is "
-            f"{low.group} ({number(low.effect.estimate)}), and highest where it is {high.group} "
-            f"({number(high.effect.estimate)})."
-        )
-    return [sentence]
+    named = estimates.groups.clear_drivers(estimates.settings.level)
+    sentences = ["The effect is not shown to vary with any one covariate."]
+    if named:
+        shown = named[:_MOST_DRIVERS]
+        if len(named) > _MOST_DRIVERS:
+            shown.append(f"{len(named) - _MOST_DRIVERS} more")
+        arms = sorted(estimates.each_arm, key=lambda arm: (arm.groups.drivers or {})[named[0]])
+        by_arm = [_standouts(arm, named[0], bool(estimates.arms)) for arm in arms]
+        sentences = [f"The effect varies with {join(shown, 'and')}."]
+        sentences += [each for each in by_arm if each][:_MOST_ARMS]
+    if estimates.settings.population == "overlap" and (named or estimates.groups.subgroups):
+        sentences.append(_WEIGHTED)
+    return [" ".join(sentences)]
+
+
+def _standouts(arm: Estimates, driver: str, names_arm: bool) -> str | None:
+    """The groups that are shown to differ from the average. Older results do not record any."""
+    clauses: list[str] = []
+    for each in sorted(arm.groups.subgroups, key=lambda each: each.side or ""):
+        low, high = each.picked_low, each.picked_high
+        if each.covariate == driver and low is not None and high is not None:
+            where = "where it is" if clauses else f"average where {driver} is"
+            effect = f"{number(each.effect.estimate)} ({interval(low, high)})"
+            clauses.append(f"{each.side} {where} {each.group}, at {effect}")
+    subject = f"That of {arm.basis.treated}" if names_arm else "It"
+    return f"{subject} is {', and '.join(clauses)}." if clauses else None
