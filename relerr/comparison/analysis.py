@@ -133,7 +133,8 @@ class Analysis:
         if overlap_fails and self.options.population == "all":
             overlap = self._for_overlap(arm, basis, confounding)
         leader, level = pairwise.order[0], self.settings.level
-        groups, group_notes = groups_of_arm(self.covariates, self.by, arm, leader, level)
+        groups, of_groups = groups_of_arm(self.covariates, self.by, arm, leader, level)
+        diagnostics += of_groups
         found = Estimates(
             self.settings,
             basis,
@@ -143,7 +144,7 @@ class Analysis:
             groups,
             overlap=overlap,
             warnings=warnings_in(diagnostics),
-            notes=[*contrast.fit.notes, *notes_in(diagnostics), *group_notes],
+            notes=[*contrast.fit.notes, *notes_in(diagnostics)],
         )
         return found, pairwise
 
