@@ -10,7 +10,6 @@ from relerr.checks.diagnostic import Diagnostic, listed
 from relerr.checks.support import MOST_EXPOSURE
 from relerr.core.arrays import Array
 from relerr.decisions.binned_rows import BinnedRows
-from relerr.inference.scores import Scores
 from relerr.inference.subgroups import FEWEST_UNITS, Binned, Measured, Subgroups
 from relerr.tables.bins import MOST_LABELS, Bins
 from relerr.tables.schema import Schema
@@ -19,20 +18,20 @@ _CHANCE_ABSENCE = 1e-6  # of an arm from some rows, if it were dealt out at rand
 _NOTED_EXPOSURE = 0.5  # standard errors; less widens an interval by under an eighth
 
 
-def with_absent_arms(covariates: BinnedRows, by: BinnedRows, arm: int) -> tuple[Scores, Scores]:
-    """Each table's scores of one treated arm, whose `unmatched` also marks where an arm is absent.
+def with_absent_arms(covariates: BinnedRows, by: BinnedRows) -> tuple[BinnedRows, BinnedRows]:
+    """The same tables, whose scores' `unmatched` also marks where an arm is absent.
 
     A fitted propensity smooths over a rule such as "the best customers always get it", and so it
     misses some or all of those rows.
     """
-    own, by_scores = covariates.scores.of_arm(arm), by.scores.of_arm(arm)
-    if own.clipped is None and own.row_shares is None:  # a known propensity misses none
-        return own, by_scores
-    absent = _absent(covariates, covariates.rows.schema, covariates.rows.covariates, arm)
-    if by.bins:
-        in_by = _absent(by, by.rows.by_schema, by.rows.by, arm)
-        by_scores = _marked(by_scores, in_by | absent if in_by.shape == absent.shape else in_by)
-    return _marked(own, absent), by_scores
+    scores = covariates.scores
+    if scores.clipped is None and scores.row_shares is None:  # a known propensity misses none
+        return covariates, by
+    absent = _absent(covariates, covariates.rows.schema, covariates.rows.covariates)
+    in_by = _absent(by, by.rows.by_schema, by.rows.by)
+    if in_by.shape == absent.shape:
+        in_by |= absent
+    return _marked(covariates, absent), _marked(by, in_by)
 
 
 def check_exposure(
@@ -78,10 +77,10 @@ def check_labels(columns: Sequence[Bins]) -> Iterator[Diagnostic]:
             )
 
 
-def _absent(binned: BinnedRows, schema: Schema, table: Any, arm: int) -> Array:
-    """For the control and this arm, the rows of any region too large to lack it by chance."""
+def _absent(binned: BinnedRows, schema: Schema, table: Any) -> Array:
+    """For each arm, the control first, the rows of any region too large to lack it by chance."""
     has_weight, units = binned.scores.shares > 0, binned.scores.units.unit_of_row
-    in_arms = (binned.rows.treatment == np.c_[[0, arm + 1]]) & has_weight
+    in_arms = (binned.rows.treatment == np.c_[: len(binned.scores.effects) + 1]) & has_weight
     chances_of_none = 1 - in_arms.sum(axis=1) / has_weight.sum()
     absent = np.zeros(in_arms.shape, dtype=bool)
     for (covariate, values), column in zip(schema.paired(table), binned.columns, strict=True):
@@ -107,8 +106,11 @@ def _regions_without(in_arm: Array, column: Binned, numbers: Array | None) -> It
         yield numbers > np.fmax.reduce(seen)
 
 
-def _marked(scores: Scores, absent: Array) -> Scores:
+def _marked(binned: BinnedRows, absent: Array) -> BinnedRows:
     if not absent.any():
-        return scores
+        return binned
+    scores = binned.scores
+    by_contrast = np.array([(absent[0], each) for each in absent[1:]])
     fitted = np.float32(0) if scores.unmatched is None else scores.unmatched
-    return replace(scores, unmatched=np.where(absent[None], np.float32(1), fitted))
+    unmatched = np.where(by_contrast, np.float32(1), fitted)
+    return replace(binned, scores=replace(scores, unmatched=unmatched))

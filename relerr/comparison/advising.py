@@ -45,7 +45,8 @@ def advised(
     refit: Refit | None,
 ) -> tuple[Estimates, Appraisal]:
     """The estimates with their advice and their rule, and the appraisal of what is advised."""
-    scores, decision, level = pairwise.scores, pairwise.decision, pairwise.level
+    scores = binned.scores if len(binned.rows) == len(rows) else pairwise.scores
+    decision, level = pairwise.decision, pairwise.level
     probed = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.candidates))
     appraiser = Appraiser.of(scores, decision, level, probed)
     seed = derive_seed(pairwise.seed, "rule")

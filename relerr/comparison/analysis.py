@@ -17,6 +17,7 @@ from relerr.checks.comparison import (
 from relerr.checks.costs import check_terms
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.rules import check_rules, unmarked_rules
+from relerr.checks.subgroups import with_absent_arms
 from relerr.checks.support import OVERLAP_CODES
 from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
@@ -78,8 +79,10 @@ class Analysis:
         self.first_copies = first_copies(rows.predictions)
         self.folds_differ = scored.differ_by(rows.folds)
         has_budget = self.decision.budget is not None
-        self.covariates = BinnedRows.of_covariates(rows, scored.scores, has_budget)
-        self.by = BinnedRows.of_by_columns(rows, scored.scores)
+        self.covariates, self.by = with_absent_arms(
+            BinnedRows.of_covariates(rows, scored.scores, has_budget),
+            BinnedRows.of_by_columns(rows, scored.scores),
+        )
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
         self.warned_codes: set[str] = set()
 
@@ -101,6 +104,8 @@ class Analysis:
     def with_advice(self, found: Estimates, refit: Refit | None = None) -> Estimates:
         """`found` is what was `compared`, with all that a selection has added to it."""
         binned = self.covariates
+        if len(binned.rows) == len(self.rows):
+            binned = replace(binned, scores=self.by.scores)  # which mark absent arms in both
         if not self.warned_codes & _DOUBTS_ON_BY:
             binned = binned.with_columns_of(self.by)
         found, chosen = advised(found, self._whole, self.rows, binned, self.options, refit)

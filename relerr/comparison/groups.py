@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relerr.checks.diagnostic import Diagnostic
-from relerr.checks.subgroups import check_exposure, check_labels, check_pooling, with_absent_arms
+from relerr.checks.subgroups import check_exposure, check_labels, check_pooling
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.inference.scores import Scores
 from relerr.inference.subgroups import Measured, Subgroups, additive_fit, holm
@@ -23,7 +23,7 @@ def groups_of_arm(
 ) -> tuple[Groups, list[Diagnostic]]:
     """For one treated arm, counted from 0. The `leader` is a candidate's place."""
     groups = covariates.subgroups(arm)
-    own_scores, by_scores = with_absent_arms(covariates, by, arm)
+    own_scores, by_scores = covariates.scores.of_arm(arm), by.scores.of_arm(arm)
     plain = _p_values(groups, own_scores, level)
     adjusted, order = holm(plain), np.argsort(plain, kind="stable")
     drivers = {covariates.bins[index].name: float(adjusted[index]) for index in order}

@@ -15,8 +15,7 @@ from relerr.inference.statistics import Interval
 # In standard errors of the gap between two policies.
 _CLEARLY_AHEAD = 1.0
 _WITHIN_REACH = 2.5  # a policy that is further behind could hardly have been picked
-_SHOWN = 2.0
-_NEARLY = 0.95  # a rule that is shown to earn this share of the lift is preferred, as it is simpler
+_FOR_SIMPLICITY = 0.05  # the share of a model's lift that a rule may give up
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,8 @@ def best_option(simplest: Option, rule: Option, candidates: Sequence[Option]) ->
         best = leader
     clear = [each for each in (*others, rule) if each.is_open and _is_ahead(each, best)]
     best = max(clear, key=lambda each: each.found.lift.expected, default=best)
-    lift = rule.found.lift
-    is_shown = rule.is_open and lift.expected > _SHOWN * lift.std_error
-    return rule if is_shown and lift.expected >= _NEARLY * best.found.lift.expected else best
+    head_start = _FOR_SIMPLICITY * best.found.lift.expected
+    return rule if rule.is_open and _is_ahead(rule, best, head_start) else best
 
 
 def picked_intervals(
@@ -62,6 +60,6 @@ def picked_intervals(
     )
 
 
-def _is_ahead(option: Option, other: Option) -> bool:
+def _is_ahead(option: Option, other: Option, head_start: float = 0.0) -> bool:
     own, theirs = option.found.lift, other.found.lift
-    return own.expected - theirs.expected > _CLEARLY_AHEAD * own.error_of_gap(theirs)
+    return own.expected + head_start - theirs.expected > _CLEARLY_AHEAD * own.error_of_gap(theirs)

@@ -110,7 +110,9 @@ def _blend_advice(estimates: Estimates) -> list[str]:
     if estimates.choice.blend.get(leader, 1) > _NEARLY_ALL or len(estimates.verdict.best_set) == 1:
         return []
     if estimates.choice.use == "blend":
-        source = _blend(estimates) if _worse_than_nothing(estimates) else "that blend"
+        source = _blend(estimates)
+        if source not in estimates.choice.blend and not _worse_than_nothing(estimates):
+            source = "that blend"  # its parts were just named
         return [f"The effects come from {source}; the comparison of models is for {leader} alone."]
     if (
         leader in estimates.choice.ensembles
