@@ -30,7 +30,7 @@ def with_absent_arms(covariates: BinnedRows, by: BinnedRows) -> tuple[BinnedRows
     absent = _absent(covariates, covariates.rows.schema, covariates.rows.covariates)
     in_by = _absent(by, by.rows.by_schema, by.rows.by)
     if in_by.shape == absent.shape:
-        in_by |= absent
+        absent = in_by = absent | in_by
     return _marked(covariates, absent), _marked(by, in_by)
 
 
@@ -113,4 +113,5 @@ def _marked(binned: BinnedRows, absent: Array) -> BinnedRows:
     by_contrast = np.array([(absent[0], each) for each in absent[1:]])
     fitted = np.float32(0) if scores.unmatched is None else scores.unmatched
     unmatched = np.where(by_contrast, np.float32(1), fitted)
-    return replace(binned, scores=replace(scores, unmatched=unmatched))
+    marked = replace(scores, unmatched=unmatched)
+    return replace(binned, scores=marked, lacks_arm=by_contrast.any(axis=1))

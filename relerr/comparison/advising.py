@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.folds import deal_folds
+from relerr.core.folds import deal_folds, subsample
 from relerr.core.seeds import derive_seed
 from relerr.criteria.slope import slope
 from relerr.decisions.appraisal import Appraisal, Appraiser
@@ -47,7 +47,11 @@ def advised(
     """The estimates with their advice and their rule, and the appraisal of what is advised."""
     scores = binned.scores if len(binned.rows) == len(rows) else pairwise.scores
     decision, level = pairwise.decision, pairwise.level
-    probed = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.candidates))
+    # The rule may rest on a sample, and it must be probed on the same rows as its rivals.
+    most = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.candidates))
+    probed = subsample(len(binned.rows), most)
+    if not isinstance(binned.positions, slice):
+        probed = binned.positions[probed]
     appraiser = Appraiser.of(scores, decision, level, probed)
     seed = derive_seed(pairwise.seed, "rule")
     tree, of_tree = find_rule(binned, appraiser, level, seed)

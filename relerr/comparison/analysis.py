@@ -104,8 +104,6 @@ class Analysis:
     def with_advice(self, found: Estimates, refit: Refit | None = None) -> Estimates:
         """`found` is what was `compared`, with all that a selection has added to it."""
         binned = self.covariates
-        if len(binned.rows) == len(self.rows):
-            binned = replace(binned, scores=self.by.scores)  # which mark absent arms in both
         if not self.warned_codes & _DOUBTS_ON_BY:
             binned = binned.with_columns_of(self.by)
         found, chosen = advised(found, self._whole, self.rows, binned, self.options, refit)

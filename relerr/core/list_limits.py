@@ -26,7 +26,8 @@ def check_limits(budget: Any, max_spend: Any, max_treated: Any, audience: Any = 
     require(is_money, "max_spend", max_spend, "an amount of money above 0")
     for key, count in (("max_treated", max_treated), ("audience", audience)):
         is_count = count is None or (_is_positive(count) and count == int(count))
-        require(is_count, key, count, "a whole number of rows, 1 or more")
+        share = ". Give a share of the rows as budget" if key == "max_treated" else ""
+        require(is_count, key, count, f"a whole number of rows, 1 or more{share}")
 
 
 def _is_positive(value: Any) -> bool:

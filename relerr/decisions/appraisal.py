@@ -63,13 +63,14 @@ class Appraisal:
 
 
 class Appraiser:
-    """For the policies of some rows. `averages` are the effects by which everyone is treated."""
+    """For the policies of some rows. `averages` are the effects by which everyone is treated.
 
-    def __init__(
-        self, scores: Scores, decision: Decision, averages: Array, probed_rows: int
-    ) -> None:
+    Figures keep their influence on the `probed` rows.
+    """
+
+    def __init__(self, scores: Scores, decision: Decision, averages: Array, probed: Array) -> None:
         self.scores, self.decision, self.averages = scores, decision, averages
-        self._probed = subsample(scores.units.rows, probed_rows)
+        self._probed = probed
         flat = np.broadcast_to(averages[:, None], scores.effects.shape)
         self.everyone = Policy(Candidate(flat, scores, decision))
         if not any(self.everyone.uptake()[0]):  # it then shows what treating would lose
@@ -79,7 +80,7 @@ class Appraiser:
         self._baseline = value if value.value > 0 else None
 
     @classmethod
-    def of(cls, scores: Scores, decision: Decision, level: float, probed_rows: int) -> "Appraiser":
+    def of(cls, scores: Scores, decision: Decision, level: float, probed: Array) -> "Appraiser":
         """An arm that was measured less well must lead by more, or its noise would hide others."""
         averages = scores.means
         if len(averages) > 1:
@@ -88,7 +89,7 @@ class Appraiser:
             )
             quantile = two_sided_quantile(level, scores.units.degrees_of_freedom)
             averages = averages - decision.sign * quantile * (errors - errors.min())
-        return cls(scores, decision, averages, probed_rows)
+        return cls(scores, decision, averages, probed)
 
     @property
     def everyone_pays(self) -> bool:
@@ -98,7 +99,8 @@ class Appraiser:
         """For a sample of the rows, against the same simplest policy."""
         if scores is self.scores:
             return self
-        found = Appraiser(scores, decision, self.averages, len(self._probed))
+        probed = subsample(scores.units.rows, len(self._probed))
+        found = Appraiser(scores, decision, self.averages, probed)
         found._baseline = found.everyone.value() if self.everyone_pays else None
         return found
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from relerr.core.arrays import Array
 from relerr.inference.scores import Scores
 from relerr.inference.statistics import RowIndex
 from relerr.inference.subgroups import Binned, Subgroups
@@ -20,7 +21,8 @@ _BINS_FOR_A_BUDGET = 40  # a rule treats whole bins, so finer ones waste less of
 class BinnedRows:
     """For each column, its `bins` and each row's place among them.
 
-    `positions` are those of the `rows` among all.
+    `positions` are those of the `rows` among all. For each treated arm, `lacks_arm` marks the rows
+    of any region in which that arm or the control is absent.
     """
 
     rows: CheckedRows
@@ -28,6 +30,7 @@ class BinnedRows:
     bins: list[Bins]
     columns: list[Binned]
     positions: RowIndex
+    lacks_arm: Array | None = None
 
     @classmethod
     def of_covariates(cls, rows: CheckedRows, scores: Scores, has_budget: bool) -> "BinnedRows":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relerr.core.arrays import Array
 from relerr.core.folds import deal_folds
 from relerr.decisions.appraisal import Appraisal, Appraiser
 from relerr.decisions.binned_rows import BinnedRows
@@ -20,7 +21,7 @@ def find_rule(
     """If no tree does better on rows that it has not seen, the rule treats everyone or no one."""
     scores, rows = binned.scores, binned.rows
     decision = appraiser.decision.take(binned.positions)
-    benefits = scores.weights * decision.net_benefits(scores.effects)
+    benefits = scores.weights * decision.net_benefits(_measured_effects(binned))
     folds = deal_folds(rows.treatment, scores.units.unit_of_row, FOLDS, seed)
     tree, fold_trees = grow_trees(
         binned.columns, benefits, scores.shares, folds, decision.budget, decision.spends()
@@ -35,6 +36,17 @@ def find_rule(
             return _rule(tree, binned, found, fitting, level), found
     arm, found = _one_arm_for_all(appraiser)
     return _rule(arm, binned, found, float(arm > 0), level), found
+
+
+def _measured_effects(binned: BinnedRows) -> Array:
+    """Rows that lack an arm get the others' average, so that no tree seeks out a model's guess."""
+    scores, lacks_arm = binned.scores, binned.lacks_arm
+    if lacks_arm is None:
+        return scores.effects
+    weights = scores.weights * ~lacks_arm
+    totals = weights.sum(axis=1, keepdims=True)
+    averages = np.sum(weights * scores.effects, axis=1, keepdims=True) / np.where(totals, totals, 1)
+    return np.where(lacks_arm, averages, scores.effects)
 
 
 def _one_arm_for_all(appraiser: Appraiser) -> tuple[int, Appraisal]:

@@ -1,5 +1,4 @@
 import json
-import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,7 +11,7 @@ from sklearn.dummy import DummyRegressor
 import relerr
 from relerr.cli.main import main
 from relerr.decisions import binned_rows
-from relerr.results.action_text import _share
+from relerr.render.numbers import share_text
 
 ROWS = 3000
 
@@ -99,7 +98,8 @@ def test_with_a_constant_effect_nothing_is_named_and_everyone_is_treated(trial):
     result = trial.compare(outcome=outcome, candidates={"flat": 2}, level=0.999)
     assert result.subgroups.empty and str(result.rule) == "treat everyone"
     assert result.rule.value == pytest.approx(np.array(result.average_effect) - 1)
-    assert "Targeting earns nothing" in said(result) and "No simple rule" in said(result)
+    assert result.advice.kind == "everyone" and result.advice.lift == (0, 0, 0)
+    assert "simple rule" not in said(result)
     assert said(trial.compare(outcome=outcome, cost=3)).startswith("Treat no one")
     assert 0.15 < trial.compare(outcome=outcome, budget=0.2).rule.treat(trial.X).mean() <= 0.2
 
@@ -217,25 +217,29 @@ def test_no_model_is_advised_that_is_worse_than_none(trial, criterion):
     assert "best guess" not in words
 
 
-def test_the_advice_names_its_limits(trial, tmp_path):
-    plain = {"criterion": "error", "cost": None}
+def test_the_advice_names_its_limits(trial):
+    plain = {"criterion": "policy", "cost": None}
     harm = said(trial.compare(outcome=-trial.outcome - trial.treatment, **plain))
     assert "Treat no one" in harm and "add better=lower" in harm
     assert "add better=lower" not in said(trial.compare(cost=9))
     assert "could have had either arm" in said(trial.compare(population="overlap"))
     close = {"timid": 4.0 * trial.gains, "bold": 20.0 * trial.gains}
     hidden = {"X": trial.X[["noise"]], "criterion": "error", "cost": 4.5}
-    assert "Acting on bold may earn more" in said(trial.compare(candidates=close, **hidden))
-    assert [_share(each) for each in (0.0004, 0.25, 0.996, 1)] == ["0.04%", "25%", "99.6%", "100%"]
+    result = trial.compare(candidates=close, **hidden)
+    assert (result.winner, result.advice.policy) == ("timid", "bold")
+    assert [share_text(each) for each in (0.0004, 0.25, 0.996, 1)] == [
+        "0.04%",
+        "25%",
+        "99.6%",
+        "100%",
+    ]
 
     ranks = {"ranks": (trial.gains + trial.X.noise / 9).rank()}
-    ranked = trial.compare(candidates=ranks, criterion="qini", cost=None)
-    assert "reads its scores as effects" in said(ranked)
-    page = (ranked.save(tmp_path) / "report.html").read_text("utf-8")
-    assert np.ptp([float(each) for each in re.findall(r'cx="([\d.]+)%"', page)]) > 50
+    ranked = trial.compare(X=trial.X[["noise"]], candidates=ranks, criterion="qini")
+    assert "Only the order of ranks is used" in said(ranked)
 
 
-def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path):
+def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path, capsys):
     trial.X.assign(coupon=trial.treatment, spend=trial.outcome).to_csv(
         tmp_path / "t.csv", index=False
     )
@@ -243,20 +247,18 @@ def test_the_treat_column_is_the_policy_that_was_valued(trial, tmp_path):
     assert main(["select", *words.split(), f"data={tmp_path / 't.csv'}", f"out={tmp_path}"]) == 0
     shares = pd.read_csv(tmp_path / "effects.csv").groupby("fold").treat.mean()
     assert shares.mean() == pytest.approx(0.2) and shares.between(0.14, 0.26).all()
-    words = said(relerr.Comparison.load(tmp_path))
-    assert "hold the picks of constant, which can differ from this advice" in words
+    assert "treat has the model's own picks, and not the advice" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("criterion", ["error", "policy"])
 def test_the_lift_over_treating_no_one_is_the_policy_value(trial, criterion):
     models = {"good": 6.0 * trial.gains, "noise": trial.X.noise, "flat": 0.6}
     result = trial.compare(candidates=models, criterion=criterion)
-    found = result._estimates
-    assert found.advice.simplest == 0
-    assert found.advice.lift == found.worth.of("good", "policy_value")
-    assert found.advice.action == "rule" and "Use good to choose" not in said(result)
-    coarse = trial.compare(X=trial.X[["age"]], candidates=models, criterion=criterion)._estimates
-    assert coarse.advice.rule_lift.low > 0 and coarse.advice.action == "leader"
+    assert result.advice.lift == result.advice.value == result.rule.value
+    assert "Use good to choose" not in said(result)
+    coarse = trial.compare(X=trial.X[["age"]], candidates=models, criterion=criterion)
+    assert coarse.rule.value.low > 0 and coarse.advice.policy == "good"
+    assert coarse.advice.lift == coarse._estimates.worth.of("good", "policy_value")
 
 
 def test_a_flat_leader_earns_exactly_nothing_by_targeting(trial):
@@ -264,13 +266,13 @@ def test_a_flat_leader_earns_exactly_nothing_by_targeting(trial):
     design = {"treatment": arm, "control": 0, "propensity": None, "cost": 0.03, "budget": 0.3}
     models = {"flat": {1: 2.0, 2: 0.1}}
     result = trial.compare(outcome=trial.outcome + (arm == 1), candidates=models, **design)
-    assert result._estimates.advice.lift == (0, 0, 0)
+    assert result._estimates.advice.candidates[0].lift == (0, 0, 0)
 
 
 def test_a_selection_does_not_both_rule_out_a_constant_and_fail_to_beat_it(trial):
     given = (trial.X, trial.treatment, trial.outcome, ["constant", "r_lasso"])
     chosen = relerr.select(*given, nuisance="linear", folds=2, cost=9)
-    assert said(chosen).startswith("Treat no one: on average, coupon does not raise spend by more")
+    assert said(chosen).startswith("Treat no one: no policy is expected to raise spend by more")
     assert "r_lasso beats a constant effect" in said(chosen)
     verdict = replace(chosen._estimates.verdict, beat_constant=[])
     words = said(relerr.Comparison(replace(chosen._estimates, verdict=verdict)))
