@@ -114,4 +114,4 @@ def _marked(binned: BinnedRows, absent: Array) -> BinnedRows:
     fitted = np.float32(0) if scores.unmatched is None else scores.unmatched
     unmatched = np.where(by_contrast, np.float32(1), fitted)
     marked = replace(scores, unmatched=unmatched)
-    return replace(binned, scores=marked, lacks_arm=by_contrast.any(axis=1))
+    return replace(binned, scores=marked, lacks_arm=absent[0] | absent[1:])
