@@ -13,18 +13,24 @@ from relerr.render.style import INK
 WIDTH, HEIGHT = 380, 270
 LEFT, RIGHT, TOP, BOTTOM = 62, WIDTH - 18, 10, HEIGHT - 44
 _MOST_TICKS = 6
+_SUFFIXES = ((1e9, "bn"), (1e6, "M"), (1e3, "k"))
+
+Kind = Literal["band", "points", "guide", "area", "upright", "mark"]
 
 
 @dataclass(frozen=True)
 class Series:
-    """A `band` is a line within its margin, `points` have error bars, a `guide` is dashed."""
+    """A `band` is a line within its margin, `points` have error bars, a `guide` is dashed.
+
+    An `upright` is a line from top to bottom through its one point, and a `mark` is a large dot.
+    """
 
     label: str
     x: Sequence[float]
     y: Sequence[float]
     margin: Sequence[float] = ()
     colour: str = INK
-    kind: Literal["band", "points", "guide", "area"] = "guide"
+    kind: Kind = "guide"
 
     def bound(self, side: int) -> list[float]:
         margins = self.margin or [0.0] * len(self.y)
@@ -34,20 +40,30 @@ class Series:
 class Axis:
     """Maps values between `start` and `stop`, in pixels. `ticks` are round values, with labels."""
 
-    def __init__(self, values: Sequence[float], start: int, stop: int, percent: bool) -> None:
+    def __init__(
+        self, values: Sequence[float], start: int, stop: int, percent: bool, most: int = _MOST_TICKS
+    ) -> None:
         low, high = (0.0, 1.0) if percent else (min(values), max(values))
         if not percent:
             size = max(abs(low), abs(high))
             spare = (high - low) / 25 if high - low > 1e-6 * size else size / 10 or 1.0
             low, high = low - spare, high + spare
         self._low, self._scale, self._start = low, (stop - start) / (high - low), start
-        unit = 10.0 ** math.floor(math.log10((high - low) / _MOST_TICKS))
-        step = next(k * unit for k in (1, 2, 5, 10) if (high - low) / (k * unit) <= _MOST_TICKS)
+        unit = 10.0 ** math.floor(math.log10((high - low) / most))
+        step = next(k * unit for k in (1, 2, 5, 10) if (high - low) / (k * unit) <= most)
         marks = [k * step for k in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
-        self.ticks = [(self(each), f"{each:.0%}" if percent else f"{each:,.6g}") for each in marks]
+        self.ticks = [
+            (self(each), f"{each:.0%}" if percent else _tick(each, step)) for each in marks
+        ]
 
     def __call__(self, value: float) -> float:
         return round(self._start + (value - self._low) * self._scale, 1)
+
+
+def _tick(value: float, step: float) -> str:
+    """Short, as totals for a large audience would run into each other."""
+    size, suffix = next((each for each in _SUFFIXES if value and step >= each[0] / 2), (1, ""))
+    return f"{value / size:,.6g}{suffix}"
 
 
 class Chart:

@@ -1,0 +1,62 @@
+"""The few words that only the page has. They stand above its details, so they name no option."""
+
+from relerr.decisions import sentences
+from relerr.decisions.records import PolicyValue, Recommendation
+from relerr.decisions.rule import TreeRule
+from relerr.render.numbers import number, share_text
+from relerr.results.action_text import policies_shown
+from relerr.results.estimates import Estimates
+from relerr.results.verdict_text import join
+from relerr.tables.arms import arm_text
+
+
+def given_terms(advice: Recommendation) -> list[str]:
+    """The prices and the limit, which a reader may know better than the analyst did."""
+    terms, outcome, parts = advice.terms, advice.outcome_name or "the outcome", []
+    if terms.outcome_value is None:
+        parts.append(f"the worth of {outcome} differs by row")
+    elif terms.in_money:
+        parts.append(f"one unit of {outcome} is worth {_exact(terms.outcome_value)}")
+    if terms.cost is None:
+        parts.append("the cost differs by row")
+    elif len(set(terms.cost)) > 1:
+        costs = zip(terms.cost, advice.arms.treated, strict=True)
+        each = [f"{_exact(cost)} with {arm_text(arm)}" for cost, arm in costs]
+        parts.append(f"treating a row costs {join(each, 'and')}")
+    elif not terms.is_free:
+        parts.append(f"treating a row costs {_exact(terms.cost[0])}{sentences.unit(advice)}")
+    if terms.max_spend is not None:
+        parts.append(f"at most {_exact(terms.max_spend)} may be spent")
+    elif terms.max_treated is not None:
+        parts.append(f"at most {terms.max_treated:,} of the rows may be treated")
+    elif terms.budget is not None and terms.budget < 1:
+        parts.append(f"at most {share_text(terms.budget)} of the rows may be treated")
+    return [f"As given: {'; '.join(parts)}."] if parts else []
+
+
+def policy_name(advice: Recommendation, policy: PolicyValue) -> str:
+    name = sentences.doing(advice, policy)
+    return name[0].upper() + name[1:]
+
+
+def higher_estimate(estimates: Estimates, advice: Recommendation) -> list[str]:
+    """The longest bar is not always the advised one, which would look like a mistake."""
+    advised = advice.advised.value
+    best = max(policies_shown(estimates), key=lambda each: each.value.estimate)
+    totals = {number(sentences.in_total(advice, each).estimate) for each in (best.value, advised)}
+    if len(totals) == 1:
+        return []
+    why = "the ranges overlap" if best.value.low <= advised.high else "see the details"
+    return [f"{policy_name(advice, best)} has a higher estimate, but {why}."]
+
+
+def leaf(rule: TreeRule, arm: int) -> str:
+    """What the drawn rule does with a group, of which a limit may leave only a part."""
+    if arm == 0 or rule.part == 1:
+        return rule.action(arm)
+    to = "" if len(rule.arms) == 2 else " to"
+    return f"{rule.action(arm)}{to} a random {share_text(rule.part)}"
+
+
+def _exact(given: float) -> str:
+    return f"{given:,.10g}"
