@@ -1,9 +1,12 @@
 """The few words that only the page has. They stand above its details, so they name no option."""
 
+import math
+
 from relerr.decisions import sentences
 from relerr.decisions.records import PolicyValue, Recommendation
 from relerr.decisions.rule import TreeRule
-from relerr.render.numbers import number, share_text
+from relerr.render.charts import Chart
+from relerr.render.numbers import number, percent, share_text
 from relerr.results.action_text import policies_shown
 from relerr.results.estimates import Estimates
 from relerr.results.verdict_text import join
@@ -48,6 +51,28 @@ def higher_estimate(estimates: Estimates, advice: Recommendation) -> list[str]:
         return []
     why = "the ranges overlap" if best.value.low <= advised.high else "see the details"
     return [f"{policy_name(advice, best)} has a higher estimate, but {why}."]
+
+
+def profit_caption(advice: Recommendation, chart: Chart) -> str:
+    caption = f"The band is the {percent(advice.level)} range. A peak is partly luck."
+    has_line = any(each.kind == "upright" for each in chart.series)
+    most = max(advice.terms.cost or [math.inf]) * (advice.terms.audience or 1)
+    if not has_line and advice.terms.max_spend is not None and advice.terms.max_spend < most:
+        caption += " The curve ignores the limit on spending."
+    return caption
+
+
+def wider_ranges(estimates: Estimates) -> list[str]:
+    """A group that `who_benefits` names can have a wider interval there than in the plot."""
+    driver = estimates.groups.clear_drivers(estimates.settings.level)[:1]
+    if any(
+        each.covariate in driver
+        and each.picked_low is not None
+        and number(each.picked_low) != number(each.effect.low)
+        for each in estimates.groups.subgroups
+    ):
+        return ["The ranges in the text are wider, as those groups were picked for standing out."]
+    return []
 
 
 def leaf(rule: TreeRule, arm: int) -> str:
