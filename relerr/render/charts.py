@@ -62,7 +62,8 @@ class Axis:
 
 def _tick(value: float, step: float) -> str:
     """Short, as totals for a large audience would run into each other."""
-    size, suffix = next((each for each in _SUFFIXES if value and step >= each[0] / 2), (1, ""))
+    largest = min(abs(value), 10 * step)  # a finer step would need more than one decimal
+    size, suffix = next((each for each in _SUFFIXES if each[0] <= largest), (1, ""))
     return f"{value / size:,.6g}{suffix}"
 
 
