@@ -7,8 +7,8 @@ from relerr.decisions.records import PolicyValue, Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.render.charts import Chart
 from relerr.render.numbers import number, percent, share_text
-from relerr.results.action_text import policies_shown
 from relerr.results.estimates import Estimates
+from relerr.results.page_charts import policy_totals
 from relerr.results.verdict_text import join
 from relerr.tables.arms import arm_text
 
@@ -44,12 +44,11 @@ def policy_name(advice: Recommendation, policy: PolicyValue) -> str:
 
 def higher_estimate(estimates: Estimates, advice: Recommendation) -> list[str]:
     """The longest bar is not always the advised one, which would look like a mistake."""
-    advised = advice.advised.value
-    best = max(policies_shown(estimates), key=lambda each: each.value.estimate)
-    totals = {number(sentences.in_total(advice, each).estimate) for each in (best.value, advised)}
-    if len(totals) == 1:
+    advised = sentences.in_total(advice, advice.advised.value)
+    best, total = max(policy_totals(estimates, advice), key=lambda each: each[1].estimate)
+    if number(total.estimate) == number(advised.estimate):
         return []
-    why = "the ranges overlap" if best.value.low <= advised.high else "see the details"
+    why = "the ranges overlap" if total.low <= advised.high else "see the details"
     return [f"{policy_name(advice, best)} has a higher estimate, but {why}."]
 
 

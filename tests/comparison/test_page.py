@@ -173,6 +173,12 @@ def test_a_rule_is_drawn_with_the_part_that_it_treats_unless_it_fits_noise(trial
     assert "rule" not in text(page) and 'class="tree"' not in page
 
 
+def test_a_constant_learner_is_not_drawn_as_a_second_untargeted_policy(trial):
+    found = trial(candidates={"good": 1 + trial.X.a, "flat": np.ones(ROWS)}, **MONEY)
+    selected = replace(found, choice=replace(found.choice, constants=["flat"]))
+    assert "Acting on flat" in parts(found)[0] and "Acting on flat" not in parts(selected)[0]
+
+
 def test_a_longer_bar_than_the_advised_one_is_explained(trial):
     found = trial(**MONEY)
     assert "higher estimate" not in report_page(trial(**MONEY | {"cost": 99}))
