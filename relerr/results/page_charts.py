@@ -124,7 +124,7 @@ def overlap_chart(estimates: Estimates) -> Chart:
 
 def _profit(series: list[Series], advice: Recommendation) -> Chart:
     gain = "profit" if advice.terms.better == "higher" else "saving"
-    return Chart(series, "share treated, best first", gain + sentences.unit(advice))
+    return Chart(series, "share treated, best first", f"total {gain}")
 
 
 def _at_random(estimates: Estimates, advice: Recommendation) -> list[Series]:
