@@ -15,7 +15,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false}
             inherited_members: true
-            filters: ["!^_", "!^(formula|of|from_dict|action|questions|effects_by_arm)$"]
+            filters: ["!^_", "!^(formula|of|from_dict|action|questions|effects_by_arm|arms_of|checked)$"]
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -29,6 +29,7 @@ nav:
   - Do a task:
       - Compare models: compare.md
       - Choose and keep a model: select.md
+      - Decide whom to treat: advice.md
       - See who benefits: decisions.md
       - Tune, or use the learners: api.md
       - Run benchmarks: run.md

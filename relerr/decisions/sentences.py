@@ -105,14 +105,15 @@ def _worth(advice: Recommendation) -> str:
     advised, rows = advice.advised, advice.terms.audience or 1
     parts = []
     if advised.share is not None and advised.share < _ALL:
-        parts.append(f"treats about {advised.share * rows:,.0f}")
+        parts.append(f"treats about {advised.share * rows:,.0f} of them")
     if advised.spend:
-        parts.append(f"costs {number(advised.spend * rows)}")
+        parts.append(f"spends {number(advised.spend * rows)}")
     total = (
         f"should {earn(advice)} {number(in_total(advice, advised.value).estimate)}{unit(advice)}"
     )
     total += ", if treating is free" if advice.terms.is_free else " after costs"
-    return f"On {audience(advice)}, that {', '.join(parts)}{' and ' if parts else ''}{total}."
+    how = f" It {' and '.join(parts)}." if parts else ""
+    return f"On {audience(advice)}, that {total}.{how}"
 
 
 def _certainty(advice: Recommendation) -> list[str]:

@@ -60,14 +60,21 @@ def simple_rule(estimates: Estimates) -> list[str]:
 
 
 def policies_shown(estimates: Estimates) -> list[PolicyValue]:
-    """No one, everyone, a rule that has questions, and the first few candidates."""
+    """No one, everyone, a rule that has questions, and the first few candidates.
+
+    A constant learner would be one of the first two again, with another range.
+    """
     advice = estimates.advice
     if advice is None:
         return []
     no_one, everyone, rule = advice.policies[:3]
     rules = [rule] if estimates.rule is not None and estimates.rule.bins else []
-    places = enumerate(advice.candidates)
-    first = [each for place, each in places if place < _MOST_CANDIDATES or each is advice.advised]
+    models = [each for each in advice.candidates if each.policy not in estimates.choice.constants]
+    first = [
+        each
+        for each in advice.candidates
+        if each in models[:_MOST_CANDIDATES] or each is advice.advised
+    ]
     return [no_one, everyone, *rules, *first]
 
 

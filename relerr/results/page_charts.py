@@ -30,13 +30,7 @@ def scale_of(intervals: Iterable[Sequence[float]], marks: Iterable[float] = ()) 
 def policy_totals(
     estimates: Estimates, advice: Recommendation
 ) -> list[tuple[PolicyValue, Interval]]:
-    """Without a constant learner, which would be the untargeted policy again with another range."""
-    constants = [each for each in advice.candidates if each.policy in estimates.choice.constants]
-    return [
-        (each, sentences.in_total(advice, each.value))
-        for each in policies_shown(estimates)
-        if each is advice.advised or each not in constants
-    ]
+    return [(each, sentences.in_total(advice, each.value)) for each in policies_shown(estimates)]
 
 
 def first_groups(estimates: Estimates) -> list[Subgroup]:

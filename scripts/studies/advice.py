@@ -6,6 +6,7 @@ python -m scripts.studies.advice coverage    # 300 draws of each design; about 1
 
 import argparse
 import warnings
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 import relerr
 from relerr.core.parallel import parallel_map
+from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores, standardised
 from scripts.pages.generated_docs import DOCS, markdown_table, replace_section
 from scripts.studies.faint_effects import read_trial
@@ -52,12 +54,17 @@ class Campaign(NamedTuple):
     effects: np.ndarray
 
 
+@cache
+def control_arm(trial: str) -> Sample:
+    sample, _ = read_trial(trial)
+    return sample.take(sample.treatment == 0)
+
+
 def campaign(name: str, is_real: bool, draw: int, seed: int) -> Campaign:
     """On real rows, the control arm's outcome is that without treatment, scaled to an sd of 1."""
     rng = np.random.default_rng([seed, draw, list(CAMPAIGNS).index(name), is_real])
     if is_real:
-        sample, _ = read_trial(TRIALS[draw % len(TRIALS)])
-        sample = sample.take(sample.treatment == 0)
+        sample = control_arm(TRIALS[draw % len(TRIALS)])
         fitted = rng.permutation(len(sample))[:ROWS]
         rows = np.r_[fitted, rng.integers(len(sample), size=NEW_ROWS)]
         X, untreated = sample.covariates[rows], standardised(sample.outcome)[fitted]

@@ -78,7 +78,7 @@ def one_draw(design: str, is_planted: bool, seed: int, population: pd.DataFrame)
     if is_planted:
         return found | {"Driver first": result.drivers.covariate[0] == "x0"}
     return found | {
-        "Rule said to earn more": "No simple rule" not in result.summary(),
+        "Rule said to earn more": result.advice.kind == "rule" and result.advice.lift.low > 0,
         "Driver named": result.drivers.p_value[0] < 0.1,
     }
 

@@ -113,7 +113,7 @@ def test_the_advice_is_one_of_the_policies_in_money_and_for_its_audience(tmp_pat
     assert tuple(policies.iloc[3]) == pytest.approx(("guess", "model", 0.1, *advice.value))
     effects = SHAPES["model"](data.X)
     assert advice.value.low < (40 * effects - 6).nlargest(60).sum() / ROWS < advice.value.high
-    assert "On 20,000 rows, that treats about 2,000, costs 12,000 and" in str(advice)
+    assert "It treats about 2,000 of them and spends 12,000." in str(advice)
     plain = compared(data, cost=6 / 40, budget=0.1).advice
     assert advice.value == pytest.approx(40 * np.array(plain.value))
     loaded = relerr.Comparison.load(result.save(tmp_path))

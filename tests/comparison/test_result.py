@@ -28,7 +28,7 @@ def test_saved_files_read_back_and_names_stay_text(study, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
     assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
-    assert page.count('role="img"') == 4
+    assert page.count('role="img"') == 3
     assert "<script" not in result._repr_html_() and "&lt;script&gt;" in result._repr_html_()
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
