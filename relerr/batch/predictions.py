@@ -16,6 +16,7 @@ from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, offers_of
 from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
+from relerr.decisions.sentences import worth_of_list
 from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import row_blocks
@@ -48,14 +49,15 @@ class Scored(NamedTuple):
     listed: Array | None = None
     arms: Array | None = None
 
-    def told(self, advice: Recommendation | None, name: str) -> list[str]:
-        """What the list in the file `name` holds."""
+    def told(self, advice: Recommendation | None, terms: Terms, name: str) -> list[str]:
+        """What the list in the file `name` holds, and is worth. It was made under these `terms`."""
         if self.listed is None or advice is None:
             return []
-        found = f"{name} has the {len(self.listed):,} of {self.effects.shape[1]:,} rows to treat."
+        rows = self.effects.shape[1]
+        found = f"{name} has the {len(self.listed):,} of {rows:,} rows to treat."
         if picks_differ(advice):
             found += " The column treat has the model's own picks instead."
-        return [found]
+        return [found, worth_of_list(advice, terms, rows)] if len(self.listed) else [found]
 
 
 class NewRows:

@@ -91,7 +91,7 @@ def select_files(
         try:
             scored = new.scored(model, options.jobs)
             contents |= {name: b"".join(pieces) for name, pieces in new.tables(scored).items()}
-            told = scored.told(model.recommendation, LIST)
+            told = scored.told(model.recommendation, terms, LIST)
             told += [f"Warning: {each}" for each in new.warnings if each not in rows.warnings]
         except RelerrError as error:
             failure = str(error)

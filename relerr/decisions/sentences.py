@@ -1,6 +1,7 @@
 """The advice in words: what to do, what that should earn, and how sure that is."""
 
 from relerr.decisions.records import EVERYONE, NO_ONE, PolicyValue, Recommendation
+from relerr.decisions.terms import Terms
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, percent, share_text
 from relerr.tables.arms import arm_text
@@ -8,6 +9,7 @@ from relerr.tables.arms import arm_text
 SEE_WARNINGS = " But see the warnings."
 _PLAIN_LABELS = ("1", "true", "yes", "y", "t", "treated", "treatment")
 _ALL = 1 - 1e-9
+_LIKE_LENGTH = 0.02  # by which a list may differ from the audience, and keep its value per row
 
 
 def sentences(advice: Recommendation) -> list[str]:
@@ -94,6 +96,18 @@ def audience(advice: Recommendation) -> str:
     weighted = ", weighted to those that could have had either arm"
     rows = f"{advice.terms.audience or 1:,} rows"
     return rows + (weighted if advice.population == "overlap" else "")
+
+
+def worth_of_list(advice: Recommendation, terms: Terms, rows: int) -> str:
+    """For so many new `rows`, which were listed under these `terms`."""
+    valued = advice.terms.audience or rows
+    if terms.as_settings() != advice.terms.as_settings():
+        return "The advice was valued under other terms, so what this list earns is not known."
+    if (terms.max_spend or terms.max_treated) and abs(rows - valued) > _LIKE_LENGTH * valued:
+        return f"The limit was valued for {valued:,} rows. To value this list, select with audience={rows}."
+    estimate, low, high = (each * rows for each in advice.advised.value)
+    total = f"{number(estimate)} ({interval(low, high)}){unit(advice)}"
+    return f"If these rows are like the campaign's, it should {earn(advice)} {total} after costs."
 
 
 def _arm(label: object) -> str:

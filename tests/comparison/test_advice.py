@@ -164,9 +164,11 @@ def test_the_headline_the_page_and_the_list_agree(kind, arms, tmp_path, monkeypa
     given = pd.Series(model.advice.treat(data.new), data.new.index)
     assert listed.to_dict() == given[given > 0].to_dict()
     assert len(listed) == (0 if kind == "no one" else 40)
+    assert ("it should earn" in printed) == (kind != "no one")
     if kind == "model":
         assert model.effect(data.new.loc[listed.index]).max(axis=1).is_monotonic_decreasing
     assert main(["predict", "model=o", "data=new.csv", "out=p", "max_treated=7"]) == 0
     assert len(pd.read_csv("p/list.csv")) == min(len(listed), 7)
+    assert "it should earn" not in capsys.readouterr().out
     assert main([*words.split(), "verbose=true"]) == 0
     assert "(advised)" in capsys.readouterr().out and not (tmp_path / "o" / "list.csv").exists()
