@@ -104,7 +104,7 @@ def worth_of_list(advice: Recommendation, terms: Terms, rows: int) -> str:
     if terms.as_settings() != advice.terms.as_settings():
         return "The advice was valued under other terms, so what this list earns is not known."
     if (terms.max_spend or terms.max_treated) and abs(rows - valued) > _LIKE_LENGTH * valued:
-        return f"The limit was valued for {valued:,} rows. To value this list, select with audience={rows}."
+        return f"The limit was valued for {valued:,} rows; audience={rows} would value this list."
     estimate, low, high = (each * rows for each in advice.advised.value)
     total = f"{number(estimate)} ({interval(low, high)}){unit(advice)}"
     return f"If these rows are like the campaign's, it should {earn(advice)} {total} after costs."
