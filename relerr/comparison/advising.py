@@ -54,7 +54,7 @@ def advised(
         probed = binned.positions[probed]
     appraiser = Appraiser.of(scores, decision, level, probed)
     seed = derive_seed(pairwise.seed, "rule")
-    tree, of_tree = find_rule(binned, appraiser, level, seed)
+    tree, of_tree = find_rule(binned, appraiser, found.groups.drivers or {}, level, seed)
     no_one = Option(NO_ONE, NO_ONE, appraiser.no_one())
     everyone = Option(EVERYONE, EVERYONE, appraiser.appraise(appraiser.everyone))
     rule = Option(RULE, RULE, of_tree, is_open=bool(tree.bins))
@@ -68,10 +68,12 @@ def advised(
         rivals += [appraiser.appraise(Policy(giving(arm, scores, decision))) for arm in arms]
     value, lift = picked_intervals(chosen, rivals, pairwise)
     quantile = two_sided_quantile(level, scores.units.degrees_of_freedom)
-    policies = [_row(each, found, quantile) for each in every]
+    # A candidate's lift is its lead over a constant, which the verdict gives too.
+    policies = [_row(each, found, quantile, quantile) for each in every[:3]]
+    policies += [_row(each, found, quantile, pairwise.constant_quantile) for each in candidates]
     place = every.index(chosen)
-    value = max(value, policies[place].value, key=lambda each: each.high)
-    lift = lift if appraiser.everyone_pays else value
+    value = _wider(value, policies[place].value)
+    lift = _wider(lift, policies[place].lift) if appraiser.everyone_pays else value
     policies[place] = replace(policies[place], value=value, lift=lift)
     if chosen is rule or (
         not tree.bins and np.isclose(tree.value.estimate, value.estimate, atol=0)
@@ -95,10 +97,6 @@ def advised(
         outcome_name=rows.outcome_name,
         population=options.population,
     )
-    if _is_in_models(chosen, found):  # one policy has one interval, wherever it is shown
-        own = found.worth.models[chosen.name] | {"policy_value": value}
-        worth = replace(found.worth, models=found.worth.models | {chosen.name: own})
-        found = replace(found, worth=worth)
     return replace(found, advice=advice, rule=tree), chosen.found
 
 
@@ -162,23 +160,21 @@ def _as_refitted(option: Option, refit: Refit | None, appraiser: Appraiser) -> O
     return replace(option, found=found, is_open=is_open)
 
 
-def _is_in_models(option: Option, found: Estimates) -> bool:
-    """Whether the table of models values this very policy."""
-    listed = found.worth.of(option.name, "policy_value")
-    return listed is not None and listed.estimate == option.found.value.estimate + 0.0
+def _wider(one: Interval, other: Interval | None) -> Interval:
+    return other if other is not None and other.high > one.high else one
 
 
-def _row(option: Option, found: Estimates, quantile: float) -> PolicyValue:
-    own = option.found
-    value: Interval | None = None
-    if _is_in_models(option, found):
-        value = found.worth.of(option.name, "policy_value")
+def _row(option: Option, found: Estimates, quantile: float, lift_quantile: float) -> PolicyValue:
+    """Where the table of models values this very policy, its interval is kept."""
+    own, value = option.found, found.worth.of(option.name, "policy_value")
+    if value is None or value.estimate != own.value.estimate:
+        value = own.value.interval(quantile)
     return PolicyValue(
         option.name,
         option.kind,
         min(sum(own.shares), 1.0),
-        value or own.value.interval(quantile),
-        own.lift.interval(quantile),
+        value,
+        own.lift.interval(lift_quantile),
         own.shares,
         own.spend,
     )

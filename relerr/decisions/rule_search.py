@@ -1,5 +1,7 @@
 """The best simple rule for some rows, and what it earns on rows that it was not grown on."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from relerr.core.arrays import Array
@@ -12,13 +14,17 @@ from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import two_sided_quantile
 
 FOLDS = 5
-_LEAST_LIFT = 1.0  # standard errors, below which a tree is taken to fit noise
+# A tree is taken for noise, unless it asks about a driver or its lift is so many standard errors.
+_DRIVER_P_VALUE, _LEAST_LIFT = 0.1, 1.5
 
 
 def find_rule(
-    binned: BinnedRows, appraiser: Appraiser, level: float, seed: int
+    binned: BinnedRows, appraiser: Appraiser, drivers: Mapping[str, float], level: float, seed: int
 ) -> tuple[TreeRule, Appraisal]:
-    """If no tree does better on rows that it has not seen, the rule treats everyone or no one."""
+    """If no tree does better on rows that it has not seen, the rule treats everyone or no one.
+
+    `drivers` has each covariate's p-value.
+    """
     scores, rows = binned.scores, binned.rows
     decision = appraiser.decision.take(binned.positions)
     benefits = scores.weights * decision.net_benefits(_measured_effects(binned))
@@ -31,9 +37,10 @@ def find_rule(
         given = arms_given(tree, codes, len(rows))
         given_by_fold = np.array([arms_given(each, codes, len(rows)) for each in fold_trees])
         found = appraiser.on(scores, decision).appraise_learnt(given, given_by_fold, folds)
-        if found.lift.expected > _LEAST_LIFT * found.lift.std_error:
-            fitting = float(np.sum(scores.shares, where=given > 0))
-            return _rule(tree, binned, found, fitting, level), found
+        rule = _rule(tree, binned, found, float(np.sum(scores.shares, where=given > 0)), level)
+        asks_driver = any(drivers.get(each.name, 1) < _DRIVER_P_VALUE for each in rule.bins)
+        if found.lift.expected > (0 if asks_driver else _LEAST_LIFT * found.lift.std_error):
+            return rule, found
     arm, found = _one_arm_for_all(appraiser)
     return _rule(arm, binned, found, float(arm > 0), level), found
 

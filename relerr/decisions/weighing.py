@@ -13,7 +13,7 @@ from relerr.inference.pairs import Pairwise
 from relerr.inference.statistics import Interval
 
 # In standard errors of the gap between two policies.
-_CLEARLY_AHEAD = 1.0
+_CLEARLY_AHEAD, _RULE_AHEAD = 1.0, 0.5  # there is one rule, but there can be many other models
 _WITHIN_REACH = 2.5  # a policy that is further behind could hardly have been picked
 _FOR_SIMPLICITY = 0.05  # the share of a model's lift that a rule may give up
 
@@ -30,14 +30,16 @@ class Option:
 
 
 def best_option(simplest: Option, rule: Option, candidates: Sequence[Option]) -> Option:
-    """The `candidates` come best first, by the criterion."""
+    """The `candidates` come best first, by the criterion. An open `rule` has a lift above 0."""
     best, (leader, *others) = simplest, candidates
     if leader.is_open and leader.found.lift.expected > 0:
         best = leader
-    clear = [each for each in (*others, rule) if each.is_open and _is_ahead(each, best)]
+    clear = [each for each in others if each.is_open and _lead(each, best, _CLEARLY_AHEAD) > 0]
     best = max(clear, key=lambda each: each.found.lift.expected, default=best)
+    if not rule.is_open:
+        return best
     head_start = _FOR_SIMPLICITY * best.found.lift.expected
-    return rule if rule.is_open and _is_ahead(rule, best, head_start) else best
+    return rule if best is simplest or _lead(rule, best, _RULE_AHEAD) + head_start > 0 else best
 
 
 def picked_intervals(
@@ -60,6 +62,7 @@ def picked_intervals(
     )
 
 
-def _is_ahead(option: Option, other: Option, head_start: float = 0.0) -> bool:
+def _lead(option: Option, other: Option, errors: float) -> float:
+    """How much more it is expected to earn, less so many standard `errors`."""
     own, theirs = option.found.lift, other.found.lift
-    return own.expected + head_start - theirs.expected > _CLEARLY_AHEAD * own.error_of_gap(theirs)
+    return own.expected - theirs.expected - errors * own.error_of_gap(theirs)

@@ -52,12 +52,12 @@ def test_predict_quotes_only_the_comparison_that_chose_the_model(call, trial, mo
         dear = chosen(trial, cost=cost)
         for step in (dear.save_model, dear.save)[:: 1 if model_first else -1]:
             step("m")
-        assert "Treat no one" in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
+        assert "before you act" in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
     chosen(trial).save_model("m")
     assert relerr.Comparison.load("m").summary() == chosen(trial).summary()
     relerr.load_model(dear.save_model("other")).save_model("m")
     said = call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
-    assert "Treat no one" not in said and "not known to be the one that chose" in said
+    assert "before you act" not in said and "not known to be the one that chose" in said
 
 
 def test_a_folder_of_the_older_formats_is_tied_by_its_digests(call, trial):
@@ -65,10 +65,10 @@ def test_a_folder_of_the_older_formats_is_tied_by_its_digests(call, trial):
     model, result = relerr.load_model("m"), json.loads(Path("m/result.json").read_text())
     vars(model)["selection_id"] = result["selection_id"] = None
     model.save_model("m")
-    assert "Treat no one" not in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
+    assert "before you act" not in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
     result["files"]["saved_model.json"] = digest(Path("m/saved_model.json").read_bytes())
     Path("m/result.json").write_text(json.dumps(result))
-    assert "Treat no one" in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
+    assert "before you act" in call("predict", "model=m", "data=t.csv", "out=o.csv")[1]
 
 
 def test_an_earlier_results_tables_go_with_it_but_not_with_a_second_save(call, trial):
@@ -78,7 +78,7 @@ def test_an_earlier_results_tables_go_with_it_but_not_with_a_second_save(call, t
     assert held("m") == before
     code, said = call(*SELECT, "data=t.csv", "cost=1", "out=m")
     assert code == 0 and "went with the earlier result" in said
-    assert held("m").keys() == before.keys() - {"predictions.csv"}
+    assert held("m").keys() == before.keys() - {"predictions.csv", "list.csv"}
     Path("m/effects.csv").write_text("mine")
     chosen(trial).save("m")
     assert Path("m/effects.csv").read_text() == "mine"

@@ -111,6 +111,7 @@ def test_only_a_selections_own_predictions_are_replaced(call, trial, recorded):
     def again(*words):
         if not recorded and result.exists():
             result.write_text(json.dumps(json.loads(result.read_text()) | {"files": None}))
+            Path("out/list.csv").unlink(missing_ok=True)
             for path in Path("out").glob("[ep][fr]*.csv"):  # it had no column treat either
                 pd.read_csv(path).filter(regex="^(?!treat)").to_csv(
                     path, index=False, lineterminator="\n"
@@ -137,7 +138,7 @@ def test_predict_gives_what_select_gave_in_chunks_of_any_size(call, trial, monke
     monkeypatch.setattr("relerr.batch.predictions.CACHED_ROWS", 3)
     for out in ("scored.csv", "scored.csv", "out"):  # its own files may be replaced
         code, printed = call("predict", "model=out", "data=new.parquet", f"out={out}")
-        assert code == 0 and "Treat 60 of its 240 rows" in printed
+        assert code == 0 and "list.csv has the 60 of 240 rows to treat" in printed
     pd.testing.assert_frame_equal(pd.read_csv("scored.csv", dtype={"who": str}), whole)
 
     code, printed = call("predict", "model=out", "data=new.csv", "out=scored.csv")
@@ -181,8 +182,9 @@ def test_an_own_learner_needs_trust_and_one_that_cannot_be_saved_costs_no_result
 
 def test_predict_recalls_the_comparison_and_tells_of_an_absent_id(call, trial):
     trial[0].assign(price=50 + trial[0].index % 3).to_csv("trial.csv", index=False)
-    code, printed = run(call, "id=who", "learners=[r_lasso]", "criterion=policy", "cost=price")
+    words = "id=who learners=[r_lasso] criterion=policy cost=price verbose=true"
+    code, printed = run(call, *words.split())
     assert code == 0 and "'price' gives the cost, so it is not among the covariates" in printed
     code, printed = call("predict", "model=out", "data=new.csv", "cost=0", "out=list.csv")
     assert code == 0 and "new.csv has no column 'who'" in printed
-    assert "Read its report before you act" in printed and 'advised: "Treat no one' in printed
+    assert "Read its report before you act" in printed and 'advice was: "Treat no one' in printed

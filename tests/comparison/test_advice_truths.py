@@ -24,7 +24,13 @@ def said(result):
 
 
 def test_a_faint_lead_is_advised_as_a_guess_and_a_budget_only_shortens_the_list():
-    X, treated, noise, _ = trial(4000)
+    # Each row is there once in each arm, so the estimates are the truth, with the usual errors.
+    X, _, noise, _ = trial(2000)
+    X, noise, treated = (
+        pd.concat([X, X], ignore_index=True),
+        np.tile(noise, 2),
+        np.arange(4000) // 2000,
+    )
     effect = 0.13 + 0.06 * X.a
     results = [
         relerr.compare(X, treated, treated * effect + noise, {"m": effect}, **TRIAL, **terms)

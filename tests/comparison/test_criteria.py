@@ -84,7 +84,8 @@ def test_a_policy_is_shown_beside_treating_everyone(study):
     data = study()
     result = data.compare(criterion="policy", cost=0.4)
     everyone = result.average_effect[0] - 0.4
-    assert f"Treating everyone earns {everyone:.3f}" in " ".join(result.summary().split())
+    assert result.policies.value[1] == pytest.approx(everyone)
+    assert f"everyone 100% {400 * everyone:.0f}" in " ".join(result.summary().split())
     negated = {name: -each for name, each in data.candidates.items()}
     lower = data.compare(
         outcome=-data.outcome, candidates=negated, criterion="policy", cost=0.4, better="lower"

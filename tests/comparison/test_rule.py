@@ -85,7 +85,7 @@ def test_the_words_and_the_drawing_say_what_the_rule_does(seed, count):
     benefits = rng.normal(size=(count, 12, 12))[:, codes[0], codes[-1]] / ROWS
     tree = grow_trees(columns, benefits, np.full(ROWS, 1 / ROWS), np.arange(ROWS) % 2, None)[0]
     treated = ("a", "b")[:count]
-    rule = TreeRule.of(tree, bins, schema, Arms("none", treated, treated), Interval(0, 0, 0), 0)
+    rule = TreeRule.of(tree, bins, [schema], Arms("none", treated, treated), Interval(0, 0, 0), 0)
     labels, valued = np.array(["none", *treated], dtype=object), arms_given(tree, codes, ROWS)
 
     def treat(rows):

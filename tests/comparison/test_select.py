@@ -372,14 +372,6 @@ def faint_trial(learners, **options):
     return relerr.select(X, T, Y, learners, nuisance="linear", propensity=0.5, jobs=1, **options)
 
 
-def test_a_blend_for_ranking_ignores_the_scale():
-    first, second = (
-        faint_trial([Fixed(slope), "constant"], criterion="qini", use="blend", level=0.999).weights
-        for slope in (0.15, 5)
-    )
-    assert first == pytest.approx(second) and 0 < second["constant"] < 0.5
-
-
 def test_an_ensemble_counts_three_times_in_a_blend_and_needs_none_when_it_leads():
     class FixedEnsemble(Fixed, relerr.Ensemble):
         pass

@@ -103,8 +103,8 @@ def test_the_lift_and_the_lead_over_a_flat_candidate_are_one_interval(trial, cos
     options = {"criterion": "policy", "cost": cost, "propensity": 0.5, "folds": folds}
     found = relerr.compare(x, treated, outcome, models, **options, **FAST)._estimates
     margin = found.verdict.pairs[0].margin_of("good")
-    assert found.leader == "good" and found.advice.simplest == (cost == 0)
-    assert found.advice.lift[1:] == pytest.approx((margin.low, margin.high))
+    assert found.leader == "good" and found.advice.simplest.share == (cost == 0)
+    assert found.advice.candidates[0].lift[1:] == pytest.approx((margin.low, margin.high))
 
 
 @pytest.mark.parametrize("remedy", [None, "covariate", "propensity"])

@@ -24,6 +24,8 @@ def best_by_brute_force(codes, benefits, budget):
     for root, first, second in product(questions, repeat=3):
         leaves = np.array([root & first, root & ~first, ~root & second, ~root & ~second])
         values, shares = (leaves @ benefits.T).max(axis=1), leaves.mean(axis=1)
+        if budget:  # or a random part of one leaf
+            best = max(best, np.max(values * budget / np.maximum(shares, budget)))
         for treated in product((0, 1), repeat=4):
             if shares @ treated <= (budget or 1) + 1e-9:
                 best = max(best, values @ treated)
@@ -32,14 +34,20 @@ def best_by_brute_force(codes, benefits, budget):
 
 @pytest.mark.parametrize(("seed", "arms", "budget"), [*product((0, 1), (1, 2), (None, 0.25))])
 def test_without_penalties_the_search_is_exact(monkeypatch, seed, arms, budget):
-    for name in ("_PENALTY", "_LEAST_PENALTY", "_DEPTH_PENALTY", "_FEWEST_ROWS", "_LEAST_SHARE"):
+    for name in (
+        "_PENALTY",
+        "_LEAST_PENALTY",
+        "_DEPTH_PENALTY",
+        "_LIMITED_DEPTH_PENALTY",
+        "_FEWEST_ROWS",
+    ):
         monkeypatch.setattr(policy_tree, name, 1e-9)
     codes, columns, benefits = problem(seed, arms)
     tree, _ = grow_trees(columns, benefits, np.full(ROWS, 1 / ROWS), np.arange(ROWS) % 2, budget)
     given = arms_given(tree, codes, ROWS)
     earned = np.vstack([np.zeros(ROWS), benefits])[given, np.arange(ROWS)].sum()
-    assert earned == pytest.approx(best_by_brute_force(codes, benefits, budget))
-    assert np.mean(given > 0) <= (budget or 1)
+    part = min(1, (budget or 1) / np.mean(given > 0))
+    assert part * earned == pytest.approx(best_by_brute_force(codes, benefits, budget))
 
 
 def test_a_folds_tree_does_not_depend_on_that_fold():

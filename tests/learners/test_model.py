@@ -15,9 +15,8 @@ from relerr import RelerrError, RelerrWarning
 from relerr.core.formulas import KINDS, formula_of
 from relerr.core.result_folder import ARRAYS, MODEL
 from relerr.core.sample import Sample
-from relerr.decisions.allocation import arms_within, best_offers
+from relerr.decisions.allocation import arms_within, offers_of
 from relerr.decisions.policy import policy_value
-from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Candidate, Decision
 from relerr.inference.scores import sample_scores
 from relerr.nuisance.protocol import Nuisances
@@ -132,8 +131,7 @@ def test_the_decisions_are_the_policy_that_is_valued(weights, better, budget, di
     scores = sample_scores(sample, Nuisances(*np.full((3, 300), 0.5)), None, "all")
     valued = policy_value(Candidate(effects, scores, Decision(sign, cost, budget)))
     shares = sign * valued.loading(slice(None))[0]
-    terms = Terms(better, budget=budget)
-    treated = arms_within(best_offers(terms.net_benefits(effects, cost)), budget, weights)
+    treated = arms_within(offers_of(effects, Decision(sign, cost, budget)), budget, weights)
     sure = np.isclose(shares, shares.round())
     assert (treated[sure] == shares[sure].round()).all()
     assert -0.006 < scores.weights @ (treated - shares) < 1e-9  # ties fill the budget, to a row
