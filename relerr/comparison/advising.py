@@ -72,8 +72,9 @@ def advised(
     policies = [_row(each, found, quantile, quantile) for each in every[:3]]
     policies += [_row(each, found, quantile, pairwise.constant_quantile) for each in candidates]
     place = every.index(chosen)
-    value = _wider(value, policies[place].value)
-    lift = _wider(lift, policies[place].lift) if appraiser.everyone_pays else value
+    value, lift = _wider(value, policies[place].value), _wider(lift, policies[place].lift)
+    if not appraiser.everyone_pays:  # the two are then one figure
+        value = lift = _wider(value, lift)
     policies[place] = replace(policies[place], value=value, lift=lift)
     if chosen is rule or (
         not tree.bins and np.isclose(tree.value.estimate, value.estimate, atol=0)

@@ -14,7 +14,7 @@ from relerr.inference.statistics import Interval
 
 # In standard errors of the gap between two policies.
 _CLEARLY_AHEAD, _RULE_AHEAD = 1.0, 0.5  # there is one rule, but there can be many other models
-_WITHIN_REACH = 2.5  # a policy that is further behind could hardly have been picked
+_WITHIN_REACH = 4.0  # luck could not put a policy further behind, even the luck of being picked
 _FOR_SIMPLICITY = 0.05  # the share of a model's lift that a rule may give up
 
 
