@@ -1,7 +1,7 @@
 """What the advice earns, and whether its range holds that; written into docs/advice.md.
 
-python -m scripts.studies.advice profit      # 30 draws of 14 campaigns; about 25 core-minutes
-python -m scripts.studies.advice coverage    # 300 draws of each design; about 15 core-minutes
+python -m scripts.studies.advice profit      # 14 campaigns; about 90 core-minutes
+python -m scripts.studies.advice coverage    # 300 draws of each design; about 25 core-minutes
 """
 
 import argparse
@@ -97,12 +97,16 @@ def profits(name: str, is_real: bool, draw: int, seed: int) -> dict:
         }
 
 
+def totals(name: str, is_real: bool, draws: int, seed: int, jobs: int) -> pd.Series:
+    calls = [(name, is_real, draw, seed) for draw in range(draws)]
+    return pd.DataFrame(parallel_map(profits, calls, jobs, prefer="processes")).sum()
+
+
 def profit(draws: int, seed: int, jobs: int) -> str:
     table, losses = pd.DataFrame(), []
     for is_real, source in enumerate(("Simulated", "Real rows")):
         for name in CAMPAIGNS:
-            calls = [(name, bool(is_real), draw, seed) for draw in range(draws)]
-            found = pd.DataFrame(parallel_map(profits, calls, jobs, prefer="processes")).sum()
+            found = totals(name, bool(is_real), draws // 2 if is_real else draws, seed, jobs)
             print(source, name, found.round().to_dict(), flush=True)
             if found["attainable"] == 0:
                 losses += [found[key] / found["everyone"] for key in ("advice", "model")]
@@ -112,7 +116,7 @@ def profit(draws: int, seed: int, jobs: int) -> str:
     table.loc["mean"] = table.mean()
     table.loc["loss with 0.09 for all"] = losses
     table = table.map("{:.2f}".format).rename_axis("Effect").reset_index()
-    return f"{markdown_table(table)}\n\n{draws} draws."
+    return f"{markdown_table(table)}\n\n{draws} simulated draws, and {draws // 2} on real rows."
 
 
 def covered(design: str, slope: float, draw: int, seed: int) -> dict:
@@ -161,7 +165,7 @@ def coverage(draws: int, seed: int, jobs: int) -> str:
     rows = []
     for design in COVERAGE:
         rows.append({"Design": design})
-        for title, slope in (("Constant", 0.0), ("Faint", 0.06), ("Clear", 0.3)):
+        for title, slope in (("Constant effect", 0.0), ("Varying effect", 0.15)):
             calls = [(design, slope, draw, seed) for draw in range(draws)]
             found = pd.DataFrame(parallel_map(covered, calls, jobs, prefer="processes")).mean()
             rows[-1][title] = f"{found['covers']:.2f}"

@@ -258,7 +258,8 @@ def test_the_lift_over_treating_no_one_is_the_policy_value(trial, criterion):
     assert "Use good to choose" not in said(result)
     coarse = trial.compare(X=trial.X[["age"]], candidates=models, criterion=criterion)
     assert coarse.rule.value.low > 0 and coarse.advice.policy == "good"
-    assert coarse.advice.lift == coarse._estimates.worth.of("good", "policy_value")
+    assert coarse.advice.lift == coarse.advice.value
+    assert coarse.advice.value.estimate == coarse.models.policy_value[0]
 
 
 def test_a_flat_leader_earns_exactly_nothing_by_targeting(trial):

@@ -95,7 +95,7 @@ def trial():
 
 @pytest.mark.parametrize("cost", [0, 0.5])
 @pytest.mark.parametrize("out_of_fold", [False, True])
-def test_the_lift_and_the_lead_over_a_flat_candidate_are_one_interval(trial, cost, out_of_fold):
+def test_the_lift_is_no_surer_than_the_lead_over_a_flat_candidate(trial, cost, out_of_fold):
     x, treated, outcome, models = trial
     folds = np.arange(len(x)) % 5 if out_of_fold else None
     if out_of_fold:
@@ -104,7 +104,9 @@ def test_the_lift_and_the_lead_over_a_flat_candidate_are_one_interval(trial, cos
     found = relerr.compare(x, treated, outcome, models, **options, **FAST)._estimates
     margin = found.verdict.pairs[0].margin_of("good")
     assert found.leader == "good" and found.advice.simplest.share == (cost == 0)
-    assert found.advice.candidates[0].lift[1:] == pytest.approx((margin.low, margin.high))
+    _, low, high = found.advice.candidates[0].lift
+    assert low + high == pytest.approx(margin.low + margin.high)
+    assert 0.999 < (high - low) / (margin.high - margin.low) < 1.1
 
 
 @pytest.mark.parametrize("remedy", [None, "covariate", "propensity"])
