@@ -9,8 +9,11 @@ import numpy as np
 
 from relerr.checks.bias import check_biases
 from relerr.checks.by_columns import check_by_columns
-from relerr.checks.contrast import diagnose
+from relerr.checks.contrast import diagnose, has_wrong_rows
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
+from relerr.checks.fitted_columns import check_fitted_columns, examined_rows
+from relerr.checks.losses import Losses
+from relerr.checks.periods import places_in_clusters
 from relerr.checks.support import OVERLAP_CODES, check_overlap, diagnose_pair
 from relerr.core.arrays import Array
 from relerr.decisions.binned_rows import BinnedRows
@@ -63,9 +66,11 @@ def diagnose_comparison(
         for index in pairwise.order
         if index not in rows.rules
     }
+    rules = {names[at]: rows.predictions[at, arm, contrast.positions] for at in rows.rules}
+    of_pairs_merged = merged_by_code(names, of_pairs)
     propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)
     return [
-        *diagnose_arm(rows, scored, arm, options, effects, merged_by_code(names, of_pairs)),
+        *diagnose_arm(rows, scored, arm, options, effects, of_pairs_merged, rules),
         *check_by_columns(by, arm, contrast.positions, propensity),
     ]
 
@@ -77,10 +82,15 @@ def diagnose_arm(
     options: Options,
     effects: Mapping[str, Array],
     of_pairs: Sequence[Diagnostic] = (),
+    rules: Mapping[str, Array] | None = None,
 ) -> list[Diagnostic]:
     """One contrast's diagnostics. `effects` are the candidates' on its fitted rows, best first."""
     contrast = scored.contrasts[arm]
     at = contrast.positions
+    count = int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1)))
+    losses = None
+    if rows.dropped is not None:
+        losses = Losses(contrast.sample, rows.dropped, arm + 1, len(at) / count, scored.schema)
     found = diagnose(
         contrast.sample,
         contrast.train,
@@ -90,8 +100,14 @@ def diagnose_arm(
         None if rows.folds is None else rows.folds[at],
         only_order_counts=options.judged_by.only_order_counts,
         cost=None if rows.cost is None else rows.cost[arm, at],
-        rows=int(np.sum((rows.treatment == 0) | (rows.treatment == arm + 1))),
+        rows=count,
+        rules=rules,
+        are_given=rows.has_given_predictions,
+        losses=losses if losses and len(losses.positions) else None,
+        places=None if rows.clusters is None else places_in_clusters(rows.clusters, at),
     )
+    if not has_wrong_rows(found):
+        found = [*_fitted_columns(rows, scored, contrast), *found]
     found += of_pairs
     scores, has_pairs = scored.scores.of_arm(arm), len(rows.predictions) > 1
     is_told = any(each.code in OVERLAP_CODES and not each.is_note for each in found)
@@ -106,6 +122,16 @@ def diagnose_arm(
         elif not each.is_note:
             found.append(replace(each, message=f"The average effect: {each.message}"))
     return found
+
+
+def _fitted_columns(rows: CheckedRows, scored: ScoredRows, contrast: Contrast) -> list[Diagnostic]:
+    at = examined_rows(contrast.sample)
+    sample = contrast.sample if len(at) == len(contrast.sample) else contrast.sample.take(at)
+    propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)[at]
+    by = np.empty((len(at), 0))
+    if set(rows.by_schema.covariates) - set(scored.schema.covariates):
+        by = rows.by_schema.encode(rows.by.take(contrast.positions[at]))
+    return list(check_fitted_columns(sample, propensity, scored.schema, by, rows.by_schema))
 
 
 def diagnose_pairs(pairwise: Pairwise, contrast: Contrast) -> dict[Pair, list[Diagnostic]]:

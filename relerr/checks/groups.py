@@ -87,7 +87,8 @@ def _groupings(
     if sample.clusters is not None:
         fix = (
             "clusters= only widens the intervals. It also keeps the models from learning each "
-            "cluster's level, even from a covariate that names the cluster. Give each row's chance "
+            "cluster's level, even from a covariate that names the cluster. If a cluster's rows "
+            "are periods of time, add the period as a covariate. Otherwise give each row's chance "
             "of treatment as propensity=, such as the treated share of its cluster. Or describe "
             "the clusters by covariates."
         )
@@ -101,8 +102,8 @@ def _groupings(
         # One value may be the mean, which fills the gaps.
         elif len(values) >= _FEWEST_GROUPS and np.count_nonzero(values % 1) <= 1:
             fix = (
-                "It is read as an amount. If it is a code, have it read as categories by renaming "
-                f"it {name + '_id'!r}. An amount needs a flexible nuisance, such as the default."
+                "It is read as an amount. If it is a code, list it in categories=[...]. An amount "
+                "needs a flexible nuisance, such as the default."
             )
             group = np.unique(matrix[:, column], return_inverse=True)[1]
             yield group, f"the values of {name!r}", fix

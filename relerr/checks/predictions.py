@@ -1,11 +1,13 @@
 """Predictions that were fitted on the evaluation rows, or that are not effects at all."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from relerr.checks.diagnostic import Diagnostic, listed
+from relerr.checks.own_noise import follows_own_noise
 from relerr.checks.regressions import learnt_part, residuals, slopes, strongest_columns
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
@@ -20,6 +22,7 @@ _LEAST_CORRELATION = 0.055  # a propensity that is slightly off could explain le
 _MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 6
 _MOST_ROWS = 20_000
+_HEAVY_KURTOSIS = 6.0  # of the scores
 
 _SCALE_ALARMS = 0.001  # of each one-sided test, over all candidates
 TOO_LARGE = 3.0  # times the effects; noise, too, lowers a slope, so more evidence is needed
@@ -41,6 +44,9 @@ def check_in_sample(
     Where the noise is small beside a candidate's errors, that slope stays low. A second sign
     remains: a model that has seen a row fits it better in the arm that it was in, which no honest
     model can know.
+
+    Where a few extreme outcomes make the slope unsure, the test for columns decides, as it leaves
+    the extremes out.
     """
     if sample.covariates.shape[1] == 0:
         return
@@ -63,6 +69,20 @@ def check_in_sample(
             found.append(index)
         else:
             cleared += 1
+    if np.mean(standardised(scores) ** 4) > _HEAVY_KURTOSIS:
+        unsure = [
+            each for each in np.argsort(-slope / error) if slope[each] > 1 and each not in found
+        ]
+        cleared = 0
+        for index in unsure:
+            if cleared >= _MOST_CLEARED or len(found) >= _MOST_NAMED:
+                break
+            values = predictions[index, rows]
+            known = replace(some, covariates=strongest_columns(some.covariates, values))
+            if follows_own_noise(known, propensity[rows], values):
+                found.append(index)
+            else:
+                cleared += 1
     seen = [repr(names[index]) for index in sorted(found)]
     if seen:
         yield Diagnostic(

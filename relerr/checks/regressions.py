@@ -5,7 +5,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.boosters import boosted_trees
 from relerr.core.folds import assign_folds, subsample
-from relerr.core.moments import unit_totals
+from relerr.core.moments import association, unit_totals
 from relerr.core.regression import ridge
 from relerr.core.sample import Sample
 from relerr.core.scaling import Scaling, standardised
@@ -14,6 +14,7 @@ from relerr.inference.statistics import sampling_weights
 _MOST_FITTED_ROWS = 3_000
 _MOST_COLUMNS = 60
 _TREES = 30
+_THOROUGH = 4  # times the rows and the trees
 _BOOSTER = {"num_leaves": 16, "learning_rate": 0.25, "min_data_in_leaf": 10, "max_bin": 63}
 
 
@@ -51,20 +52,36 @@ def slopes(sample: Sample, target: Array, columns: Array) -> tuple[Array, Array]
     return found, np.where(usable & (variance > 0), np.sqrt(variance) / sizes, np.inf)
 
 
-def learnt_part(sample: Sample, values: Array) -> Array:
+def follows_arm(sample: Sample, values: Array, given_covariates: bool = False) -> float:
+    """By how many standard errors `values` differ between the arms, beyond a stated propensity.
+
+    Leaving out what is `given_covariates` takes boosters, so look without that first.
+    """
+    chance = sample.propensity
+    if chance is None:
+        chance = np.full(len(sample), np.average(sample.treatment, weights=sample.weights))
+    if given_covariates and sample.covariates.shape[1]:
+        values = values - learnt_part(sample, values)
+        if sample.propensity is None:
+            chance = learnt_part(sample, sample.treatment).clip(0, 1)
+    return float(abs(association(sample, sample.treatment, chance, values[:, None])[0]))
+
+
+def learnt_part(sample: Sample, values: Array, thorough: bool = False) -> Array:
     """A line and then trees, fitted on one half of the rows for the other."""
+    effort = _THOROUGH if thorough else 1
     scaling = Scaling(values)
     target = scaling.apply(values)
     covariates, learnt = strongest_columns(sample.covariates, target), np.zeros(len(sample))
     folds = assign_folds(sample, 2, 0)
     for fold in (0, 1):
         others = np.flatnonzero(folds != fold)
-        others = others[subsample(len(others), _MOST_FITTED_ROWS)]
+        others = others[subsample(len(others), effort * _MOST_FITTED_ROWS)]
         if len(others) < 2:
             continue
         known, scored = covariates[others], covariates[folds == fold]
         line = ridge(known, target[others], 1.0)
-        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, _TREES)
+        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, effort * _TREES)
         learnt[folds == fold] = scored @ line + trees(scored)
     return scaling.undo(learnt)
 

@@ -53,6 +53,10 @@ class CheckedRows:
         Marks these rows among those given.
     by, by_schema
         The columns, if any, for which subgroups were asked, and what reads them.
+    dropped
+        The incomplete rows whose arm is known, with the columns of the design alone.
+    has_given_predictions
+        False where relerr fits the predictions itself, from these covariates.
     """
 
     table: pd.DataFrame | ChunkedFrame
@@ -71,6 +75,8 @@ class CheckedRows:
     outcome_name: str | None
     warnings: list[str]
     notes: list[str]
+    dropped: "CheckedRows | None" = None
+    has_given_predictions: bool = False
 
     def __len__(self) -> int:
         return len(self.outcome)
