@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relerr.checks.regressions import learnt_part, residuals, slopes
+from relerr.checks.regressions import learnt_part, residuals, slopes, tamed
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.core.scaling import standardised
@@ -24,7 +24,8 @@ _LEARNT_ERRORS = 4.0
 _LEARNT, _HARDLY_LEARNT = 0.05, 0.01  # of the variance that a line leaves
 _UNLEARNT = 0.005  # of the column's variance
 _STRONG = 0.25  # a correlation with the noise of both arms
-_OUTCOME_TAIL, _COLUMN_TAIL = 0.1, 0.02
+_TAIL, _HEAVY_TAIL = 0.05, 0.25
+HEAVY_KURTOSIS = 6.0
 _LEAST_ODDS = 0.2  # times an arm's share
 
 
@@ -37,17 +38,9 @@ def tamed_outcome(sample: Sample) -> Array:
     """Without each arm's extremes, which would drown the other rows' evidence."""
     outcome = sample.outcome.copy()
     for rows in (sample.treatment == arm for arm in (0, 1)):
-        outcome[rows] = tamed(outcome[rows], _OUTCOME_TAIL)
+        is_heavy = np.mean(standardised(outcome[rows]) ** 4) > HEAVY_KURTOSIS
+        outcome[rows] = tamed(outcome[rows], _HEAVY_TAIL if is_heavy else _TAIL)
     return outcome
-
-
-def tamed(values: Array, tail: float = _COLUMN_TAIL) -> Array:
-    """Clipped at a `tail` on each side, or at the middle of the rare values that lie there."""
-    low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail])
-    below, above = values[values < middle], values[values > middle]
-    low = min(low, np.median(below)) if len(below) else low
-    high = max(high, np.median(above)) if len(above) else high
-    return np.clip(values, low, high)
 
 
 def contrasts(sample: Sample, propensity: Array) -> Array:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from relerr.checks.diagnostic import Diagnostic
-from relerr.checks.regressions import learnt_part, residuals, slopes
+from relerr.checks.regressions import learnt_part, residuals, slopes, tamed
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
 from relerr.core.moments import association, unit_totals
@@ -56,12 +56,15 @@ def check_periods(
     size = weights @ within**2
     if size <= _COLLINEAR * weights @ unexpected**2:
         return
-    left, apart = (residuals(sample, each, unexpected[:, None]) for each in (noise, course))
-    [slope], [slope_error] = slopes(sample, left, apart[:, None])
-    shift = (weights * within) @ left / size
-    error = np.linalg.norm(unit_totals(sample, weights * within * left)) / size
-    if abs(slope) <= _ERRORS * slope_error or abs(shift) <= error:
+    # A few extreme outcomes would hide the trend.
+    columns = np.column_stack([noise, tamed(noise), course])
+    left, usual, apart = residuals(sample, columns, unexpected[:, None]).T
+    [slope], [slope_error] = slopes(sample, usual, apart[:, None])
+    terms = weights * within * usual
+    is_harmless = abs(terms.sum()) <= np.linalg.norm(unit_totals(sample, terms))
+    if abs(slope) <= _ERRORS * slope_error or is_harmless:
         return
+    shift = (weights * within) @ left / size
     if _is_sorted(sample, units) or _is_known(sample, course):
         return
     whose = "that share their covariates" if sample.clusters is None else "of each cluster"

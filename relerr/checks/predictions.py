@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relerr.checks.diagnostic import Diagnostic, listed
-from relerr.checks.own_noise import follows_own_noise
+from relerr.checks.own_noise import HEAVY_KURTOSIS, follows_own_noise
 from relerr.checks.regressions import learnt_part, residuals, slopes, strongest_columns
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
@@ -22,7 +22,6 @@ _LEAST_CORRELATION = 0.055  # a propensity that is slightly off could explain le
 _MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 6
 _MOST_ROWS = 20_000
-_HEAVY_KURTOSIS = 6.0  # of the scores
 
 _SCALE_ALARMS = 0.001  # of each one-sided test, over all candidates
 TOO_LARGE = 3.0  # times the effects; noise, too, lowers a slope, so more evidence is needed
@@ -69,7 +68,7 @@ def check_in_sample(
             found.append(index)
         else:
             cleared += 1
-    if np.mean(standardised(scores) ** 4) > _HEAVY_KURTOSIS:
+    if np.mean(standardised(scores) ** 4) > HEAVY_KURTOSIS:
         unsure = [
             each for each in np.argsort(-slope / error) if slope[each] > 1 and each not in found
         ]

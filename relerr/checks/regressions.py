@@ -13,6 +13,7 @@ from relerr.inference.statistics import sampling_weights
 
 _MOST_FITTED_ROWS = 3_000
 _MOST_COLUMNS = 60
+_TAIL = 0.02
 _TREES = 30
 _THOROUGH = 4  # times the rows and the trees
 _BOOSTER = {"num_leaves": 16, "learning_rate": 0.25, "min_data_in_leaf": 10, "max_bin": 63}
@@ -28,7 +29,9 @@ def residuals(sample: Sample, values: Array, controls: Array | None = None) -> A
     sizes = np.sqrt(weights @ controls**2)
     controls = controls / np.where(sizes > 0, sizes, np.inf)
     weighted = controls.T * weights
-    return values - controls @ (np.linalg.pinv(weighted @ controls, 1e-10) @ (weighted @ values))
+    # The general SVD can fail to converge on the indicators of real tables.
+    inverse = np.linalg.pinv(weighted @ controls, 1e-10, hermitian=True)
+    return values - controls @ (inverse @ (weighted @ values))
 
 
 def slopes(sample: Sample, target: Array, columns: Array) -> tuple[Array, Array]:
@@ -84,6 +87,15 @@ def learnt_part(sample: Sample, values: Array, thorough: bool = False) -> Array:
         trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, effort * _TREES)
         learnt[folds == fold] = scored @ line + trees(scored)
     return scaling.undo(learnt)
+
+
+def tamed(values: Array, tail: float = _TAIL) -> Array:
+    """Clipped at a `tail` on each side, or at the middle of the rare values that lie there."""
+    low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail])
+    below, above = values[values < middle], values[values > middle]
+    low = min(low, np.median(below)) if len(below) else low
+    high = max(high, np.median(above)) if len(above) else high
+    return np.clip(values, low, high)
 
 
 def strongest_columns(covariates: Array, target: Array) -> Array:

@@ -19,9 +19,10 @@ _LEAST_IF_STATED, _LEAST_IF_FITTED = 0.025, 0.055
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 20_000, 5_000, 1_000_000
 _MOST_EXAMINED = 3
 _UNEXPLAINED = 0.03  # of a candidate's variance
-_CLEARLY_UNEXPLAINED = 0.25
-_STILL_LEARNING = 0.85  # of what a quick booster leaves is left by a thorough one
-_ERRORS = 2.0
+_CLEARLY_UNEXPLAINED = 0.15
+_ALIKE = 0.75  # a ratio of slopes
+_STILL_LEARNING = 0.95  # a thorough booster then leaves less than this of what a quick one does
+_LEARNT_ERRORS, _ARM_ERRORS = 3.0, 2.0
 
 
 def targeting_candidates(
@@ -76,14 +77,18 @@ def _tells_more(sample: Sample, propensity: Array, values: Array, bar: float) ->
     [evidence] = association(sample, sample.treatment, better.clip(0, 1), rest[:, None])
     if abs(evidence) <= bar:
         return False
+    quick = residuals(sample, learnt_part(sample, values), line)
+    left = rest.var() / residuals(sample, beyond_line, quick[:, None]).var()
+    if left < _STILL_LEARNING:
+        return False
     parts = np.column_stack([rest, beyond_line - rest])
     (on_rest, on_learnt), (_, error) = slopes(sample, residuals(sample, unexpected), parts)
-    if on_learnt * np.sign(on_rest) <= max(_ERRORS * error, abs(on_rest) / 2):
+    on_rest, on_learnt = abs(on_rest), on_learnt * np.sign(on_rest)
+    if on_learnt <= max(_LEARNT_ERRORS * error, on_rest / 2):
         return True
-    # The propensity missed the learnt part too, so the rest may be more of the same function.
-    quick = residuals(sample, learnt_part(sample, values), line)
-    left = residuals(sample, beyond_line, quick[:, None]).var()
-    return bool(rest.var() > max(_CLEARLY_UNEXPLAINED, _STILL_LEARNING * left))
+    # The propensity missed the learnt part too, so the rest may be more of the same function. It
+    # is not, if more trees only fit noise and it tells as much of the treatment.
+    return bool(left > 1 and rest.var() > _CLEARLY_UNEXPLAINED and on_rest > _ALIKE * on_learnt)
 
 
 def follows_scores(sample: Sample, noise: Array, values: Array) -> bool:
@@ -95,7 +100,7 @@ def follows_scores(sample: Sample, noise: Array, values: Array) -> bool:
             return False
         pair = residuals(own, clipped_z_scores(np.column_stack([noise[rows], values[rows]])))
         [slope], [error] = slopes(own, pair[:, 0], pair[:, 1:])
-        if sign * slope <= _ERRORS * error:
+        if sign * slope <= _ARM_ERRORS * error:
             return False
     return True
 

@@ -17,7 +17,7 @@ _ERRORS = 3.5
 _MOST_ROWS = 20_000
 _MOST_COLUMNS = 50  # so that the booster keeps the arm among its own
 _LEAST_GAP = 0.02  # between the arms' mean weights, as a share of the larger
-_BETTER_UNWEIGHTED = 8.0  # in squared standard errors of the treated share
+_CHANCE_MISFIT, _CLEAR_MISFIT = 4.0, 8.0  # in squared standard errors of the treated share
 _UNEXPLAINED = 0.25  # of the weights' variance within the arms
 
 
@@ -31,22 +31,24 @@ def check_weights(sample: Sample) -> Iterator[Diagnostic]:
     plain, values = replace(sample, weights=None), clipped_z_scores(sample.weights)
     if follows_arm(plain, values) <= _ERRORS:
         return
+    is_plain = False
     if sample.propensity is not None:
         # Sampling weights restore the stated share, where changed ones upset it.
         gaps = sample.treatment - sample.propensity
-        misfits = [_squared_errors(sample, each * gaps) for each in (sample.weights, 1)]
-        if misfits[0] - misfits[1] <= _BETTER_UNWEIGHTED:
+        weighted, unweighted = (_squared_errors(sample, w * gaps) for w in (sample.weights, 1))
+        if unweighted > max(weighted, _CHANCE_MISFIT):
             return
+        is_plain = weighted - unweighted > _CLEAR_MISFIT
     rows = subsample(len(sample), _MOST_ROWS)
     some, values = plain.take(rows), values[rows]
     if follows_arm(some, values, given_covariates=True) <= _ERRORS * np.sqrt(
         len(rows) / len(plain)
     ):
         return
+    if not is_plain and _are_by_design(some, values):
+        return
     otherwise = ""
     if sample.propensity is None:
-        if _are_by_design(some, values):
-            return
         otherwise = " If they only undo a sampling that differed by arm, state the propensity."
     yield Diagnostic(
         "imbalanced_weights",

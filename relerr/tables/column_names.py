@@ -134,7 +134,7 @@ def titles_in(file: OpenFile, *groups: Mapping[str, Place]) -> list[str]:
 def possible_covariates(
     file: OpenFile, named: ColumnNames, design: Mapping[str, Place], candidates: Mapping[str, Place]
 ) -> list[str]:
-    """A design's column may be a covariate too, but nothing else is shared."""
+    """A candidate's or a design's column may be listed as a covariate too."""
     listed = list(map(file.title, named.covariates or []))
     places = [*design.items(), *(("candidates", place) for place in candidates.values())]
     uses = [
@@ -160,7 +160,7 @@ def possible_covariates(
 def _may_share(earlier: str, later: str) -> bool:
     """Whether one column may have both uses. The same groups may serve as clusters and folds."""
     if later == "covariates":
-        return earlier in ROLES and ROLES[earlier].may_be_covariate
+        return earlier == "candidates" or (earlier in ROLES and ROLES[earlier].may_be_covariate)
     return holds_labels(earlier) and holds_labels(later)
 
 
