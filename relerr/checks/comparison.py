@@ -101,9 +101,8 @@ def diagnose_arm(
         only_order_counts=options.judged_by.only_order_counts,
         cost=None if rows.cost is None else rows.cost[arm, at],
         rows=count,
-        rules=rules,
-        are_given=rows.has_given_predictions,
-        losses=losses if losses and len(losses.positions) else None,
+        given={**effects, **(rules or {})} if rows.has_given_predictions else None,
+        losses=losses,
         places=None if rows.clusters is None else places_in_clusters(rows.clusters, at),
     )
     if not has_wrong_rows(found):
@@ -125,12 +124,12 @@ def diagnose_arm(
 
 
 def _fitted_columns(rows: CheckedRows, scored: ScoredRows, contrast: Contrast) -> list[Diagnostic]:
-    at = examined_rows(contrast.sample)
-    sample = contrast.sample if len(at) == len(contrast.sample) else contrast.sample.take(at)
-    propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)[at]
-    by = np.empty((len(at), 0))
+    some = examined_rows(contrast.sample)
+    propensity = unclipped_propensity(contrast.sample, contrast.fit.shared)[some]
+    by = np.empty((len(some), 0))
     if set(rows.by_schema.covariates) - set(scored.schema.covariates):
-        by = rows.by_schema.encode(rows.by.take(contrast.positions[at]))
+        by = rows.by_schema.encode(rows.by.take(contrast.positions[some]))
+    sample = contrast.sample.take(some)
     return list(check_fitted_columns(sample, propensity, scored.schema, by, rows.by_schema))
 
 

@@ -10,12 +10,13 @@ from relerr.checks.costs import check_cost
 from relerr.checks.diagnostic import Diagnostic
 from relerr.checks.groups import check_groups
 from relerr.checks.leaks import check_one_arm_columns, check_separation
-from relerr.checks.losses import Losses, are_notable, check_losses, unlike_losses
+from relerr.checks.losses import Losses, check_losses
+from relerr.checks.own_noise import follows_both_arms
 from relerr.checks.periods import check_periods
-from relerr.checks.predictions import check_in_sample, check_scale
+from relerr.checks.predictions import check_scale, in_sample_candidates, in_sample_warning
 from relerr.checks.rows import check_copies, check_row_order
 from relerr.checks.support import check_sample_size
-from relerr.checks.targeting import follows_scores, targeting_candidates, targeting_warning
+from relerr.checks.targeting import targeting_candidates, targeting_warning
 from relerr.checks.weights import check_weights
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
@@ -53,17 +54,16 @@ def diagnose(
     only_order_counts: bool = False,
     cost: Array | None = None,
     rows: int | None = None,
-    rules: Mapping[str, Array] | None = None,
-    are_given: bool = True,
+    given: Mapping[str, Array] | None = None,
     losses: Losses | None = None,
     places: Array | None = None,
 ) -> list[Diagnostic]:
     """The warnings and notes of one arm against the control, causes before symptoms.
 
     `sample` keeps the table's order; it is all of the contrast's `rows`, or a random part, whose
-    `places` in their clusters are then given. `candidates` come best first, and may be none. They
-    and the `rules` can have chosen who was treated only if they `are_given` by the user.
-    `folds` marks predictions made out of fold.
+    `places` in their clusters are then given. `candidates` come best first, and may be none.
+    `folds` marks predictions made out of fold. The scores and rules that the user has `given` may
+    have chosen who was treated.
     """
     propensity = unclipped_propensity(sample, nuisances)
     means = np.where(sample.treatment, nuisances.treated_mean, nuisances.control_mean)
@@ -88,66 +88,45 @@ def diagnose(
 
     most = max(_MOST_PREDICTIONS // max(len(candidates), 1), _FEWEST_ROWS_KEPT)
     kept, names = subsample(len(sample), most), list(candidates)
-    seen: list[Diagnostic] = []
+    seen: list[str] = []
     if candidates:
         predictions = np.array([each[kept] for each in candidates.values()], dtype=np.float64)
         some = sample if len(kept) == len(sample) else sample.take(kept)
         fitted = Nuisances(*(each[kept] for each in vars(nuisances).values()))
         scores = doubly_robust_effect(some, fitted)
-        seen += check_in_sample(some, scores, fitted, predictions, names)
+        seen = in_sample_candidates(some, scores, fitted, predictions, names)
     if not _warned(found) & _UNBALANCING_CODES:
-        # Predictions that have seen the treatments would make sound covariates fail.
-        leaders = [] if seen else list(candidates.values())
-        found += _balance(sample, leaders, covariate_names, losses, _warned(found))
-    if are_given and not _warned(found) & (_UNBALANCING_CODES | {"unequal_losses"}):
-        judged = replace(sample, weights=None) if "imbalanced_weights" in _warned(found) else sample
-        are_balanced = "imbalanced_covariate" not in _warned(found)
-        given = {**candidates, **(rules or {})}
-        targeting = targeting_candidates(judged, propensity, given, folds, are_balanced)
-        if seen and targeting:
-            # Either fault can look like the other.
+        # The assignment is judged as it was made: before any row was dropped, and without weights
+        # that the treatment changed.
+        is_thinned = "unequal_losses" in _warned(found)
+        assigned = losses.assigned if losses and is_thinned else sample
+        if "imbalanced_weights" in _warned(found):
+            assigned = replace(assigned, weights=None)
+        targeting = []
+        if given and not is_thinned:
+            # Either fault can look like the other, but only a fit follows the noise of both arms.
             targeting = [
-                name for name in targeting if not follows_scores(sample, residuals, given[name])
+                name
+                for name in targeting_candidates(assigned, propensity, given, folds)
+                if name not in seen or not follows_both_arms(sample, residuals, given[name])
             ]
-            others = [at for at, name in enumerate(names) if name not in targeting]
-            left = [names[at] for at in others]
-            seen = []
-            if others:
-                seen += check_in_sample(some, scores, fitted, predictions[others], left)
-        found = [*targeting_warning(targeting, sample.propensity is not None), *found]
+            seen = [name for name in seen if name not in targeting]
+        # Predictions that have seen the treatments would make sound covariates fail.
+        leaders = [] if seen or targeting or is_thinned else list(candidates.values())
+        found = [
+            *targeting_warning(targeting, sample.propensity is not None),
+            *found,
+            *check_balance(assigned, leaders, covariate_names),
+        ]
     if candidates and not only_order_counts and not _warned(found) & _BIASING_CODES:
         effect = fitted.treated_mean - fitted.control_mean
         found += check_scale(some, scores, effect, predictions, names, folds is not None)
-    return [*seen, *found]
+    return [*in_sample_warning(seen), *found]
 
 
 def has_wrong_rows(diagnostics: Sequence[Diagnostic]) -> bool:
     """Whether copies or a plain leak were found, which would make any further test fail."""
     return bool(_warned(diagnostics) & {*_UNBALANCING_CODES, "covariate_reveals_outcome"})
-
-
-def _balance(
-    sample: Sample,
-    leaders: Sequence[Array],
-    names: Sequence[str],
-    losses: Losses | None,
-    warned: set[str],
-) -> list[Diagnostic]:
-    """The propensity is judged on the rows as they were assigned: before any was dropped, and
-    without weights that the treatment changed."""
-
-    def tested(rows: Sample, leaders: Sequence[Array] = ()) -> list[Diagnostic]:
-        rows = replace(rows, weights=None) if "imbalanced_weights" in warned else rows
-        return list(check_balance(rows, leaders, names))
-
-    if losses is not None and "unequal_losses" in warned:
-        return tested(losses.assigned)
-    found = tested(sample, leaders)
-    is_in_doubt = losses is not None and _warned(found) and are_notable(losses)
-    # The dropped rows may lack predictions, so like is compared with like without them.
-    if losses and is_in_doubt and _warned(tested(sample)) and not _warned(tested(losses.assigned)):
-        return [unlike_losses()]
-    return found
 
 
 def _warned(diagnostics: Sequence[Diagnostic]) -> set[str]:

@@ -8,11 +8,11 @@ import numpy as np
 
 from relerr.checks.diagnostic import Diagnostic, listed
 from relerr.checks.own_noise import (
-    CONTROL_ERRORS,
     EFFECT_ERRORS,
+    NOISE_ERRORS,
     can_tell,
-    contrasts,
     follows_own_noise,
+    rough_scores,
     tamed_outcome,
 )
 from relerr.core.arrays import Array
@@ -25,9 +25,9 @@ from relerr.tables.schema import Schema
 _MOST_ROWS, _MOST_CELLS = 10_000, 2_000_000
 _MOST_COLUMNS, _ROWS_PER_COLUMN = 60, 10
 _MOST_LABELS = 10  # as many as deciles have
-_MOST_CLEARED = 2  # suspects of each kind, after which the less suspect are not examined
+_MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 3
-_SCREEN = 0.75  # of the bars of the full test
+_SCREEN = 0.75  # of the bar of the full test
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,42 +51,33 @@ def check_fitted_columns(
     if not schema.sources or not can_tell(sample):
         return
     outcome = tamed_outcome(sample)
-    arm = sample.treatment.astype(int)
-    outcome -= (np.bincount(arm, outcome) / np.bincount(arm))[arm]
-    scores = outcome * contrasts(sample, propensity)
+    scores = rough_scores(sample, propensity, outcome)
     columns = _columns(sample.covariates, schema, scores)
-    most = min(_MOST_COLUMNS, np.bincount(arm).min() // _ROWS_PER_COLUMN)
-    centred = scores - scores.mean()
-    columns = sorted(columns, key=lambda each: -abs(each.values @ centred))[:most]
-    covariates = _fitted(sample, propensity, _suspects(sample, outcome, columns), columns)
-    if covariates:
-        yield _warning(
-            "covariate",
-            covariates,
-            "The drivers, the subgroups and the rule then show differences that are not there, and "
-            "every interval is too narrow. Leave it out of the covariates",
-        )
-    honest = [each for each in columns if each.name not in covariates]
-    own = _columns(by, by_schema, scores) if by.size else []
-    own = [each for each in own if each.name not in schema.covariates]
-    own = [each for each in own if _suspects(sample, outcome, [each, *honest], among=1)]
-    if groups := _fitted(sample, propensity, own, honest):
-        yield _warning(
-            "by= column",
-            groups,
-            "Its groups then show differences in the effect that are not there. Leave it out of "
-            "by=",
-        )
+    columns.sort(key=lambda each: -abs(each.values @ (scores - scores.mean())))
+    smaller_arm = int(min(sample.treatment.sum(), np.sum(1 - sample.treatment)))
+    columns = columns[: min(_MOST_COLUMNS, smaller_arm // _ROWS_PER_COLUMN)]
+    fitted = _fitted(sample, propensity, _suspects(sample, outcome, columns), columns)
+    yield from _warning("covariate", fitted, "The drivers, the subgroups and the rule")
+    if by.size:
+        groups = [
+            each for each in _columns(by, by_schema, scores) if each.name not in schema.sources
+        ]
+        honest = [each for each in columns if each.name not in fitted]
+        # One at a time, so that columns which are cleared do not end the search.
+        fitted = [each.name for each in groups if _fitted(sample, propensity, [each], honest)]
+        yield from _warning("by= column", fitted, "Its groups")
 
 
-def _warning(kind: str, names: Sequence[str], consequence: str) -> Diagnostic:
-    subject = f"Each of the {kind}s" if names[1:] else f"The {kind}"
-    return Diagnostic(
-        "fitted_in_sample",
-        f"{subject} {listed(list(map(repr, names)))} follows these rows' own noise, as a score "
-        f"that was fitted on these rows does, and groups that were cut from one. {consequence}, or "
-        "fit the score on other rows or out of fold.",
-    )
+def _warning(kind: str, names: Sequence[str], misled: str) -> Iterator[Diagnostic]:
+    if names:
+        subject = f"Each of the {kind}s" if names[1:] else f"The {kind}"
+        yield Diagnostic(
+            "fitted_in_sample",
+            f"{subject} {listed(list(map(repr, names)))} follows these rows' own noise, as a score "
+            f"that was fitted on these rows does. {misled} then show differences in the effect "
+            "that are not there. If it is such a score, or was cut from one, leave it out, or fit "
+            "it on other rows or out of fold.",
+        )
 
 
 def _columns(matrix: Array, schema: Schema, scores: Array) -> list[_Column]:
@@ -102,17 +93,15 @@ def _columns(matrix: Array, schema: Schema, scores: Array) -> list[_Column]:
             codes = (matrix[:, own] @ np.arange(1, len(own) + 1)).astype(int)
             counts = np.bincount(codes)
             values = (np.bincount(codes, scores) / counts.clip(1))[codes]
-            labels = np.count_nonzero(counts)
+            labels = int(np.count_nonzero(counts))
         if np.ptp(values) > 0:
             found.append(_Column(source, clipped_z_scores(values), labels))
     return found
 
 
-def _suspects(
-    sample: Sample, outcome: Array, columns: Sequence[_Column], among: int | None = None
-) -> list[_Column]:
-    """Those `among` the first columns whose slopes in the arms differ, given the other columns,
-    where the control's runs against that difference. The clearest come first."""
+def _suspects(sample: Sample, outcome: Array, columns: Sequence[_Column]) -> list[_Column]:
+    """Those whose slopes in the two arms have opposite signs, given the other columns, as a fitted
+    effect's have and few measurements'. The clearest come first."""
     if not columns:
         return []
     matrix, slopes, variances = np.column_stack([each.values for each in columns]), [], []
@@ -121,11 +110,12 @@ def _suspects(
         inverse = ridge_covariance(own.T @ own, 1.0)
         slopes.append(inverse @ (outcome[rows] @ own))
         variances.append(np.diag(inverse) * (np.var(outcome[rows] - own @ slopes[-1]) or 1))
-    gaps = (slopes[1] - slopes[0]) / np.sqrt(variances[0] + variances[1])
-    against = -np.sign(gaps) * slopes[0] / np.sqrt(variances[0])
-    passed = (np.abs(gaps) > _SCREEN * EFFECT_ERRORS) & (against > _SCREEN * CONTROL_ERRORS)
-    order = np.argsort(-np.abs(gaps[:among]), kind="stable")
-    return [columns[at] for at in order if passed[at] and columns[at].labels <= _MOST_LABELS]
+    gaps = np.abs(slopes[1] - slopes[0]) / np.sqrt(variances[0] + variances[1])
+    weaker = np.min(np.abs(slopes) / np.sqrt(variances), axis=0)
+    passed = (
+        (slopes[0] * slopes[1] < 0) & (weaker > NOISE_ERRORS) & (gaps > _SCREEN * EFFECT_ERRORS)
+    )
+    return [columns[at] for at in np.argsort(-gaps, kind="stable") if passed[at]]
 
 
 def _fitted(
@@ -137,7 +127,7 @@ def _fitted(
         if place - len(found) >= _MOST_CLEARED or len(found) >= _MOST_NAMED:
             break
         others = [each.values for each in covariates if each.name not in (suspect.name, *found)]
-        if not others:
+        if not others or suspect.labels > _MOST_LABELS:
             continue
         known = replace(sample, covariates=np.column_stack(others))
         if follows_own_noise(known, propensity, suspect.values, suspect.labels):

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from relerr.checks.diagnostic import Diagnostic
+from relerr.checks.balance import check_balance
+from relerr.checks.diagnostic import Diagnostic, warnings_in
 from relerr.checks.regressions import follows_arm
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
@@ -15,19 +16,12 @@ from relerr.core.sample import Sample
 from relerr.tables.rows import CheckedRows
 from relerr.tables.schema import Schema
 
-_ERRORS = 3.5
 _NOTABLE_SHARE = 0.01  # fewer dropped rows cannot unbalance the rest
-_CONSEQUENCE = (
-    "The rows that are left are then no longer alike, and the effects may be biased. Recover the "
-    "missing values, or fill them in where a gap has a meaning, such as 0 for no purchase. "
-    "Otherwise compare again with low and with high values in the gaps, and rely on what holds in "
-    "both."
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """The `kept` rows of the control and of one `arm`, counted from 1, and all `dropped` rows.
+    """The `kept` rows of the control and of one `arm`, counted from 1, and the `dropped` rows.
 
     `kept` is a random `fraction` of such rows, and is set against as much of the dropped ones.
     """
@@ -43,11 +37,6 @@ class Losses:
         own = np.flatnonzero(np.isin(self.dropped.treatment, (0, self.arm)))
         return own[subsample(len(own), round(self.fraction * len(own)))]
 
-    @property
-    def is_lost(self) -> Array:
-        """Marks the dropped rows among those `assigned`."""
-        return np.repeat([0.0, 1.0], [len(self.kept), len(self.positions)])
-
     @cached_property
     def bare(self) -> Sample:
         """`assigned` without the covariates, for which a long file would be read again."""
@@ -56,7 +45,7 @@ class Losses:
 
     @cached_property
     def assigned(self) -> Sample:
-        """The kept rows and then the dropped ones, which get the mean outcome."""
+        """The rows as they were assigned: the kept ones, and then the dropped ones."""
         try:
             covariates = self.schema.encode(self.dropped.take(self.positions).covariates)
         except RelerrError:  # a row that was dropped need not be readable
@@ -68,41 +57,46 @@ class Losses:
         lost = replace(
             self.dropped,
             treatment=self.dropped.treatment[at],
-            outcome=np.full(len(at), kept.outcome.mean()),
+            outcome=np.full(len(at), kept.outcome.mean()),  # a Sample has no gaps
             columns={role: values[..., at] for role, values in columns.items()},
         )
         return kept.followed_by(lost.sample(covariates).contrast(self.arm))
 
 
 def check_losses(losses: Losses) -> Iterator[Diagnostic]:
-    """Being dropped must not depend on the arm, among rows that had like chances of it."""
-    lost, bare = losses.is_lost, replace(losses.bare, weights=None)
-    if follows_arm(bare, lost) <= _ERRORS:
+    """Being dropped must not depend on the arm, nor leave arms that were alike unlike."""
+    if len(losses.positions) == 0:
         return
+    is_lost = np.repeat([0.0, 1.0], [len(losses.kept), len(losses.positions)])
+
+    def differ(rows: Sample) -> bool:
+        return follows_arm(replace(rows, weights=None), is_lost)
+
     # Gaps that follow a confounder differ between the arms too, and adjusting makes up for them.
-    if bare.propensity is None:
-        assigned = replace(losses.assigned, weights=None)
-        if follows_arm(assigned, lost, given_covariates=True) <= _ERRORS:
-            return
-    control, treated = (lost[bare.treatment == arm].mean() for arm in (0, 1))
-    lack_outcome = np.isnan(losses.dropped.outcome[losses.positions]).mean() > 0.5
+    if differ(losses.bare) and differ(losses.assigned):
+        control, treated = (is_lost[losses.bare.treatment == arm].mean() for arm in (0, 1))
+        lack_outcome = np.isnan(losses.dropped.outcome[losses.positions]).mean() > 0.5
+        finding = (
+            f"different shares of their {'outcomes' if lack_outcome else 'rows'}: {treated:.1%} of "
+            f"the treated rows were dropped, and {control:.1%} of the control rows"
+        )
+    elif is_lost.mean() >= _NOTABLE_SHARE and _were_unbalanced_by(losses):
+        finding = "different kinds of rows: they were alike until the incomplete ones were dropped"
+    else:
+        return
     yield Diagnostic(
         "unequal_losses",
-        f"The arms lost different shares of their {'outcomes' if lack_outcome else 'rows'}: "
-        f"{treated:.1%} of the treated rows were dropped, and {control:.1%} of the control rows. "
-        f"{_CONSEQUENCE}",
+        f"The arms lost {finding}. The effects in the rows that are left may be biased. Recover "
+        "the missing values, or fill them in where a gap has a meaning, such as 0 for no purchase. "
+        "Otherwise compare again with low and with high values in the gaps, and rely on what holds "
+        "in both.",
     )
 
 
-def are_notable(losses: Losses) -> bool:
-    """Whether enough readable rows were dropped to explain why the arms differ."""
-    return bool(losses.is_lost.mean() >= _NOTABLE_SHARE and losses.assigned.covariates.size)
+def _were_unbalanced_by(losses: Losses) -> bool:
+    def is_balanced(rows: Sample) -> bool:
+        return not warnings_in(check_balance(rows, [], None))
 
-
-def unlike_losses() -> Diagnostic:
-    """For arms that were alike until the incomplete rows were dropped."""
-    return Diagnostic(
-        "unequal_losses",
-        "The arms lost different kinds of rows: they were alike until the incomplete ones were "
-        f"dropped. {_CONSEQUENCE}",
-    )
+    if losses.kept.propensity is None or is_balanced(losses.kept):
+        return False
+    return losses.assigned is not losses.bare and is_balanced(losses.assigned)

@@ -1,7 +1,6 @@
 """Predictions that were fitted on the evaluation rows, or that are not effects at all."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,9 +30,9 @@ _FOLLOWING = 0.75
 _ROWS_PROBED = 5_000
 
 
-def check_in_sample(
+def in_sample_candidates(
     sample: Sample, scores: Array, nuisances: Nuisances, predictions: Array, names: Sequence[str]
-) -> Iterator[Diagnostic]:
+) -> list[str]:
     """Candidates that know these rows' noise. `scores` is Γ; `predictions` has a row each.
 
     A booster learns a candidate's predictions from the covariates, out of fold. What it cannot
@@ -48,7 +47,7 @@ def check_in_sample(
     the extremes out.
     """
     if sample.covariates.shape[1] == 0:
-        return
+        return []
     z = -ndtri(_IN_SAMPLE_ALARMS / len(predictions))
     fitted_effect = nuisances.treated_mean - nuisances.control_mean
     beyond = residuals(sample, predictions.T, fitted_effect[:, None])
@@ -58,32 +57,30 @@ def check_in_sample(
     mean = nuisances.control_mean + propensity * fitted_effect
     awareness = _awareness_of_arm(some, propensity[rows], mean[rows], beyond[rows])
     found = np.flatnonzero(awareness > max(z, _LEAST_CORRELATION * np.sqrt(len(rows)))).tolist()
+    is_heavy = np.mean(standardised(scores) ** 4) > HEAVY_KURTOSIS
     # Only a candidate that knows more of the scores than the nuisances do is worth a booster.
-    suspects = (slope > np.maximum(z * error, 1)) & ~np.isin(np.arange(len(slope)), found)
+    is_clear = slope > np.maximum(z * error, 1)
+    suspects = (is_clear | (is_heavy & (slope > 1))) & ~np.isin(np.arange(len(slope)), found)
+
+    def knows_noise(index: int) -> bool:
+        values = predictions[index, rows]
+        if is_clear[index] and _excess_slope(some, scores[rows], fitted_effect[rows], values) > z:
+            return True
+        return bool(is_heavy and follows_own_noise(some, propensity[rows], values))
+
     cleared = 0
     for index in (each for each in np.argsort(-slope / error) if suspects[each]):
         if cleared >= _MOST_CLEARED or len(found) >= _MOST_NAMED:
             break
-        if _excess_slope(some, scores[rows], fitted_effect[rows], predictions[index, rows]) > z:
+        if knows_noise(index):
             found.append(index)
         else:
             cleared += 1
-    if np.mean(standardised(scores) ** 4) > HEAVY_KURTOSIS:
-        unsure = [
-            each for each in np.argsort(-slope / error) if slope[each] > 1 and each not in found
-        ]
-        cleared = 0
-        for index in unsure:
-            if cleared >= _MOST_CLEARED or len(found) >= _MOST_NAMED:
-                break
-            values = predictions[index, rows]
-            known = replace(some, covariates=strongest_columns(some.covariates, values))
-            if follows_own_noise(known, propensity[rows], values):
-                found.append(index)
-            else:
-                cleared += 1
-    seen = [repr(names[index]) for index in sorted(found)]
-    if seen:
+    return [names[index] for index in sorted(found)]
+
+
+def in_sample_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
+    if seen := list(map(repr, names)):
         yield Diagnostic(
             "fitted_in_sample",
             f"The predictions of {listed(seen)} follow these rows' own noise, as those of a model "

@@ -13,9 +13,10 @@ from relerr.inference.statistics import sampling_weights
 
 _MOST_FITTED_ROWS = 3_000
 _MOST_COLUMNS = 60
-_TAIL = 0.02
+_ERRORS = 3.5
+_LEAST_CORRELATION = 0.055  # a fitted propensity that is slightly off could explain less
+_UNEXPLAINED = 0.05  # of a column's variance; a booster leaves that much of a plain function
 _TREES = 30
-_THOROUGH = 4  # times the rows and the trees
 _BOOSTER = {"num_leaves": 16, "learning_rate": 0.25, "min_data_in_leaf": 10, "max_bin": 63}
 
 
@@ -55,41 +56,54 @@ def slopes(sample: Sample, target: Array, columns: Array) -> tuple[Array, Array]
     return found, np.where(usable & (variance > 0), np.sqrt(variance) / sizes, np.inf)
 
 
-def follows_arm(sample: Sample, values: Array, given_covariates: bool = False) -> float:
-    """By how many standard errors `values` differ between the arms, beyond a stated propensity.
+def follows_arm(
+    sample: Sample, values: Array, chance: Array | None = None, errors: float = _ERRORS
+) -> bool:
+    """Whether `values` differ between the arms, among rows with like covariates.
 
-    Leaving out what is `given_covariates` takes boosters, so look without that first.
+    Nothing that was fixed before treatment does, unless it had a say in who was treated. `chance`
+    is by default the stated propensity, or else the treated share.
     """
-    chance = sample.propensity
     if chance is None:
-        chance = np.full(len(sample), np.average(sample.treatment, weights=sample.weights))
-    if given_covariates and sample.covariates.shape[1]:
-        values = values - learnt_part(sample, values)
-        if sample.propensity is None:
-            chance = learnt_part(sample, sample.treatment).clip(0, 1)
-    return float(abs(association(sample, sample.treatment, chance, values[:, None])[0]))
+        share = np.average(sample.treatment, weights=sample.weights)
+        chance = np.full(len(sample), share) if sample.propensity is None else sample.propensity
+    has_covariates = sample.covariates.shape[1] > 0
+
+    def evidence(column: Array, chance: Array) -> float:
+        return float(abs(association(sample, sample.treatment, chance, column[:, None])[0]))
+
+    if evidence(values, chance) <= errors:
+        return False
+    if not has_covariates:
+        return True
+    rest = values - learnt_part(sample, values)  # only now is a booster worth its time
+    if rest.var() <= _UNEXPLAINED * values.var():
+        return False
+    if sample.propensity is None:
+        chance = np.clip(chance + learnt_part(sample, sample.treatment - chance), 0, 1)
+        errors = max(errors, _LEAST_CORRELATION * np.sqrt(len(sample)))
+    return evidence(rest, chance) > errors
 
 
-def learnt_part(sample: Sample, values: Array, thorough: bool = False) -> Array:
+def learnt_part(sample: Sample, values: Array, trees: int = _TREES) -> Array:
     """A line and then trees, fitted on one half of the rows for the other."""
-    effort = _THOROUGH if thorough else 1
     scaling = Scaling(values)
     target = scaling.apply(values)
     covariates, learnt = strongest_columns(sample.covariates, target), np.zeros(len(sample))
     folds = assign_folds(sample, 2, 0)
     for fold in (0, 1):
         others = np.flatnonzero(folds != fold)
-        others = others[subsample(len(others), effort * _MOST_FITTED_ROWS)]
+        others = others[subsample(len(others), _MOST_FITTED_ROWS)]
         if len(others) < 2:
             continue
         known, scored = covariates[others], covariates[folds == fold]
         line = ridge(known, target[others], 1.0)
-        trees = boosted_trees(_BOOSTER, known, target[others] - known @ line, effort * _TREES)
-        learnt[folds == fold] = scored @ line + trees(scored)
+        booster = boosted_trees(_BOOSTER, known, target[others] - known @ line, trees)
+        learnt[folds == fold] = scored @ line + booster(scored)
     return scaling.undo(learnt)
 
 
-def tamed(values: Array, tail: float = _TAIL) -> Array:
+def tamed(values: Array, tail: float = 0.02) -> Array:
     """Clipped at a `tail` on each side, or at the middle of the rare values that lie there."""
     low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail])
     below, above = values[values < middle], values[values > middle]

@@ -13,7 +13,6 @@ from relerr.core.moments import unit_totals
 from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores
 
-_ERRORS = 3.5
 _MOST_ROWS = 20_000
 _MOST_COLUMNS = 50  # so that the booster keeps the arm among its own
 _LEAST_GAP = 0.02  # between the arms' mean weights, as a share of the larger
@@ -22,30 +21,14 @@ _UNEXPLAINED = 0.25  # of the weights' variance within the arms
 
 
 def check_weights(sample: Sample) -> Iterator[Diagnostic]:
-    """Weights may differ between the arms by design, to undo a sampling by arm or by outcome."""
+    """Weights must not depend on the arm, unless they undo a sampling by arm or by outcome."""
     if sample.weights is None or np.ptp(sample.treatment) == 0:
         return
     control, treated = (sample.weights[sample.treatment == arm].mean() for arm in (0, 1))
     if abs(treated - control) <= _LEAST_GAP * max(treated, control):
         return
-    plain, values = replace(sample, weights=None), clipped_z_scores(sample.weights)
-    if follows_arm(plain, values) <= _ERRORS:
-        return
-    is_plain = False
-    if sample.propensity is not None:
-        # Sampling weights restore the stated share, where changed ones upset it.
-        gaps = sample.treatment - sample.propensity
-        weighted, unweighted = (_squared_errors(sample, w * gaps) for w in (sample.weights, 1))
-        if unweighted > max(weighted, _CHANCE_MISFIT):
-            return
-        is_plain = weighted - unweighted > _CLEAR_MISFIT
-    rows = subsample(len(sample), _MOST_ROWS)
-    some, values = plain.take(rows), values[rows]
-    if follows_arm(some, values, given_covariates=True) <= _ERRORS * np.sqrt(
-        len(rows) / len(plain)
-    ):
-        return
-    if not is_plain and _are_by_design(some, values):
+    plain, weights = replace(sample, weights=None), clipped_z_scores(sample.weights)
+    if not follows_arm(plain, weights) or _undo_sampling(plain, sample.weights):
         return
     otherwise = ""
     if sample.propensity is None:
@@ -60,20 +43,28 @@ def check_weights(sample: Sample) -> Iterator[Diagnostic]:
     )
 
 
-def _squared_errors(sample: Sample, terms: Array) -> float:
+def _undo_sampling(plain: Sample, weights: Array) -> bool:
+    """Sampling weights restore a stated treated share, where changed ones upset it. Where the
+    share does not tell, they show by being fixed by the arm, the outcome and the covariates."""
+    if plain.propensity is not None:
+        gaps = plain.treatment - plain.propensity
+        weighted, unweighted = _misfit(plain, weights * gaps), _misfit(plain, gaps)
+        if unweighted > max(weighted, _CHANCE_MISFIT):
+            return True
+        if weighted > unweighted + _CLEAR_MISFIT:
+            return False
+    rows = subsample(len(plain), _MOST_ROWS)
+    some, weights = plain.take(rows), clipped_z_scores(weights[rows])
+    arm = some.treatment.astype(int)
+    within = weights - (np.bincount(arm, weights) / np.bincount(arm).clip(1))[arm]
+    if np.allclose(within, 0):
+        return True
+    known = strongest_columns(np.column_stack([some.covariates, some.outcome]), within)
+    some = replace(some, covariates=np.column_stack([known[:, :_MOST_COLUMNS], arm]))
+    return bool(np.var(within - learnt_part(some, within)) < _UNEXPLAINED * within.var())
+
+
+def _misfit(sample: Sample, terms: Array) -> float:
     """The square of the mean of `terms`, in its standard errors."""
     totals = unit_totals(sample, terms - terms.mean())
     return float(terms.sum() ** 2 / max(totals @ totals, terms @ terms))
-
-
-def _are_by_design(sample: Sample, weights: Array) -> bool:
-    """Whether the arm, the outcome and the covariates nearly fix the weights."""
-    arm = sample.treatment.astype(int)
-    means = np.bincount(arm, weights) / np.bincount(arm).clip(1)
-    within = weights - means[arm]
-    if np.allclose(within, 0):
-        return True
-    known = np.column_stack([sample.covariates, sample.outcome])
-    known = np.column_stack([strongest_columns(known, within)[:, :_MOST_COLUMNS], arm])
-    rest = within - learnt_part(replace(sample, covariates=known), within)
-    return bool(rest.var() < _UNEXPLAINED * within.var())

@@ -311,8 +311,8 @@ def _dropped(
     columns = {}
     if "propensity" in coded:
         try:
-            chances = [each[lost] for each in coded["propensity"]]
-            columns["propensity"] = treated_chances(chances, everyone.arms, "")
+            by_arm = [each[lost] for each in coded["propensity"]]
+            columns["propensity"] = treated_chances(by_arm, everyone.arms, "")
         except RelerrError:  # a row that is dropped need not be valid
             return None
     if everyone.weights is not None:
