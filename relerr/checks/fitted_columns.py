@@ -27,7 +27,7 @@ _MOST_COLUMNS, _ROWS_PER_COLUMN = 60, 10
 _MOST_LABELS = 10  # as many as deciles have
 _MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 3
-_SCREEN = 0.75  # of the bar of the full test
+_SCREEN = 0.75  # of the bars of the full test
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +100,8 @@ def _columns(matrix: Array, schema: Schema, scores: Array) -> list[_Column]:
 
 
 def _suspects(sample: Sample, outcome: Array, columns: Sequence[_Column]) -> list[_Column]:
-    """Those whose slopes in the two arms have opposite signs, given the other columns, as a fitted
-    effect's have and few measurements'. The clearest come first."""
+    """Those whose slopes in the arms differ, given the other columns, where the control's runs
+    against that difference. The clearest come first."""
     if not columns:
         return []
     matrix, slopes, variances = np.column_stack([each.values for each in columns]), [], []
@@ -110,12 +110,10 @@ def _suspects(sample: Sample, outcome: Array, columns: Sequence[_Column]) -> lis
         inverse = ridge_covariance(own.T @ own, 1.0)
         slopes.append(inverse @ (outcome[rows] @ own))
         variances.append(np.diag(inverse) * (np.var(outcome[rows] - own @ slopes[-1]) or 1))
-    gaps = np.abs(slopes[1] - slopes[0]) / np.sqrt(variances[0] + variances[1])
-    weaker = np.min(np.abs(slopes) / np.sqrt(variances), axis=0)
-    passed = (
-        (slopes[0] * slopes[1] < 0) & (weaker > NOISE_ERRORS) & (gaps > _SCREEN * EFFECT_ERRORS)
-    )
-    return [columns[at] for at in np.argsort(-gaps, kind="stable") if passed[at]]
+    gaps = (slopes[1] - slopes[0]) / np.sqrt(variances[0] + variances[1])
+    against = -np.sign(gaps) * slopes[0] / np.sqrt(variances[0])
+    passed = (np.abs(gaps) > _SCREEN * EFFECT_ERRORS) & (against > _SCREEN * NOISE_ERRORS)
+    return [columns[at] for at in np.argsort(-np.abs(gaps), kind="stable") if passed[at]]
 
 
 def _fitted(

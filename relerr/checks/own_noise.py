@@ -2,8 +2,8 @@
 
 Such a column is a rough function of the covariates. The part of it that a booster cannot learn from
 them holds each row's own noise, so the effect seems to vary with that part far more than with the
-learnt one. With an honest score it varies as much with both, and a measurement of its own is either
-no such function, or does not move the control's outcomes against the effect.
+learnt one. With an honest score it varies as much with both. A measurement is no function of the
+covariates, so more trees learn no more of it.
 """
 
 from dataclasses import replace
@@ -21,7 +21,8 @@ EFFECT_ERRORS, NOISE_ERRORS = 4.0, 2.0
 _LEARNT_ERRORS = 4.0
 _EXCESS_ERRORS = 3.0
 _UNLEARNT = 0.005  # of the column's variance; less is a plain function of the covariates
-_DEEP_FIT = 0.25  # a correlation with the noise of both arms
+_MORE_TREES = 120
+_DEEP_FIT = 0.55  # a correlation with the noise of both arms
 HEAVY_KURTOSIS = 6.0
 _TAIL, _HEAVY_TAIL = 0.05, 0.25
 _LEAST_ODDS = 0.2  # times an arm's share
@@ -74,7 +75,9 @@ def follows_own_noise(sample: Sample, propensity: Array, values: Array, labels: 
     beyond_line = residuals(sample, values, line)
     if not moves_effect(beyond_line):  # only then is a booster worth its time
         return False
-    learnt = residuals(sample, learnt_part(replace(sample, weights=None), values), line)
+    plain = replace(sample, weights=None)
+    quick = learnt_part(plain, values)
+    learnt = residuals(sample, quick, line)
     [fit], [fit_error] = slopes(sample, beyond_line, learnt[:, None])
     rest = beyond_line - fit * learnt
     if fit <= _LEARNT_ERRORS * fit_error or not moves_effect(rest):
@@ -82,11 +85,12 @@ def follows_own_noise(sample: Sample, propensity: Array, values: Array, labels: 
     (on_rest, on_learnt), errors = slopes(sample, scores, np.column_stack([rest, fit * learnt]))
     sign = np.sign(on_rest)
     excess = sign * (on_rest - on_learnt) / np.hypot(*errors)
-    if excess > np.sqrt(_EXCESS_ERRORS**2 + labels - 2):
-        return True
-    # Too little can be learnt of a deep fit to show an excess, but it follows the noise closely.
-    closeness = min(_agreement(sample, noise, sign * rest, arm)[1] for arm in (0, 1))
-    return bool(excess > 1 and closeness > _DEEP_FIT)
+    # Little can be learnt of a deep fit, but it follows the noise of both arms very closely.
+    if min(_agreement(sample, noise, sign * rest, arm)[1] for arm in (0, 1)) > _DEEP_FIT:
+        return bool(excess > 1)
+    if excess <= np.sqrt(_EXCESS_ERRORS**2 + labels - 2):
+        return False
+    return bool(np.var(values - learnt_part(plain, values, _MORE_TREES)) < np.var(values - quick))
 
 
 def follows_both_arms(sample: Sample, noise: Array, values: Array) -> bool:

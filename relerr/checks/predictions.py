@@ -21,6 +21,7 @@ _LEAST_CORRELATION = 0.055  # a propensity that is slightly off could explain le
 _MOST_CLEARED = 2  # suspects, after which the less suspect are not examined
 _MOST_NAMED = 6
 _MOST_ROWS = 20_000
+_ROWS_MATCHED = 500
 
 _SCALE_ALARMS = 0.001  # of each one-sided test, over all candidates
 TOO_LARGE = 3.0  # times the effects; noise, too, lowers a slope, so more evidence is needed
@@ -56,11 +57,14 @@ def in_sample_candidates(
     some, propensity = sample.take(rows), unclipped_propensity(sample, nuisances)
     mean = nuisances.control_mean + propensity * fitted_effect
     awareness = _awareness_of_arm(some, propensity[rows], mean[rows], beyond[rows])
-    found = np.flatnonzero(awareness > max(z, _LEAST_CORRELATION * np.sqrt(len(rows)))).tolist()
+    # The nuisances have seen a candidate that is a covariate too, so it is checked as a covariate.
+    is_apart = ~_are_covariates(some, predictions[:, rows])
+    is_aware = awareness > max(z, _LEAST_CORRELATION * np.sqrt(len(rows)))
+    found = np.flatnonzero(is_apart & is_aware).tolist()
     is_heavy = np.mean(standardised(scores) ** 4) > HEAVY_KURTOSIS
     # Only a candidate that knows more of the scores than the nuisances do is worth a booster.
     is_clear = slope > np.maximum(z * error, 1)
-    suspects = (is_clear | (is_heavy & (slope > 1))) & ~np.isin(np.arange(len(slope)), found)
+    suspects = (is_clear | (is_heavy & (slope > 1))) & is_apart & ~is_aware
 
     def knows_noise(index: int) -> bool:
         values = predictions[index, rows]
@@ -87,6 +91,12 @@ def in_sample_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
             "fitted on these rows do. Such a model wins unfairly. Fit it on other rows, or give "
             "out-of-fold predictions with folds=.",
         )
+
+
+def _are_covariates(sample: Sample, predictions: Array) -> Array:
+    rows = subsample(len(sample), _ROWS_MATCHED)
+    products = standardised(predictions[:, rows].T).T @ standardised(sample.covariates[rows])
+    return np.asarray(np.abs(products).max(axis=1) > (1 - 1e-9) * len(rows))
 
 
 def _awareness_of_arm(sample: Sample, propensity: Array, mean: Array, columns: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Candidates that chose who was treated, from something that the covariates lack."""
+"""Candidates that chose who was treated, in a way that was not learnt from the covariates."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -48,7 +48,7 @@ def targeting_warning(names: Sequence[str], is_stated: bool) -> Iterator[Diagnos
         fix += ", and give each row's own propensity or leave that out to have it estimated"
     yield Diagnostic(
         "candidate_predicts_treatment",
-        f"{subject} {listed(list(map(repr, names)))} predicts the treatment beyond the covariates, "
-        f"as a score or a rule that chose who was treated does. That confounds every estimate. "
-        f"{fix}. If it was fitted on these rows instead, fit it on other rows.",
+        f"{subject} {listed(list(map(repr, names)))} predicts the treatment beyond what was learnt "
+        "from the covariates, as a score or a rule that chose who was treated does. That can "
+        f"confound every estimate. {fix}. If it was fitted on these rows, fit it on other rows.",
     )

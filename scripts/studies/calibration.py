@@ -18,15 +18,10 @@ from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-import relerr
-from relerr.checks import comparison
-from relerr.checks.contrast import diagnose
-from relerr.checks.diagnostic import Diagnostic
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map
 from relerr.core.seeds import derive_seed
@@ -35,26 +30,11 @@ from relerr.report.means import clustered_mean
 from scripts.pages.generated_docs import CALIBRATION_PAGE, markdown_table, replace_section
 from scripts.studies.calibration_data import Cell, cells
 from scripts.studies.calibration_designs import FAULTY
-from scripts.studies.calibration_faults import fault_records
+from scripts.studies.calibration_faults import compared, fault_records
 
 FAULTS = "faults"
 FAULTS_SHARE = 0.6
 Record = dict[str, Any]
-
-
-def compared(arguments: dict[str, Any]) -> tuple[relerr.Comparison, set[str]]:
-    """The result, and the codes of the warnings that concern every pair."""
-    found: list[Diagnostic] = []
-
-    def recorded(*given: Any, **named: Any) -> list[Diagnostic]:
-        found.extend(diagnostics := diagnose(*given, **named))
-        return diagnostics
-
-    with patch.object(comparison, "diagnose", recorded):  # a result keeps only their messages
-        result = relerr.compare(**arguments, jobs=1)
-    codes = {each.code for each in found if not each.is_note}
-    of_pairs = any(each.warning_codes for each in result._estimates.verdict.pairs)
-    return result, {"other"} if result.warnings and not codes and not of_pairs else codes
 
 
 def interval_records(cell: Cell, seed: int, repeat: int) -> list[Record]:

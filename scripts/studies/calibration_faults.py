@@ -1,21 +1,27 @@
 """Comparisons with a planted fault, and sound ones like them, for the warnings' detection rates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.special import expit, logit
 from scipy.stats import rankdata
 from sklearn.ensemble import RandomForestRegressor
 
+import relerr
+from relerr.checks import comparison
 from relerr.checks.contrast import diagnose
+from relerr.checks.diagnostic import Diagnostic
+from relerr.checks.fitted_columns import check_fitted_columns
 from relerr.checks.pairs import estimate_pairs
 from relerr.core.arrays import Array
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.protocol import NuisanceFit, Task
 from relerr.nuisance.registry import nuisance_model
+from scripts.studies.calibration_causes import CAUSES
 from scripts.studies.calibration_data import booster, campaign, fit_candidates
 
 ROWS = 3_000
@@ -23,10 +29,37 @@ LEAK_STRENGTHS = (0.3, 1.0, 3.0)  # the sd of the leak's part in the outcome, ov
 Record = dict[str, Any]
 
 
+def compared(arguments: dict[str, Any]) -> tuple[relerr.Comparison, set[str]]:
+    """The result, and the codes of the warnings that concern every pair."""
+    found: list[Diagnostic] = []
+
+    def recording(check: Callable[..., Iterable[Diagnostic]]) -> Any:
+        def recorded(*given: Any, **named: Any) -> list[Diagnostic]:
+            found.extend(diagnostics := list(check(*given, **named)))
+            return diagnostics
+
+        return patch.object(comparison, check.__name__, recorded)
+
+    with recording(diagnose), recording(check_fitted_columns):  # a result keeps only the messages
+        result = relerr.compare(**arguments, jobs=1)
+    codes = {each.code for each in found if not each.is_note}
+    of_pairs = any(each.warning_codes for each in result._estimates.verdict.pairs)
+    return result, {"other"} if result.warnings and not codes and not of_pairs else codes
+
+
 def fault_records(seed: int, repeat: int) -> list[Record]:
     """Each record says whether the warning `code` came in a `case`."""
     rng = np.random.default_rng(derive_seed(seed, "faults", repeat))
-    return [*_in_sample(rng, repeat), *_leaks(rng), *_scales(rng)]
+    return [*_in_sample(rng, repeat), *_leaks(rng), *_scales(rng), *_causes(rng)]
+
+
+def _causes(rng: np.random.Generator) -> list[Record]:
+    records = []
+    for cause in CAUSES:
+        for case, is_faulty in ((cause.fault, True), (f"*sound*: {cause.twin}", False)):
+            _, codes = compared(cause.draw(rng, is_faulty))
+            records.append({"case": case, "code": cause.code, "warned": cause.code in codes})
+    return records
 
 
 def _fit(sample: Sample, nuisance: str = "linear") -> NuisanceFit:
