@@ -1,6 +1,6 @@
 """Lists, arrays and data frames as pandas objects, and the check that their rows line up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -160,9 +160,17 @@ def named_categories(given: Any, covariates: pd.DataFrame, by: pd.DataFrame) -> 
     names = column_names(covariates)
     known: dict[Any, str] = dict(zip(covariates.columns, names, strict=True))
     known |= {name: name for name in (*names, *column_names(by))}
-    wanted = [] if given is None else [given] if np.ndim(given) == 0 else list(given)
-    if unknown := [each for each in wanted if each not in known]:
-        raise unknown_name("covariate in categories", unknown[0], dict.fromkeys(known.values()))
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    wanted = [] if given is None else [given] if is_one else list(given)
+    for each in wanted:
+        if isinstance(each, bool | np.bool_) or not isinstance(each, Hashable):
+            raise RelerrError(
+                f"categories= has {each}, which names no column. Give a list of names, or for an "
+                "array a list of positions."
+            )
+        if each not in known:
+            error = unknown_name("covariate", each, dict.fromkeys(known.values()) or ["none"])
+            raise RelerrError(f"categories= takes only covariates and by= columns. {error}")
     return [known[each] for each in wanted]
 
 

@@ -3,7 +3,7 @@
 What a cell leaves open is settled once, by the whole column and the fitted schema.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,13 @@ from relerr.tables.kinds import Covariate
 from relerr.tables.new_rows import order_messages
 from relerr.tables.reader import add_notes
 from relerr.tables.schema import Schema
-from relerr.tables.spellings import has_few_values, match_labels, number_twin_notes, truth_key
+from relerr.tables.spellings import (
+    has_few_values,
+    match_labels,
+    number_twin_notes,
+    number_twins,
+    truth_key,
+)
 from relerr.tables.table import FileTable, OpenFile
 
 
@@ -43,11 +49,19 @@ def columns_for(file: OpenFile, schema: Schema) -> list[str]:
     return [each.name for each in schema.columns if each.kind != "id" or each.name in file]
 
 
-def covariate_frame(table: FileTable, names: Iterable[str], schema: Schema | None) -> pd.DataFrame:
-    """These columns as a user would hold them. New rows are written as the `schema`'s were."""
+def covariate_frame(
+    table: FileTable, names: Iterable[str], schema: Schema | None, codes: Collection[str] = ()
+) -> pd.DataFrame:
+    """These columns as a user would hold them. New rows are written as the `schema`'s were.
+
+    In the columns of `codes`, 250.1 and 250.10 are two labels.
+    """
     fitted = {each.name: each for each in (schema.columns if schema else ())}
     columns = {}
     for name in names:
+        if name in codes and number_twins(table.labels(name)):
+            columns[name] = table.labels(name)
+            continue
         column = _as_fitted(table, fitted[name]) if name in fitted else _as_found(table, name)
         is_long = has_identifier_name(name) and column.dtype.kind == "f"
         is_long = is_long and (column.abs() >= LARGEST_EXACT_ID).any()

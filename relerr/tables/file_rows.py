@@ -1,7 +1,7 @@
 """Files as frames, by the roles of their columns. From there they go the way of a user's frames."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -103,6 +103,7 @@ class FileFrame:
     names: list[str]
     index: pd.Index
     schema: Schema | None
+    codes: Collection[str] = ()
     # The schema and then the nuisances usually ask for the same rows.
     _taken: list[pd.DataFrame] = field(default_factory=list)
 
@@ -117,7 +118,7 @@ class FileFrame:
             check_memory(needed, f"Reading {self.file.name}", "Name fewer covariates.")
             blocks = with_progress(self._blocks(self.names, rows), "Sampling")
             table = FileTable(self.file, joined_blocks(blocks))
-            self._taken.append(covariate_frame(table, self.names, self.schema))
+            self._taken.append(covariate_frame(table, self.names, self.schema, self.codes))
         return self._taken[0]
 
     def chunks(self, size: int, schema: Schema) -> Iterator[pd.DataFrame]:
@@ -202,9 +203,10 @@ def _checked(
     if coded := file.value_labels.get(file.title(named.outcome)):
         pairs = listing(f"{label_key(code)} = {label}" for code, label in sorted(coded.items()))
         file.notes.append(f"In {file.name}, the outcome's codes are read as amounts: {pairs}.")
-    covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema)
+    codes = [] if schema else list(map(file.title, named.categories or ()))
+    covariates: pd.DataFrame | FileFrame = FileFrame(file, names, table.index, schema, codes)
     if set(map(file.title, names)) <= set(table.names):
-        covariates = covariate_frame(table, names, schema)
+        covariates = covariate_frame(table, names, schema, codes)
     by = [] if schema else list(map(file.title, named.by or ()))
     predicted = {name: values_at(place, values) for name, place in candidates.items()}
     predicted |= {name: Decisions(predicted[name]) for name in named.rules or () if predicted}
@@ -216,8 +218,8 @@ def _checked(
         control=named.control,
         missing=named.missing,
         covariates=None if named.covariates is None or not names else names,
-        by=covariate_frame(table, by, None) if by else None,
-        categories=None if schema else list(map(file.title, named.categories or ())),
+        by=covariate_frame(table, by, None, codes) if by else None,
+        categories=codes,
         source="training " if schema else "",
         schema=schema,
     )

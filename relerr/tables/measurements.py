@@ -55,7 +55,8 @@ def check_labels(column: pd.Series, subject: str) -> list[str]:
             )
         raise RelerrError(
             f"{subject} looks numeric, but has {cite_cells(text, ~numeric)}. Write plain "
-            f"numbers or nothing there, or {LEAVE_OUT}. If they are codes, prefix a letter."
+            f"numbers or nothing there, or {LEAVE_OUT}. If they are codes, list the column in "
+            "categories=[...], or prefix a letter."
         )
     if not numeric.any():
         return []

@@ -16,7 +16,7 @@ from relerr.tables.identifiers import Design, as_labels, role_of
 from relerr.tables.kinds import Covariate
 from relerr.tables.learning import learn_covariate, widened
 from relerr.tables.limits import check_limit, check_memory
-from relerr.tables.spellings import match_labels
+from relerr.tables.spellings import match_labels, number_twins
 
 _ROWS_ORDERING_COLUMNS = 200
 
@@ -62,7 +62,9 @@ class Schema:
             if role == "id":
                 columns.append(Covariate(name, "id", is_text))
             elif role == "labels":
-                found = learn_covariate(as_labels(column), name, notes, labels=True)
+                stay_apart = name in categories and number_twins(column)
+                labels = column if stay_apart else as_labels(column)
+                found = learn_covariate(labels, name, notes, labels=True)
                 columns.append(replace(found, is_text=is_text or found.is_text))
             else:
                 columns.append(learn_covariate(column, name, notes, labels=False))

@@ -135,8 +135,8 @@ def number_twin_notes(subject: str, column: pd.Series) -> list[str]:
     if not (twins := number_twins(column)):
         return []
     return [
-        f"{subject} has {listing(twins)}, which are read as one number. If they are labels, put a "
-        "letter before each value."
+        f"{subject} has {listing(twins)}, which are read as one number. If they are labels, list "
+        "the column in categories=[...], or put a letter before each value."
     ]
 
 

@@ -201,8 +201,10 @@ def test_one_coarse_row_that_is_also_a_training_row_is_chance():
 
 def test_a_cost_that_no_effect_could_pay_for_is_warned_of():
     table = Table(binary=True)
-    assert list(table.found(cost=np.full(ROWS, 2.0))) == ["cost_exceeds_outcome"]
-    assert not table.found(cost=np.full(ROWS, 0.5))
+    given = table.x, table.treated, table.outcome, {"flat": 0.1}
+    [warning] = relerr.compare(*given, cost=2.0, nuisance="linear").warnings
+    assert "can never pay" in warning and "outcome_value=" in warning
+    assert not relerr.compare(*given, cost=0.5, nuisance="linear").warnings
 
 
 def test_copies_side_by_side_are_not_taken_for_waves():
