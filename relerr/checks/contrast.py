@@ -10,7 +10,7 @@ from relerr.checks.costs import check_cost
 from relerr.checks.diagnostic import Diagnostic
 from relerr.checks.groups import check_groups
 from relerr.checks.leaks import check_one_arm_columns, check_separation
-from relerr.checks.losses import Losses, check_losses
+from relerr.checks.losses import Losses, check_lost_kinds, check_lost_shares
 from relerr.checks.own_noise import follows_both_arms
 from relerr.checks.periods import check_periods
 from relerr.checks.predictions import check_scale, in_sample_candidates, in_sample_warning
@@ -70,7 +70,7 @@ def diagnose(
     residuals = sample.outcome - means
     found = [
         *check_copies(sample, propensity, rows or len(sample)),
-        *(() if losses is None else check_losses(losses)),
+        *(() if losses is None else check_lost_shares(losses)),
         *check_weights(sample),
         *(() if cost is None else check_cost(sample, cost, propensity, residuals)),
     ]
@@ -113,11 +113,10 @@ def diagnose(
             seen = [name for name in seen if name not in targeting]
         # Predictions that have seen the treatments would make sound covariates fail.
         leaders = [] if seen or targeting or is_thinned else list(candidates.values())
-        found = [
-            *targeting_warning(targeting, sample.propensity is not None),
-            *found,
-            *check_balance(assigned, leaders, covariate_names),
-        ]
+        balance = list(check_balance(assigned, leaders, covariate_names))
+        if losses and not is_thinned and _warned(balance):
+            balance = list(check_lost_kinds(losses)) or balance
+        found = [*targeting_warning(targeting, sample.propensity is not None), *found, *balance]
     if candidates and not only_order_counts and not _warned(found) & _BIASING_CODES:
         effect = fitted.treated_mean - fitted.control_mean
         found += check_scale(some, scores, effect, predictions, names, folds is not None)

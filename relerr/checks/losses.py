@@ -63,8 +63,8 @@ class Losses:
         return kept.followed_by(lost.sample(covariates).contrast(self.arm))
 
 
-def check_losses(losses: Losses) -> Iterator[Diagnostic]:
-    """Being dropped must not depend on the arm, nor leave arms that were alike unlike."""
+def check_lost_shares(losses: Losses) -> Iterator[Diagnostic]:
+    """Being dropped must not depend on the arm."""
     if len(losses.positions) == 0:
         return
     is_lost = np.repeat([0.0, 1.0], [len(losses.kept), len(losses.positions)])
@@ -76,27 +76,29 @@ def check_losses(losses: Losses) -> Iterator[Diagnostic]:
     if differ(losses.bare) and differ(losses.assigned):
         control, treated = (is_lost[losses.bare.treatment == arm].mean() for arm in (0, 1))
         lack_outcome = np.isnan(losses.dropped.outcome[losses.positions]).mean() > 0.5
-        finding = (
+        yield _warning(
             f"different shares of their {'outcomes' if lack_outcome else 'rows'}: {treated:.1%} of "
             f"the treated rows were dropped, and {control:.1%} of the control rows"
         )
-    elif is_lost.mean() >= _NOTABLE_SHARE and _were_unbalanced_by(losses):
-        finding = "different kinds of rows: they were alike until the incomplete ones were dropped"
-    else:
+
+
+def check_lost_kinds(losses: Losses) -> Iterator[Diagnostic]:
+    """For kept rows that failed the balance test: whether they pass it with the dropped ones."""
+    if len(losses.positions) < _NOTABLE_SHARE * len(losses.kept) or losses.assigned is losses.bare:
         return
-    yield Diagnostic(
+    # The dropped rows may lack predictions, so both sets are tested without any.
+    kept, assigned = (
+        warnings_in(check_balance(rows, [], None)) for rows in (losses.kept, losses.assigned)
+    )
+    if kept and not assigned:
+        yield _warning("different kinds of rows, as they were alike until those were dropped")
+
+
+def _warning(lost: str) -> Diagnostic:
+    return Diagnostic(
         "unequal_losses",
-        f"The arms lost {finding}. The effects in the rows that are left may be biased. Recover "
-        "the missing values, or fill them in where a gap has a meaning, such as 0 for no purchase. "
+        f"The arms lost {lost}. The effects in the rows that are left may be biased. Recover the "
+        "missing values, or fill them in where a gap has a meaning, such as 0 for no purchase. "
         "Otherwise compare again with low and with high values in the gaps, and rely on what holds "
         "in both.",
     )
-
-
-def _were_unbalanced_by(losses: Losses) -> bool:
-    def is_balanced(rows: Sample) -> bool:
-        return not warnings_in(check_balance(rows, [], None))
-
-    if losses.kept.propensity is None or is_balanced(losses.kept):
-        return False
-    return losses.assigned is not losses.bare and is_balanced(losses.assigned)

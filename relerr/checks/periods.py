@@ -48,6 +48,7 @@ def check_periods(
     if places is None:
         places = places_in_clusters(np.unique(units, return_inverse=True)[1], np.arange(len(units)))
     weights, unexpected = sampling_weights(sample), sample.treatment - propensity
+    # The part of A − e that changes with a row's place in its cluster.
     course = residuals(sample, unexpected) - residuals(sample, unexpected, _shapes(*places))
     [evidence] = association(sample, sample.treatment, propensity, course[:, None])
     if evidence**2 <= chdtri(_SHAPES, _SHARE_ALARMS):
@@ -56,11 +57,12 @@ def check_periods(
     size = weights @ within**2
     if size <= _COLLINEAR * weights @ unexpected**2:
         return
-    # A few extreme outcomes would hide the trend.
+    # A few extreme outcomes would hide the trend, so the tests read the tamed noise.
     columns = np.column_stack([noise, tamed(noise), course])
     left, usual, apart = residuals(sample, columns, unexpected[:, None]).T
     [slope], [slope_error] = slopes(sample, usual, apart[:, None])
     terms = weights * within * usual
+    # Time is harmless if comparing rows of one period moves the effect by under a standard error.
     is_harmless = abs(terms.sum()) <= np.linalg.norm(unit_totals(sample, terms))
     if abs(slope) <= _ERRORS * slope_error or is_harmless:
         return
@@ -81,7 +83,7 @@ def check_periods(
 
 def _runs(covariates: Array) -> Array | None:
     """Without clusters, a person's rows show as a run of equal covariates. None if few do."""
-    if len(covariates) < 2 or np.ptp(covariates[[0, -1]], axis=0).sum() == 0:
+    if np.array_equal(covariates[0], covariates[-1]):  # as where there are none
         return None
     probed = subsample(len(covariates) - 1, _ROWS_PROBED)
     if np.mean((covariates[probed] == covariates[probed + 1]).all(axis=1)) < 1 / 3:
