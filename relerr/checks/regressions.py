@@ -76,13 +76,17 @@ def follows_arm(
         return False
     if not has_covariates:
         return True
-    rest = values - learnt_part(sample, values)  # only now is a booster worth its time
-    if rest.var() <= _UNEXPLAINED * values.var():
+    learnt = learnt_part(sample, values)  # only now is a booster worth its time
+    if np.var(values - learnt) <= _UNEXPLAINED * values.var():
         return False
-    if sample.propensity is None:
-        chance = np.clip(chance + learnt_part(sample, sample.treatment - chance), 0, 1)
-        errors = max(errors, _LEAST_CORRELATION * np.sqrt(len(sample)))
-    return evidence(rest, chance) > errors
+    if sample.propensity is not None:
+        return evidence(values - learnt, chance) > errors
+    # Regressing on both fits takes out their shared noise, which subtracting would leave in.
+    unexpected = sample.treatment - chance
+    fits = np.column_stack([learnt, learnt_part(sample, unexpected)])
+    rest, unexpected = residuals(sample, np.column_stack([values, unexpected]), fits).T
+    bar = max(errors, _LEAST_CORRELATION * np.sqrt(len(sample)))
+    return evidence(rest, np.clip(sample.treatment - unexpected, 0, 1)) > bar
 
 
 def learnt_part(sample: Sample, values: Array, trees: int = _TREES) -> Array:

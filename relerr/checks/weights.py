@@ -16,7 +16,7 @@ from relerr.core.scaling import clipped_z_scores
 _MOST_ROWS = 20_000
 _MOST_COLUMNS = 50  # so that the booster keeps the arm among its own
 _LEAST_GAP = 0.02  # between the arms' mean weights, as a share of the larger
-_CHANCE_MISFIT, _CLEAR_MISFIT = 4.0, 8.0  # in squared standard errors of the treated share
+_CLEAR_MISFIT = 8.0  # in squared standard errors of the treated share
 _UNEXPLAINED = 0.25  # of the weights' variance within the arms
 
 
@@ -49,10 +49,8 @@ def _undo_sampling(plain: Sample, weights: Array) -> bool:
     if plain.propensity is not None:
         gaps = plain.treatment - plain.propensity
         weighted, unweighted = _misfit(plain, weights * gaps), _misfit(plain, gaps)
-        if unweighted > max(weighted, _CHANCE_MISFIT):
-            return True
-        if weighted > unweighted + _CLEAR_MISFIT:
-            return False
+        if abs(weighted - unweighted) > _CLEAR_MISFIT:
+            return weighted < unweighted
     rows = subsample(len(plain), _MOST_ROWS)
     some, weights = plain.take(rows), clipped_z_scores(weights[rows])
     arm = some.treatment.astype(int)

@@ -317,7 +317,8 @@ def _dropped(
             return None
     if everyone.weights is not None:
         weights = coded["weights"][0][lost]
-        columns["weights"] = np.where(np.isfinite(weights), weights, everyone.weights.mean())
+        is_known = np.isfinite(weights) & (weights > 0)  # a 0 may itself stand for the gap
+        columns["weights"] = np.where(is_known, weights, everyone.weights.mean())
     if everyone.clusters is not None:
         codes = coded["clusters"][0][lost]
         columns["clusters"] = np.where(np.isnan(codes), -1 - np.arange(len(codes)), codes)
