@@ -83,7 +83,8 @@ def follows_arm(
         return evidence(values - learnt, chance) > errors
     # Regressing on both fits takes out their shared noise, which subtracting would leave in.
     unexpected = sample.treatment - chance
-    fits = np.column_stack([learnt, learnt_part(sample, unexpected)])
+    line = strongest_columns(sample.covariates, values)
+    fits = np.column_stack([line, learnt, learnt_part(sample, unexpected)])
     rest, unexpected = residuals(sample, np.column_stack([values, unexpected]), fits).T
     bar = max(errors, _LEAST_CORRELATION * np.sqrt(len(sample)))
     return evidence(rest, np.clip(sample.treatment - unexpected, 0, 1)) > bar
