@@ -132,19 +132,19 @@ CAUSES = (
     Cause(
         "candidate_predicts_treatment",
         "a score chose who was treated",
-        "that score is a covariate too",
+        "the score that chose who was treated is a covariate too",
         targeted_by_a_score,
     ),
     Cause(
         "candidate_predicts_treatment",
         "a rule raised the chance of treatment, and one propensity is stated",
-        "each row's own propensity is stated",
+        "a rule raised the chance of treatment, and each row's own is stated",
         targeted_by_a_rule,
     ),
     Cause(
         "unequal_losses",
         "a trial loses more treated outcomes",
-        "a trial loses as many in both arms",
+        "a trial loses as many outcomes in both arms",
         partial(lost_outcomes, is_trial=True),
     ),
     Cause(
@@ -156,13 +156,13 @@ CAUSES = (
     Cause(
         "unequal_losses",
         "the arms lose as many rows, of opposite kinds",
-        "both arms lose the same kind",
+        "both arms lose the same kind of rows",
         lost_kinds,
     ),
     Cause(
         "imbalanced_weights",
         "a value per order, weighted by orders that the treatment raises",
-        "weighted by earlier orders",
+        "a value per order, weighted by earlier orders",
         value_per_order,
     ),
     Cause(
