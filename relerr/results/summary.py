@@ -9,8 +9,8 @@ from relerr.render.numbers import interval, number, p_value, percent, share_text
 from relerr.render.terminal import text_grid, wrapped
 from relerr.results import action_text, advice_text, verdict_text
 from relerr.results.estimates import Estimates
+from relerr.results.groups_text import who_benefits
 
-_ANSWER = 4  # sentences: the order, its worth, and how sure each of those is
 _MOST_PAIRS = 10
 _MOST_SUBGROUPS = 30
 
@@ -40,16 +40,12 @@ def brief_text(estimates: Estimates, notes: Sequence[str], most_lines: int) -> s
     """The answer, and as much else as fits, without the warnings. `notes` are further ones."""
     first, second = advice_text.opening(estimates)
     notes = [f"Note: {note}" for note in (*estimates.notes, *notes)]
-    covariates, answer = verdict_text.covariate_list(estimates), first[:_ANSWER]
-    model = advice_text.which_model(estimates)
-    wanted = [
-        *answer,
-        *action_text.hints(estimates),
-        *model,
-        *notes,
-        *advice_text.fragility(estimates),
-    ]
-    wanted += [*verdict_text.average_effect(estimates), covariates, *first, *second]
+    covariates = verdict_text.covariate_list(estimates)
+    answer = [*action_text.whom_to_treat(estimates), *action_text.hints(estimates)]
+    answer += advice_text.which_model(estimates)
+    effects = [*verdict_text.average_effect(estimates), *who_benefits(estimates)]
+    wanted = [*answer, *notes, *advice_text.fragility(estimates), *effects]
+    wanted += [covariates, *first, *second]
     shown: list[str] = []
     room = most_lines - 1  # the last line says where the rest is
     for paragraph in dict.fromkeys(wanted):
