@@ -29,6 +29,7 @@ from relerr.tables.containers import (
     picked_columns,
     shared_index,
 )
+from relerr.tables.dropped_rows import dropped_rows, rows_of
 from relerr.tables.limits import check_memory
 from relerr.tables.measurements import LEAVE_OUT
 from relerr.tables.numbers import refuse_huge, require_numbers
@@ -117,7 +118,7 @@ def check_rows(
     whole_table, whole_coded = table, coded
     coded = {name: [each[rows] for each in by_arm] for name, by_arm in coded.items()}
     _check_arms(treatment[rows], coded.get("weights", []), arms, labels[rows], subjects)
-    table = _rows_of(table, index, kept)
+    table = rows_of(table, index, kept)
     checked = CheckedRows(
         table=table,
         schema=schema or Schema([], None, []),
@@ -142,7 +143,7 @@ def check_rows(
     if warnings and not schema:
         lost = coder.wanted & ~kept & np.isfinite(treatment)
         everyone = replace(checked, table=whole_table, treatment=treatment, outcome=outcomes)
-        checked = replace(checked, dropped=_dropped(everyone, index, whole_coded, lost))
+        checked = replace(checked, dropped=dropped_rows(everyone, index, whole_coded, lost))
     keep_ids = covariates is not None
     return checked if schema else _with_schemas(checked, all_names, keep_ids, categories)
 
@@ -290,49 +291,6 @@ def _check_arms(
             raise RelerrError(f"No complete row is left in the arm {label!r}. Fill in its values.")
         if weights and not weights[0][in_arm].any():
             raise RelerrError(f"{subjects['weights']} is 0 for a whole arm. Give each arm weight.")
-
-
-def _rows_of(
-    table: pd.DataFrame | ChunkedFrame, index: pd.Index, rows: Array
-) -> pd.DataFrame | ChunkedFrame:
-    if isinstance(table, ChunkedFrame):
-        return table.at(rows)
-    return table.set_axis(index).iloc[slice(None) if rows.all() else rows]
-
-
-def _dropped(
-    everyone: CheckedRows, index: pd.Index, coded: Mapping[str, list[Array]], lost: Array
-) -> CheckedRows | None:
-    """The `lost` rows, from the table, treatment, outcome and `coded` roles of all rows given."""
-    for chances in coded.get("propensity", ()):
-        lost = lost & np.isfinite(chances)
-    if not lost.any():
-        return None
-    columns = {}
-    if "propensity" in coded:
-        try:
-            by_arm = [each[lost] for each in coded["propensity"]]
-            columns["propensity"] = treated_chances(by_arm, everyone.arms, "")
-        except RelerrError:  # a row that is dropped need not be valid
-            return None
-    if everyone.weights is not None:
-        weights = coded["weights"][0][lost]
-        is_known = np.isfinite(weights) & (weights > 0)  # a 0 may itself stand for the gap
-        columns["weights"] = np.where(is_known, weights, everyone.weights.mean())
-    if everyone.clusters is not None:
-        codes = coded["clusters"][0][lost]
-        columns["clusters"] = np.where(np.isnan(codes), -1 - np.arange(len(codes)), codes)
-    count = int(lost.sum())
-    return replace(
-        everyone,
-        table=_rows_of(everyone.table, index, lost),
-        treatment=everyone.treatment[lost],
-        outcome=everyone.outcome[lost],
-        columns=columns,
-        predictions=np.empty((0, len(everyone.arms.treated), count)),
-        kept=lost,
-        by=pd.DataFrame(index=index[lost]),
-    )
 
 
 def _set_aside_note(arms: Arms, wanted: Array, has_one_propensity: bool) -> str:
