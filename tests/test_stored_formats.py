@@ -127,6 +127,28 @@ def test_a_stored_rule_treats_whom_it_did():
     assert result.drivers["covariate"][0] == "age" and len(result.subgroups) == 6
 
 
+@pytest.mark.parametrize("kind", ["model", "rule"])
+def test_stored_advice_lists_whom_it_did(kind, tmp_path):
+    stored = STORED / "4" / f"advice_{kind}"
+    rows, result = pd.read_csv(stored / "rows.csv"), relerr.Comparison.load(stored)
+    advice = relerr.load_model(stored).advice
+    assert (advice.kind, advice.value) == (kind, result.advice.value)
+    assert advice.treat(rows, cost=rows["price"]).tolist() == rows["arm"].tolist()
+    saved, original = (
+        json.loads((folder / "result.json").read_bytes())
+        for folder in (result.save(tmp_path), stored)
+    )
+    assert holds(saved["advice"], original["advice"])
+
+
+def test_what_0_3_0_stored_advises_as_it_did_or_not_at_all():
+    result = relerr.Comparison.load(STORED / "3" / "arms")
+    rows = pd.read_csv(STORED / "3" / "arms" / "rows.csv")
+    assert result.advice.kind == "rule" and result.advice.value == result.rule.value
+    assert result.advice.treat(rows).tolist() == rows["treat"].tolist()
+    assert relerr.load_model(STORED / "model-1").advice is None
+
+
 def test_a_users_yaml_files_give_what_they_gave(tmp_path, monkeypatch):
     monkeypatch.chdir(RELEASE)
     words = ["estimators=[own_forest.yaml,own_t_learner.yaml]", "nuisances=[oracle]", "learners=[]"]

@@ -16,13 +16,13 @@ from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, offers_of
 from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
-from relerr.decisions.sentences import worth_of_list
+from relerr.decisions.sentences import price_warning, worth_of_list
 from relerr.decisions.terms import Terms
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import row_blocks
 from relerr.learners.model import Model
 from relerr.render.escaping import csv_text, starts_formula
-from relerr.results.action_text import picks_differ
+from relerr.results.action_text import PICKS_DIFFER, picks_differ
 from relerr.tables.arms import Arms, arm_text
 from relerr.tables.cells import listing
 from relerr.tables.file_covariates import columns_for, covariate_frame
@@ -41,23 +41,24 @@ _MOST_JOBS = 4  # more would wait for the reader, each with its chunks in memory
 class Scored(NamedTuple):
     """A row of `effects` for each treated arm, and the arms that the model `picks`.
 
-    The advice treats the rows that are `listed`, the best first, with these `arms`.
+    The advice treats the rows that are `listed`, the best first, with these `arms`. `worth` says
+    what that list should earn.
     """
 
     effects: Array
     picks: Array | None = None
     listed: Array | None = None
     arms: Array | None = None
+    worth: str | None = None
 
-    def told(self, advice: Recommendation | None, terms: Terms, name: str) -> list[str]:
-        """What the list in the file `name` holds, and is worth. It was made under these `terms`."""
+    def told(self, advice: Recommendation | None, name: str) -> list[str]:
+        """What the list in the file `name` holds."""
         if self.listed is None or advice is None:
             return []
         rows = self.effects.shape[1]
-        found = f"{name} has the {len(self.listed):,} of {rows:,} rows to treat."
-        if picks_differ(advice):
-            found += " The column treat has the model's own picks instead."
-        return [found, worth_of_list(advice, terms, rows)] if len(self.listed) else [found]
+        found = [f"{name} has the {len(self.listed):,} of {rows:,} rows to treat."]
+        found += [self.worth] if self.worth else []
+        return [*found, PICKS_DIFFER] if picks_differ(advice) else found
 
 
 class NewRows:
@@ -118,7 +119,10 @@ class NewRows:
         listed = np.flatnonzero(advised)
         # The model tells apart the rows that the advice does not.
         listed = listed[np.lexsort([-each.priority[0, listed] for each in (own, offers)])]
-        return Scored(effects, picks, listed, advised[listed])
+        if warning := price_warning(advice, decision):
+            self.warnings.append(warning)
+        worth = worth_of_list(advice, decision, len(listed), len(advised)) if listed.size else None
+        return Scored(effects, picks, listed, advised[listed], worth)
 
     def tables(self, scored: Scored) -> dict[str, Iterator[bytes]]:
         """The CSV files by their usual names, each piece by piece."""

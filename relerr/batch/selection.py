@@ -19,6 +19,7 @@ from relerr.core.parallel import on_cluster
 from relerr.core.result_folder import EFFECTS, LIST, ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, offers_of
+from relerr.decisions.sentences import order
 from relerr.inference.candidate import Decision
 from relerr.learners.model_files import note_on_trust
 from relerr.render.escaping import csv_text
@@ -91,7 +92,10 @@ def select_files(
         try:
             scored = new.scored(model, options.jobs)
             contents |= {name: b"".join(pieces) for name, pieces in new.tables(scored).items()}
-            told = scored.told(model.recommendation, terms, LIST)
+            advice = model.recommendation
+            told = scored.told(advice, LIST)
+            if told and advice is not None and not advice.is_asked:  # the summary gave no order
+                told.insert(0, f'With no cost or limit, the advice is: "{order(advice)}"')
             told += [f"Warning: {each}" for each in new.warnings if each not in rows.warnings]
         except RelerrError as error:
             failure = str(error)

@@ -89,7 +89,8 @@ def in_sample_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
             "fitted_in_sample",
             f"The predictions of {listed(seen)} follow these rows' own noise, as those of a model "
             "fitted on these rows do. Such a model wins unfairly. Fit it on other rows, or give "
-            "out-of-fold predictions with folds=.",
+            "out-of-fold predictions with folds=. If it only reads a column that the covariates "
+            "lack, add that column.",
         )
 
 

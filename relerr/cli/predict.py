@@ -82,7 +82,7 @@ def main(arguments: list[str]) -> int:
         print(f"Warning: {plain_text(warning)}", file=sys.stderr)
     for note in [*rows.notes, *_reminders(Path(settings["model"]), model.selection_id)]:
         print(f"Note: {plain_text(note)}")
-    picks, told = scored.picks, scored.told(model.recommendation, terms, str(list_path))
+    picks, told = scored.picks, scored.told(model.recommendation, str(list_path))
     decided = ""
     if picks is not None and model.recommendation is None:
         decided = f" Treat {(picks > 0).sum():,} of its {len(picks):,} rows."

@@ -87,13 +87,13 @@ def main(arguments: list[str]) -> int:
 
 def _closing(found: "FileSelection", folder: Path, earlier: list[str]) -> list[str]:
     """What was written. The `earlier` tables were in the folder before."""
-    from relerr.results.action_text import picks_differ
+    from relerr.results.action_text import PICKS_DIFFER, picks_differ
 
     tables = " and ".join(name for name in (EFFECTS, PREDICTIONS) if name in found.files)
     lines = [f"Wrote {folder / REPORT}, with {tables} beside it.", *found.on_list]
     advice = found.selection._estimates.asked_advice
     if LIST not in found.files and advice is not None and picks_differ(advice):
-        lines.append("The column treat has the model's own picks, and not the advice.")
+        lines.append(PICKS_DIFFER)
     if MODEL in found.files and LIST not in found.files:
         lines.append(
             f"To score new rows: relerr predict {shlex.quote(f'model={folder}')} data=FILE"

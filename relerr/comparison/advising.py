@@ -81,7 +81,7 @@ def advised(
     ):
         tree, policies[2] = replace(tree, value=value), replace(policies[2], value=value)
 
-    terms = terms_of(rows, options)
+    terms, prices = terms_of(rows, options), decision.prices(len(scores.effects))
     is_priced = rows.cost is not None or rows.outcome_value is not None
     limits = (terms.budget, terms.max_spend, terms.max_treated)
     advice = Recommendation(
@@ -97,6 +97,7 @@ def advised(
         treatment_name=rows.treatment_name,
         outcome_name=rows.outcome_name,
         population=options.population,
+        mean_prices=[float(np.sum(each * scores.shares)) for each in prices],
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 

@@ -112,6 +112,9 @@ class Analysis:
         if found.advice.is_asked and not self.warned_codes.intersection(OVERLAP_CODES):
             diagnostics += check_advice(chosen)
         warnings = [*warnings_in(diagnostics), *found.warnings]
+        terms = found.advice.terms
+        if too_small := terms.limit_warning(self.decision, terms.audience or len(self.rows)):
+            warnings.insert(0, too_small)
         advice = replace(found.advice, has_warnings=bool(warnings))
         return replace(found, advice=advice, warnings=warnings)
 

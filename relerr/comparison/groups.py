@@ -39,7 +39,10 @@ def groups_of_arm(
     for bins, each in shown:
         effects = each.effects(scores)
         found = _subgroups(binned, bins, each, arm, leader, effects, own_level)
-        if drivers.get(bins.name, 1) < 1 - level:
+        p_value = drivers.get(bins.name)
+        if p_value is None:  # a by= column that is no covariate
+            p_value = len(shown) * each.driver_p_value(scores)
+        if p_value < 1 - level:
             sides = each.standouts(scores, effects, _after_picking(level, 1, arms))
             for group, side in sides.items():
                 picked = effects[group].interval(_after_picking(own_level, len(sides), len(found)))

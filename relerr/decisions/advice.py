@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError
+from relerr.core.errors import RelerrError, warn
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within
 from relerr.decisions.records import NO_ONE, RULE, Recommendation
-from relerr.decisions.sentences import sentences
+from relerr.decisions.sentences import price_warning, sentences
 from relerr.estimators.candidates import effects_of
 from relerr.estimators.rules import Rule, is_rule
 from relerr.inference.statistics import Interval
@@ -36,9 +36,12 @@ class Advice:
     ('model', array([0, 0, 1, 1]))
     """
 
-    def __init__(self, found: Recommendation, model: Any = None) -> None:
-        """`model` is the candidate that is followed, if it can be asked about new rows."""
-        self._found, self._model = found, model
+    def __init__(self, found: Recommendation, model: Any = None, is_ours: bool = False) -> None:
+        """`model` is the candidate that is followed, if it can be asked about new rows.
+
+        It `is_ours` if `select` fitted it.
+        """
+        self._found, self._model, self._is_ours = found, model, is_ours
 
     @property
     def kind(self) -> str:
@@ -101,9 +104,12 @@ class Advice:
         found, own = self._found, self._own(predictions)
         terms = found.terms.with_limit(budget, max_spend, max_treated)
         index, given = _index_of(X, own), None
-        if self.kind == NO_ONE:
+        is_priced = cost is not None or outcome_value is not None
+        if len(index) == 0 or (self.kind == NO_ONE and terms.vary and not is_priced):
             return found.arms.decisions(np.zeros(len(index), np.int8))
         decision = terms.for_list(X, index, found.arms, cost, outcome_value)
+        if warning := price_warning(found, decision):
+            warn(warning)
         if found.rule is not None:
             given = found.rule.arms_of(found.rule.checked(pd.DataFrame() if X is None else X))
         elif found.follows_candidate:
@@ -127,6 +133,8 @@ class Advice:
         if self.kind == RULE and not is_rule(candidate):
             candidate = Rule(candidate)
         arms = self._found.arms
+        if candidate is self._model and self._is_ours:  # its own errors are the clearest
+            return np.asarray(candidate.effect(X)).reshape(len(index), -1).T
         values = effects_of(self.policy, candidate, X, arms)
         if np.ndim(values) and len(values) != len(index):
             raise RelerrError(

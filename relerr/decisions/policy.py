@@ -12,6 +12,7 @@ from relerr.inference.statistics import RowIndex, Statistic, mean_of, over_arms,
 # The benefit at a budget's threshold is a local mean. Its window narrows like n^(−1/5), as a
 # kernel estimate's does.
 _WINDOW, _WINDOW_RATE = 1.5, -0.2
+_LEAST_REACH = 25  # rows; the mean of only those few that are treated would cancel their noise
 
 
 class Policy:
@@ -126,9 +127,10 @@ def _marginal_benefit(spends: Array, benefits: Array, budget: float, rows: int) 
     """The net benefit per unit spent at the threshold: in its tie, or in a window around it."""
     edges = np.r_[0, np.cumsum(spends)]
     reach = min(budget, edges[-1] - budget) * min(1, _WINDOW * rows**_WINDOW_RATE)
+    reach = max(reach, _LEAST_REACH * edges[-1] / rows)
     after = min(int(np.searchsorted(edges, budget)), len(benefits))
     if spends[after - 1] >= reach:
         return float(benefits[after - 1] / spends[after - 1])
-    ends = [budget - reach, budget + reach]
+    ends = [max(budget - reach, 0), min(budget + reach, edges[-1])]
     before, within = np.interp(ends, edges, np.r_[0, np.cumsum(benefits)])
-    return float((within - before) / (2 * reach))
+    return float((within - before) / (ends[1] - ends[0]))

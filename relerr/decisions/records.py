@@ -15,6 +15,7 @@ from relerr.inference.statistics import Interval
 from relerr.tables.arms import Arms
 
 NO_ONE, EVERYONE, RULE, MODEL = "no one", "everyone", "rule", "model"
+LIKE = 0.1  # the share by which a new list's mean may differ from that of the rows that were valued
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Recommendation:
     averages, rule, curves
         What to follow: each arm's effect for "everyone"; the rule that relerr found; or, for a
         model whose scores only rank, each arm's benefit along its order.
+    mean_prices
+        The mean of the outcome's value and then of each arm's cost, on the rows that were valued.
     """
 
     policies: list[PolicyValue]
@@ -62,6 +65,7 @@ class Recommendation:
     outcome_name: str | None = None
     population: str = "all"
     has_warnings: bool = False
+    mean_prices: list[float] | None = None
 
     @property
     def advised(self) -> PolicyValue:
@@ -82,6 +86,17 @@ class Recommendation:
     @property
     def follows_candidate(self) -> bool:
         return self.advised.kind in (RULE, MODEL) and self.rule is None
+
+    def has_like_prices(self, decision: Decision) -> bool:
+        """Whether a new list's costs and values are those under which the advice was chosen."""
+        if self.mean_prices is None:
+            return True
+        fixed = [self.terms.outcome_value, *[self.terms.cost] * len(self.arms.treated)]
+        prices = decision.prices(len(self.arms.treated))
+        return all(
+            _is_like(new, old, varied=number is None)
+            for new, old, number in zip(prices, self.mean_prices, fixed, strict=True)
+        )
 
     def offers(self, decision: Decision, rows: int, given: Array | None) -> Offers:
         """For a list of so many `rows`.
@@ -119,3 +134,13 @@ class Recommendation:
             "curves": data["curves"] and [OrderCurve(**each) for each in data["curves"]],
         }
         return cls(**data | typed)
+
+
+def _is_like(new: Array, old_mean: float, varied: bool) -> bool:
+    if new.size == 0:
+        return True
+    if not varied:
+        return bool(np.allclose(new, old_mean, atol=0))
+    # The mean of a short list can be far off by chance.
+    chance = 3 * max(new.std(), abs(old_mean)) / np.sqrt(new.size) if new.ndim else 0
+    return bool(abs(new.mean() - old_mean) <= LIKE * abs(old_mean) + chance)

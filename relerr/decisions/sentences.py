@@ -1,7 +1,9 @@
 """The advice in words: what to do, what that should earn, and how sure that is."""
 
-from relerr.decisions.records import EVERYONE, NO_ONE, PolicyValue, Recommendation
-from relerr.decisions.terms import Terms
+import math
+
+from relerr.decisions.records import EVERYONE, LIKE, NO_ONE, RULE, PolicyValue, Recommendation
+from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, percent, share_text
 from relerr.tables.arms import arm_text
@@ -9,7 +11,6 @@ from relerr.tables.arms import arm_text
 SEE_WARNINGS = " But see the warnings."
 _PLAIN_LABELS = ("1", "true", "yes", "y", "t", "treated", "treatment")
 _ALL = 1 - 1e-9
-_LIKE_LENGTH = 0.02  # by which a list may differ from the audience, and keep its value per row
 
 
 def sentences(advice: Recommendation) -> list[str]:
@@ -98,16 +99,35 @@ def audience(advice: Recommendation) -> str:
     return rows + (weighted if advice.population == "overlap" else "")
 
 
-def worth_of_list(advice: Recommendation, terms: Terms, rows: int) -> str:
-    """For so many new `rows`, which were listed under these `terms`."""
-    valued = advice.terms.audience or rows
-    if terms.as_settings() != advice.terms.as_settings():
-        return "The advice was valued under other terms, so what this list earns is not known."
-    if (terms.max_spend or terms.max_treated) and abs(rows - valued) > _LIKE_LENGTH * valued:
-        return f"The limit was valued for {valued:,} rows; audience={rows} would value this list."
-    estimate, low, high = (each * rows for each in advice.advised.value)
-    total = f"{number(estimate)} ({interval(low, high)}){unit(advice)}"
-    return f"If these rows are like the campaign's, it should {earn(advice)} {total} after costs."
+def worth_of_list(advice: Recommendation, decision: Decision, treated: int, rows: int) -> str:
+    """For a list that has so many of some new `rows`. Each is taken to earn as the valued did."""
+    terms, advised, unknown = advice.terms, advice.advised, "What it earns is not known, as"
+    valued = terms.audience or rows
+    expected = (advised.share or 0) * rows
+    if not advice.has_like_prices(decision):
+        return f"{unknown} the advice was valued with other costs or values."
+    if not expected or abs(treated - expected) > LIKE * expected + 3 * math.sqrt(expected):
+        found = f"{unknown} the advice was valued for treating {share_text(advised.share or 0)}"
+        if (terms.max_spend or terms.max_treated) and abs(rows - valued) > LIKE * valued:
+            return f"{found} of {valued:,} rows. To value it, run select with audience={rows}."
+        return f"{found} of the rows."
+    estimate, low, high = (each * rows * treated / expected for each in advised.value)
+    total = f"{number(estimate)} ({interval(low, high)}){unit(advice)}{_net(advice)}"
+    return f"If these rows are like the campaign's, it should {earn(advice)} {total}."
+
+
+def price_warning(advice: Recommendation, decision: Decision) -> str | None:
+    """A model's picks and "everyone" answer to new costs and values. The others cannot."""
+    if advice.advised.kind not in (NO_ONE, RULE) or advice.has_like_prices(decision):
+        return None
+    return (
+        "These costs or values differ from those for which the advice was chosen, and it treats "
+        "the same rows whatever they are. It may now be wrong: run compare or select with the new."
+    )
+
+
+def _net(advice: Recommendation) -> str:
+    return ", if treating is free" if advice.terms.is_free else " after costs"
 
 
 def _arm(label: object) -> str:
@@ -120,14 +140,13 @@ def _worth(advice: Recommendation) -> str:
     parts = []
     if advised.share is not None and advised.share < _ALL:
         parts.append(f"treats about {advised.share * rows:,.0f} of them")
-    if advised.spend:
+    if advised.spend and advised.spend > 0:
         parts.append(f"spends {number(advised.spend * rows)}")
     total = (
         f"should {earn(advice)} {number(in_total(advice, advised.value).estimate)}{unit(advice)}"
     )
-    total += ", if treating is free" if advice.terms.is_free else " after costs"
     how = f" It {' and '.join(parts)}." if parts else ""
-    return f"On {audience(advice)}, that {total}.{how}"
+    return f"On {audience(advice)}, that {total}{_net(advice)}.{how}"
 
 
 def _certainty(advice: Recommendation) -> list[str]:
@@ -156,8 +175,9 @@ def _why_no_one(advice: Recommendation) -> str:
         return f"This is a best guess: {where}, {doing(advice, best)} {could}{unit(advice)}."
     loss = in_total(advice, advice.everyone.value)
     return (
-        f"That is shown at the {percent(advice.level)} level: {where}, {everyone(advice)} would "
-        f"lose {number(0 - loss.estimate)} ({interval(0 - loss.high, 0 - loss.low)}){unit(advice)}."
+        f"On {audience(advice)}, {everyone(advice)} would lose {number(0 - loss.estimate)} "
+        f"({interval(0 - loss.high, 0 - loss.low)}){unit(advice)}, and no model or rule was found "
+        "that pays."
     )
 
 

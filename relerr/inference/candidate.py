@@ -54,6 +54,11 @@ class Decision:
             return None
         return np.maximum(self.cost[:, rows], 0)
 
+    def prices(self, arms: int) -> list[Array]:
+        """The outcome's value and then each arm's cost, by row or as one number."""
+        value = np.ones(()) if self.outcome_value is None else self.outcome_value
+        return [value, *([np.zeros(())] * arms if self.cost is None else self.cost)]
+
     def take(self, rows: RowIndex, arms: slice = slice(None)) -> "Decision":
         return replace(
             self,

@@ -47,7 +47,9 @@ class Model:
     @property
     def advice(self) -> Advice | None:
         """What `select` advised, with `treat(X)`. None if it was saved without advice."""
-        return None if self.recommendation is None else Advice(self.recommendation, self)
+        return (
+            None if self.recommendation is None else Advice(self.recommendation, self, is_ours=True)
+        )
 
     @property
     def weights(self) -> dict[str, float]:

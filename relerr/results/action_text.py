@@ -6,6 +6,7 @@ from relerr.render.numbers import share_text
 from relerr.results.estimates import Estimates
 from relerr.results.verdict_text import with_interval
 
+PICKS_DIFFER = "Beside the effects, the column treat has the model's own picks, and not the advice."
 _MOST_CANDIDATES = 5
 
 

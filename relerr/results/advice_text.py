@@ -70,7 +70,8 @@ def _use(estimates: Estimates) -> str:
             return f"Do not use any of these to {aim}: even the best {worse}.{but}"
         return f"Do not use {leader} to {aim}: it {worse}.{but}"
     if estimates.is_blended:
-        return f"To {aim}, use {_blend(estimates)}."
+        opening = "To" if advice is None or followed else "If you need a model to"
+        return f"{opening} {aim}, use {_blend(estimates)}."
     is_useful = verdict.beat_constant is None or leader in verdict.beat_constant
     if verdict.winner is None or not (is_useful or verdict.pairs):
         return f"If you need a model to {aim}, {leader} is the best guess."

@@ -13,12 +13,16 @@ def who_benefits(estimates: Estimates) -> list[str]:
     if not estimates.groups.drivers:
         return []
     named = estimates.groups.clear_drivers(estimates.settings.level)
+    apart = (each.covariate for each in estimates.groups.subgroups if each.side)
+    named += [name for name in dict.fromkeys(apart) if name not in estimates.groups.drivers]
     sentences = ["The effect is not shown to vary with any one covariate."]
     if named:
         shown = named[:_MOST_DRIVERS]
         if len(named) > _MOST_DRIVERS:
             shown.append(f"{len(named) - _MOST_DRIVERS} more")
-        arms = sorted(estimates.each_arm, key=lambda arm: (arm.groups.drivers or {})[named[0]])
+        arms = sorted(
+            estimates.each_arm, key=lambda arm: (arm.groups.drivers or {}).get(named[0], 1)
+        )
         by_arm = [_standouts(arm, named[0], bool(estimates.arms)) for arm in arms]
         sentences = [f"The effect varies with {join(shown, 'and')}."]
         sentences += [each for each in by_arm if each][:_MOST_ARMS]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from relerr.criteria import all_measures
 from relerr.decisions import sentences
+from relerr.decisions.records import PolicyValue, Recommendation
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, p_value, percent, share_text
 from relerr.render.terminal import text_grid, wrapped
@@ -78,7 +79,7 @@ def _policies(estimates: Estimates) -> list[str]:
     totals = [sentences.in_total(advice, each.value) for each in shown]
     columns = {
         "policy": [
-            each.policy + (" (advised)" if each is advice.advised else "") for each in shown
+            _name(advice, each) + (" (advised)" if each is advice.advised else "") for each in shown
         ],
         "treats": ["-" if each.share is None else share_text(each.share) for each in shown],
         f"{sentences.earn(advice)}s": [number(each.estimate) for each in totals],
@@ -86,6 +87,11 @@ def _policies(estimates: Estimates) -> list[str]:
     }
     key = f"These are totals{sentences.unit(advice)} for {sentences.audience(advice)}, after costs."
     return [text_grid(columns, labels=["policy"]), *_wrapped([key])]
+
+
+def _name(advice: Recommendation, policy: PolicyValue) -> str:
+    is_partial = policy is advice.everyone and (policy.share or 1) < 1
+    return "no targeting" if is_partial else policy.policy
 
 
 def _subgroups(estimates: Estimates) -> list[str]:

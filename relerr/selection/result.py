@@ -70,7 +70,7 @@ class Selection(Comparison):
         """Whom to treat, and what that should earn. `advice.treat(X)` follows it."""
         model = self._model if isinstance(self._model, Model) else None
         found = self._estimates.advice
-        return None if found is None else Advice(found, model)
+        return None if found is None else Advice(found, model, is_ours=True)
 
     @property
     def out_of_fold(self) -> pd.DataFrame:

@@ -8,9 +8,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.tables.by_arm import (
-    treated_chances,
-)
+from relerr.tables.by_arm import treated_chances
 from relerr.tables.rows import CheckedRows, ChunkedFrame
 
 

@@ -123,6 +123,47 @@ def test_the_advice_is_one_of_the_policies_in_money_and_for_its_audience(tmp_pat
         loaded.advice.treat(data.new)
 
 
+@pytest.mark.parametrize("kind", list(SHAPES))
+def test_advice_that_cannot_answer_to_new_prices_warns(kind, recwarn):
+    data = campaign(1, kind)
+    advice = compared(data, outcome_value=3, cost=data.X.price).advice
+    given = {"X": data.new, "predictions": data.guess(data.new)}
+    listed = advice.treat(**given, cost=data.new.price)
+    assert advice.kind == kind and not recwarn.list
+    for other in ({"cost": 9 * data.new.price}, {"cost": data.new.price, "outcome_value": 0.1}):
+        if kind in ("rule", "no one"):
+            with pytest.warns(relerr.RelerrWarning, match="may now be wrong"):
+                advice.treat(**given, **other)
+        else:
+            assert advice.treat(**given, **other).sum() < listed.sum() / 2
+
+
+def test_a_list_is_given_a_worth_only_if_it_is_like_the_one_that_was_valued(tmp_path, capsys):
+    data = campaign(1, "rule")
+    options = data.design | {"outcome_value": 3, "cost": 2, "folds": 2}
+    relerr.select(*data.given, "constant", **options).save_model(tmp_path)
+
+    def printed(rows, *words):
+        rows.to_csv(new := tmp_path / "new.csv", index=False)
+        assert main(["predict", f"model={tmp_path}", f"data={new}", f"out={tmp_path}", *words]) == 0
+        return "".join(capsys.readouterr())
+
+    assert "it should earn" in printed(data.new)
+    assert "valued for treating" in printed(data.new[~data.new.member | (data.new.a > 1)])
+    dear = printed(data.new, "cost=12")
+    assert "other costs or values" in dear and "may now be wrong" in dear
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_value_that_rests_on_a_row_or_two_is_only_a_guess(seed):
+    result = compared(campaign(seed, "no one"), max_treated=100, audience=100_000)
+    assert result.advice.value.low <= 0 and result.models.policy_value_low[0] < 0
+
+
+def test_a_limit_that_pays_for_no_row_is_warned_of():
+    assert "less than treating any one row" in compared(campaign(), cost=3, max_spend=2).warnings[0]
+
+
 def test_without_a_decision_to_make_no_order_is_given():
     words = compared(campaign()).summary()
     assert words.startswith("Use guess to predict") and "To raise" not in words

@@ -106,8 +106,9 @@ def test_a_group_that_pays_is_treated(share, gain, budget, is_by):
     member = pd.Series(rng.random(len(X)) < share, name="member")
     outcome, both = treated * np.where(member, gain, -0.5) + noise, X.join(member)
     options = TRIAL | {"cost": 1, "budget": budget, "by": member if is_by else None}
-    advice = relerr.compare(X if is_by else both, treated, outcome, {"m": X.a}, **options).advice
-    listed = advice.treat(both)
+    result = relerr.compare(X if is_by else both, treated, outcome, {"m": X.a}, **options)
+    advice, listed = result.advice, result.advice.treat(both)
+    assert "The effect varies with member" in said(result)
     assert all(listed <= member) and listed.mean() == (budget or member.mean())
     assert advice.value.estimate == pytest.approx((gain - 1) * listed.mean(), rel=0.25)
 
