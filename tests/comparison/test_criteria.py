@@ -176,7 +176,8 @@ def test_a_propensity_that_is_wrong_for_everyone_is_warned_of(study):
     data = study()
     stated = data.compare(X=None, propensity=0.8)
     assert "the stated propensity gives 80.0%" in " ".join(stated.warnings)
-    assert not data.compare(X=None, propensity=0.5).warnings
+    [confounded] = data.compare(X=None, propensity=0.5).warnings
+    assert "predicts the treatment" in confounded and "stated propensity gives" not in confounded
 
 
 def test_rows_without_an_event_do_not_look_certain():
