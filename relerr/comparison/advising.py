@@ -112,7 +112,10 @@ def _candidates(
 ) -> list[Option]:
     """The model that is in use comes first, and then the others by the criterion."""
     named = [(found.verdict.candidates[at], pairwise.candidates[at]) for at in pairwise.order]
-    if found.is_blended:
+    used = [name for name, weight in found.choice.blend.items() if weight]
+    if found.is_blended and len(used) == 1:
+        named.sort(key=lambda each: each[0] not in used)
+    elif found.is_blended:
         parts = zip(found.choice.blend.values(), rows.predictions, strict=True)
         effects = np.sum([weight * each for weight, each in parts if weight], axis=0)
         named.insert(0, (BLEND, replace(named[0][1], effects=effects)))

@@ -122,7 +122,7 @@ def price_warning(advice: Recommendation, decision: Decision) -> str | None:
         return None
     return (
         "These costs or values differ from those for which the advice was chosen, and it treats "
-        "the same rows whatever they are. It may now be wrong: run compare or select with the new."
+        "the same rows whatever they are. It may now be wrong, so run compare or select again."
     )
 
 

@@ -196,7 +196,7 @@ def test_the_advice_under_a_blend_follows_the_blend_and_not_the_leader():
     options = TRIAL | {"criterion": "policy", "budget": 0.3, "use": "blend"}
     chosen = relerr.select(X, treated, outcome, learners, **options)
     assert chosen.leader == "knn" and chosen.weights["knn"] == 0
-    assert "knn" not in str(chosen.advice) and "The effects come from ols" in said(chosen)
+    assert chosen.advice.policy == "ols" and "The effects come from ols" in said(chosen)
 
 
 class OneColumn(BaseEstimator):
