@@ -1,6 +1,6 @@
 """What the advice earns, and whether its range holds that; written into docs/advice.md.
 
-python -m scripts.studies.advice profit      # 14 campaigns; about 90 core-minutes
+python -m scripts.studies.advice profit      # 30 draws of 14 campaigns; about 100 core-minutes
 python -m scripts.studies.advice coverage    # 300 draws of each design; about 25 core-minutes
 """
 
@@ -97,16 +97,12 @@ def profits(name: str, is_real: bool, draw: int, seed: int) -> dict:
         }
 
 
-def totals(name: str, is_real: bool, draws: int, seed: int, jobs: int) -> pd.Series:
-    calls = [(name, is_real, draw, seed) for draw in range(draws)]
-    return pd.DataFrame(parallel_map(profits, calls, jobs, prefer="processes")).sum()
-
-
 def profit(draws: int, seed: int, jobs: int) -> str:
     table, losses = pd.DataFrame(), []
     for is_real, source in enumerate(("Simulated", "Real rows")):
         for name in CAMPAIGNS:
-            found = totals(name, bool(is_real), draws // 2 if is_real else draws, seed, jobs)
+            calls = [(name, bool(is_real), draw, seed) for draw in range(draws)]
+            found = pd.DataFrame(parallel_map(profits, calls, jobs, prefer="processes")).sum()
             print(source, name, found.round().to_dict(), flush=True)
             if found["attainable"] == 0:
                 losses += [found[key] / found["everyone"] for key in ("advice", "model")]
@@ -116,7 +112,7 @@ def profit(draws: int, seed: int, jobs: int) -> str:
     table.loc["mean"] = table.mean()
     table.loc["loss with 0.09 for all"] = losses
     table = table.map("{:.2f}".format).rename_axis("Effect").reset_index()
-    return f"{markdown_table(table)}\n\n{draws} simulated draws, and {draws // 2} on real rows."
+    return f"{markdown_table(table)}\n\n{draws} draws."
 
 
 def covered(design: str, slope: float, draw: int, seed: int) -> dict:
