@@ -28,11 +28,12 @@ class Advice:
     Examples
     --------
     >>> import numpy as np, relerr
-    >>> x, noise = np.random.default_rng(0).normal(size=(2, 400))
-    >>> treated = np.arange(400) % 2
+    >>> rng = np.random.default_rng(0)
+    >>> X, treated = rng.normal(size=(400, 2)), np.arange(400) % 2
+    >>> outcome = 3 * X.sum(axis=1) * treated + rng.normal(size=400)
     >>> terms = {"outcome_value": 10, "cost": 5, "max_spend": 10, "audience": 4}
-    >>> chosen = relerr.select(x[:, None], treated, 3 * x * treated + noise, "r_lasso", **terms)
-    >>> chosen.advice.kind, chosen.advice.treat([[-1], [1], [3], [2]])
+    >>> chosen = relerr.select(X, treated, outcome, "r_lasso", **terms)
+    >>> chosen.advice.kind, chosen.advice.treat([[-1, 0], [1, 0], [1, 2], [1, 1]])
     ('model', array([0, 0, 1, 1]))
     """
 
