@@ -158,8 +158,10 @@ def _checked_rows(
     )
     source = Source(path, settings.sheet, settings.encoding, settings.decimal, "dataset.sheet")
     file = open_table(source, roles.required)
+    listed = [file.position(name) for name in roles.covariates or []]
     for name in roles.predicted:
-        file.position(name)
+        if file.position(name) in listed:  # a candidate may be a covariate, but never the truth
+            raise RelerrError(f"Column {name!r} is both a true mean and a covariate. Give it once.")
     rows = evaluation_rows(file, roles)
     if (smaller := min(np.bincount(rows.treatment.astype(int)))) < _FEWEST_ROWS_PER_ARM:
         raise RelerrError(
