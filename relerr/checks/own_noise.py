@@ -23,7 +23,7 @@ _EXCESS_ERRORS = 3.0
 _UNLEARNT = 0.005  # of the column's variance; less is a plain function of the covariates
 _MORE_TREES = 120
 _DEEP_FIT = 0.55  # a correlation with the noise of both arms
-HEAVY_KURTOSIS = 6.0
+_TAMED_KURTOSIS = 6.0
 _TAIL, _HEAVY_TAIL = 0.05, 0.25
 _LEAST_ODDS = 0.2  # times an arm's share
 
@@ -34,12 +34,16 @@ def can_tell(sample: Sample) -> bool:
     return bool(sample.covariates.shape[1] and fewest >= _FEWEST_ARM_ROWS)
 
 
+def has_heavy_tails(values: Array) -> bool:
+    return bool(np.mean(standardised(values) ** 4) > _TAMED_KURTOSIS)
+
+
 def tamed_outcome(sample: Sample) -> Array:
     """Centred in each arm, and without the extremes that would drown the other rows' evidence."""
     outcome = sample.outcome.copy()
     for rows in (sample.treatment == arm for arm in (0, 1)):
-        is_heavy = np.mean(standardised(outcome[rows]) ** 4) > HEAVY_KURTOSIS
-        outcome[rows] = tamed(outcome[rows], _HEAVY_TAIL if is_heavy else _TAIL)
+        tail = _HEAVY_TAIL if has_heavy_tails(outcome[rows]) else _TAIL
+        outcome[rows] = tamed(outcome[rows], tail)
         outcome[rows] -= outcome[rows].mean()
     return outcome
 

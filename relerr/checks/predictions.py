@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relerr.checks.diagnostic import Diagnostic, listed
-from relerr.checks.own_noise import HEAVY_KURTOSIS, follows_own_noise
+from relerr.checks.own_noise import follows_own_noise, has_heavy_tails
 from relerr.checks.regressions import learnt_part, residuals, slopes, strongest_columns
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
@@ -61,7 +61,7 @@ def in_sample_candidates(
     is_apart = ~_are_covariates(some, predictions[:, rows])
     is_aware = awareness > max(z, _LEAST_CORRELATION * np.sqrt(len(rows)))
     found = np.flatnonzero(is_apart & is_aware).tolist()
-    is_heavy = np.mean(standardised(scores) ** 4) > HEAVY_KURTOSIS
+    is_heavy = has_heavy_tails(scores)
     # Only a candidate that knows more of the scores than the nuisances do is worth a booster.
     is_clear = slope > np.maximum(z * error, 1)
     suspects = (is_clear | (is_heavy & (slope > 1))) & is_apart & ~is_aware

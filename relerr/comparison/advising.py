@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relerr.core.arrays import Array
-from relerr.core.folds import deal_folds, subsample
+from relerr.core.folds import deal_folds
 from relerr.core.seeds import derive_seed
 from relerr.criteria.slope import slope
 from relerr.decisions.appraisal import Appraisal, Appraiser
@@ -16,7 +16,7 @@ from relerr.decisions.records import EVERYONE, MODEL, NO_ONE, RULE, PolicyValue,
 from relerr.decisions.rule_search import FOLDS, find_rule
 from relerr.decisions.weighing import Option, best_option, picked_intervals
 from relerr.inference.candidate import Candidate
-from relerr.inference.pairs import Pairwise
+from relerr.inference.pairs import Pairwise, rows_to_probe
 from relerr.inference.statistics import Interval, two_sided_quantile
 from relerr.results.estimates import Estimates
 from relerr.scoring.options import Options
@@ -24,7 +24,6 @@ from relerr.scoring.rows import terms_of
 from relerr.tables.rows import CheckedRows
 
 BLEND = "the blend"
-_MOST_PROBED_ROWS, _MOST_PROBED_VALUES = 20_000, 200_000
 _LEAST_SLOPE, _MOST_SLOPE = 1 / 3, 3  # predictions that have another slope are not effects
 
 
@@ -48,8 +47,7 @@ def advised(
     scores = binned.scores if len(binned.rows) == len(rows) else pairwise.scores
     decision, level = pairwise.decision, pairwise.level
     # The rule may rest on a sample, and it must be probed on the same rows as its rivals.
-    most = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(pairwise.candidates))
-    probed = subsample(len(binned.rows), most)
+    probed = rows_to_probe(len(binned.rows), len(pairwise.candidates))
     if not isinstance(binned.positions, slice):
         probed = binned.positions[probed]
     appraiser = Appraiser.of(scores, decision, level, probed)
@@ -69,7 +67,7 @@ def advised(
     value, lift = picked_intervals(chosen, rivals, pairwise)
     quantile = two_sided_quantile(level, scores.units.degrees_of_freedom)
     # A candidate's lift is its lead over a constant, which the verdict gives too.
-    policies = [_row(each, found, quantile, quantile) for each in every[:3]]
+    policies = [_row(each, found, quantile, quantile) for each in (no_one, everyone, rule)]
     policies += [_row(each, found, quantile, pairwise.constant_quantile) for each in candidates]
     place = every.index(chosen)
     value, lift = _wider(value, policies[place].value), _wider(lift, policies[place].lift)
@@ -128,7 +126,7 @@ def _candidates(
             own, curves = appraise_order(candidate, appraiser, folds)
         else:
             own = appraiser.appraise(Policy(candidate))
-        is_open = is_open and any(own.shares) and not own.is_simplest
+        is_open = is_open and own.targets
         options.append(Option(name, RULE if candidate.is_rule else MODEL, own, is_open, curves))
     if not found.choice.fitted_here:
         return options
@@ -160,7 +158,7 @@ def _as_refitted(option: Option, refit: Refit | None, appraiser: Appraiser) -> O
     own = appraiser.on(scores, decision).appraise(
         Policy(Candidate(refit.effects, scores, decision))
     )
-    is_open = option.is_open and any(own.shares) and not own.is_simplest
+    is_open = option.is_open and own.targets
     found = replace(option.found, shares=own.shares, spend=own.spend)
     return replace(option, found=found, is_open=is_open)
 

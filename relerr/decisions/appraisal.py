@@ -58,8 +58,10 @@ class Appraisal:
     spend: float
 
     @property
-    def is_simplest(self) -> bool:
-        return self.lift.estimate == self.lift.std_error == 0
+    def targets(self) -> bool:
+        """Whether it treats someone, and is not the simplest policy over again."""
+        is_simplest = self.lift.estimate == self.lift.std_error == 0
+        return any(self.shares) and not is_simplest
 
 
 class Appraiser:

@@ -119,8 +119,7 @@ class Pairwise:
     @cached_property
     def probed_rows(self) -> Array:
         """Enough rows to tell how the estimates of the best set's members are correlated."""
-        most = min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // len(self.best.members))
-        return subsample(self.scores.units.rows, most)
+        return rows_to_probe(self.scores.units.rows, len(self.best.members))
 
     def leaders_quantile(self, influences: Sequence[Array]) -> float:
         """For a statistic of each member of the best set, from its influence on `probed_rows`."""
@@ -199,3 +198,8 @@ def first_copies(predictions: Array) -> list[int]:
         )
         firsts.append(next(same, index))
     return firsts
+
+
+def rows_to_probe(rows: int, statistics: int) -> Array:
+    """Enough of the `rows` to tell how so many `statistics` are correlated."""
+    return subsample(rows, min(_MOST_PROBED_ROWS, _MOST_PROBED_VALUES // statistics))

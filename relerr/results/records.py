@@ -23,10 +23,6 @@ class Settings:
     cost: float | None = 0.0
     budget: float | None = None
 
-    @property
-    def binding_budget(self) -> float | None:
-        return None if self.budget == 1 else self.budget
-
 
 @dataclass(frozen=True)
 class Basis:
