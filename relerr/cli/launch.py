@@ -18,7 +18,7 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig
 
 from relerr.cli.overrides import compose_config, quoted
-from relerr.cli.plan import Plan
+from relerr.cli.run_plan import Plan
 from relerr.core.errors import RelerrError
 from relerr.experiments.runner import run_stages
 from relerr.experiments.setting import Setting

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from relerr.cli.overrides import compose_config, hydra_context, with_literal_path
-from relerr.cli.plan import Plan, make_plan
 from relerr.cli.report import never_worked, report_folder
+from relerr.cli.run_plan import Plan, make_plan
 from relerr.cli.words import list_value, split_words
 from relerr.core.errors import MissingDataError, RelerrError, unknown_name
 from relerr.core.parallel import worker_count

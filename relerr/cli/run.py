@@ -15,8 +15,8 @@ from relerr.cli.overrides import (
     with_own_keys,
     without_plus,
 )
-from relerr.cli.plan import make_plan
 from relerr.cli.report import never_worked, report_folder
+from relerr.cli.run_plan import make_plan
 from relerr.core.errors import RelerrError
 from relerr.core.paths import CONF_DIR
 

@@ -19,8 +19,8 @@ from relerr.cli.overrides import (
     quoted,
     with_literal_path,
 )
-from relerr.cli.plan import Plan, output_folder, plan_points
 from relerr.cli.report import never_worked, report_folder
+from relerr.cli.run_plan import Plan, output_folder, plan_points
 from relerr.cli.words import path_value, single_value
 from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.core.paths import CONF_DIR, new_output_dir

@@ -40,7 +40,7 @@ def test_repeats_of_edited_code_are_never_mixed(quicker, call, fits):
 
 def test_an_edit_before_a_job_starts_is_noticed(quicker, call, monkeypatch):
     _check_once.cache_clear()  # as in a new process
-    monkeypatch.setattr("relerr.cli.plan.Plan.claim_folders", lambda _: edit("own_models.py"))
+    monkeypatch.setattr("relerr.cli.run_plan.Plan.claim_folders", lambda _: edit("own_models.py"))
     code, printed = call("run", *quicker)
     assert code == 1 and "edited after the run began" in printed
 

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from relerr.cli.overrides import hydra_context
-from relerr.cli.plan import make_plan
+from relerr.cli.run_plan import make_plan
 
 OWN_NUISANCE = """
 import numpy as np

@@ -5,7 +5,7 @@ import pytest
 
 from relerr.cli import reproduce
 from relerr.cli.overrides import hydra_context
-from relerr.cli.plan import make_plan
+from relerr.cli.run_plan import make_plan
 from relerr.cli.usage import COMMAND_USAGE
 from relerr.core.errors import RelerrError
 from relerr.experiments import runner

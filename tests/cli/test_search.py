@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from relerr.cli.plan import _folder_in
+from relerr.cli.run_plan import _folder_in
 from relerr.cli.search import _as_typed
 from relerr.core.cache import fingerprint
 from relerr.experiments.search import TRUTH, UNTUNED, VALIDATION, draw_settings, load_search

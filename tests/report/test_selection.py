@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from relerr.cli.overrides import hydra_context
-from relerr.cli.plan import make_plan
+from relerr.cli.run_plan import make_plan
 from relerr.core.sample import Sample
 from relerr.core.truth import Truth
 from relerr.datasets.benchmark import Split
