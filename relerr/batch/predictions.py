@@ -13,7 +13,7 @@ from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.result_folder import LIST, PREDICTIONS, ResultFolder
 from relerr.core.threads import public_call
-from relerr.decisions.allocation import arms_within, offers_of
+from relerr.decisions.allocation import Offers, arms_within, offers_of
 from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.decisions.sentences import price_warning, worth_of_list
@@ -84,43 +84,50 @@ class NewRows:
         self._read = list(dict.fromkeys(map(file.title, names))) or file.names[:1]
         # Any column shows which rows there are, and one of numbers takes the least memory.
         numbers = [each.name for each in schema.used if each.kind == "number"][:1]
-        self._index = file.read(numbers or self._read[-1:], numbers=numbers, keeps_gaps=True).index
+        self.index = file.read(numbers or self._read[-1:], numbers=numbers, keeps_gaps=True).index
         self.warnings: list[str] = []
         self.guarded: list[str] = []
-        self._decision: Decision | None = None
+        self.decision: Decision | None = None
 
     def check(self) -> None:
         """Refuse now what `scored` would, and find its `warnings` and the `guarded` IDs."""
         for _ in self._chunks():
             pass
-        for _ in self._names():
+        for _ in self.names():
             pass
 
-    def scored(self, model: Model, jobs: int | None) -> Scored:
-        effects, start = np.empty((len(self._arms.treated), len(self._index))), 0
-
+    def effects(self, model: Model, jobs: int | None) -> Array:
+        """A row for each treated arm. The `decision` and the `warnings` are then known."""
+        effects, start = np.empty((len(self._arms.treated), len(self.index))), 0
         jobs, calls = min(worker_count(jobs), _MOST_JOBS), zip(self._chunks())
         for part in parallel_map(model.effects_by_arm, calls, jobs, label="Scoring"):
             effects[:, start : start + part.shape[1]] = part
             start += part.shape[1]
-        if (decision := self._decision) is None:
+        return effects
+
+    def offers(self, advice: Recommendation, decision: Decision, effects: Array) -> Offers:
+        given = effects if advice.rule is None else self._fitting(advice.rule)
+        if warning := price_warning(advice, decision):
+            self.warnings.append(warning)
+        return advice.offers(decision, len(self.index), given)
+
+    def scored(self, model: Model, jobs: int | None) -> Scored:
+        effects = self.effects(model, jobs)
+        if (decision := self.decision) is None:
             return Scored(effects)
         own, advice = offers_of(effects, decision), model.recommendation
         picks = arms_within(own, decision.budget)
         if advice is None:
             return Scored(effects, picks)
         try:
-            given = effects if advice.rule is None else self._fitting(advice.rule)
+            offers = self.offers(advice, decision, effects)
         except RelerrError as error:
             self.warnings.append(f'No list was written. The advice is "{advice.rule}". {error}')
             return Scored(effects, picks)
-        offers = advice.offers(decision, len(self._index), given)
         advised = arms_within(offers, decision.budget)
         listed = np.flatnonzero(advised)
         # The model tells apart the rows that the advice does not.
         listed = listed[np.lexsort([-each.priority[0, listed] for each in (own, offers)])]
-        if warning := price_warning(advice, decision):
-            self.warnings.append(warning)
         worth = worth_of_list(advice, decision, len(listed), len(advised)) if listed.size else None
         return Scored(effects, picks, listed, advised[listed], worth)
 
@@ -132,9 +139,9 @@ class NewRows:
         return found
 
     def _list(self, listed: Array, arms: Array) -> Iterator[bytes]:
-        is_listed, start, parts = np.zeros(len(self._index), dtype=bool), 0, []
+        is_listed, start, parts = np.zeros(len(self.index), dtype=bool), 0, []
         is_listed[listed] = True
-        for names in self._names():
+        for names in self.names():
             parts.append(names[is_listed[start : start + len(names)]])
             start += len(names)
         names, places = pd.concat(parts), np.cumsum(is_listed)[listed] - 1
@@ -146,14 +153,11 @@ class NewRows:
 
     def _fitting(self, rule: TreeRule) -> Array:
         """The arm that the rule's words give each row."""
-        columns = columns_for(self.file, rule.schema)
-        tables = self._tables(list(map(self.file.title, columns)))
-        frames = (covariate_frame(table, columns, rule.schema) for table in tables)
-        return np.concatenate(list(map(rule.arms_of, frames)))
+        return np.concatenate(list(map(rule.arms_of, self.covariates(rule.schema))))
 
     def _predictions(self, effects: Array, arm: Array | None) -> Iterator[bytes]:
         start = 0
-        for names in self._names():
+        for names in self.names():
             rows = slice(start, start + len(names))
             start = rows.stop
             columns = [names, effect_columns(effects[:, rows], self._arms, names.index)]
@@ -181,16 +185,22 @@ class NewRows:
             )
         return notes
 
-    def _tables(self, names: list[str]) -> Iterator[FileTable]:
+    def covariates(self, schema: Schema) -> Iterator[pd.DataFrame]:
+        columns = columns_for(self.file, schema)
+        parts = self.parts(list(map(self.file.title, columns)) or self._read)
+        return (covariate_frame(table, columns, schema) for table in parts)
+
+    def parts(self, names: list[str]) -> Iterator[FileTable]:
+        """These columns, some rows at a time."""
         # Whole blocks, so that every row is computed as it would be in one table.
         width = max(len(self._schema.names), len(names))
         blocks = int(np.clip(_CHUNK_VALUES // (CACHED_ROWS * width), 1, _CHUNK_BLOCKS))
-        return FileFrame(self.file, names, self._index, None).tables(blocks * CACHED_ROWS, names)
+        return FileFrame(self.file, names, self.index, None).tables(blocks * CACHED_ROWS, names)
 
     def _chunks(self) -> Iterator[pd.DataFrame]:
         """The covariates. The warnings and the terms of all rows are known after the last."""
         departures, terms, parts = Departures(self._schema), self.terms, []
-        for table in self._tables(self._read):
+        for table in self.parts(self._read):
             frame = covariate_frame(table, self._columns, self._schema)
             try:
                 departures.add(frame)
@@ -200,18 +210,18 @@ class NewRows:
             yield frame
         self.warnings = departures.warnings(f"rows of {self.file.name}")
         if not terms.why_unknown:
-            self._decision = terms.decision(parts, self._index)
-            if warning := terms.terms.limit_warning(self._decision, len(self._index)):
+            self.decision = terms.decision(parts, self.index)
+            if warning := terms.terms.limit_warning(self.decision, len(self.index)):
                 self.warnings.append(warning)
 
-    def _names(self) -> Iterator[pd.Series]:
+    def names(self) -> Iterator[pd.Series]:
         if self.id_column is None:
             size = _CHUNK_BLOCKS * CACHED_ROWS
-            for start in range(0, len(self._index), size):
-                yield self._index[start : start + size].to_series(name="row")
+            for start in range(0, len(self.index), size):
+                yield self.index[start : start + size].to_series(name="row")
             return
         self.guarded = []
-        for table in self._tables([self.id_column]):
+        for table in self.parts([self.id_column]):
             names = identifiers(table, self.id_column)
             self.guarded += guarded_ids(names)[:1]
             yield names

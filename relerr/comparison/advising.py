@@ -96,6 +96,8 @@ def advised(
         outcome_name=rows.outcome_name,
         population=options.population,
         mean_prices=[float(np.sum(each * scores.shares)) for each in prices],
+        noise=chosen.found.noise or None,
+        cluster_correlation=scores.cluster_correlation,
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 

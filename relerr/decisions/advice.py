@@ -9,11 +9,12 @@ import pandas as pd
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, warn
 from relerr.core.threads import public_call
-from relerr.decisions.allocation import arms_within
+from relerr.decisions.allocation import Offers, arms_within
 from relerr.decisions.records import NO_ONE, RULE, Recommendation
 from relerr.decisions.sentences import price_warning, sentences
 from relerr.estimators.candidates import effects_of
 from relerr.estimators.rules import Rule, is_rule
+from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
 from relerr.tables.checking import check_predictions
 from relerr.tables.containers import as_frame
@@ -104,19 +105,23 @@ class Advice:
         """
         found, own = self._found, self._own(predictions)
         terms = found.terms.with_limit(budget, max_spend, max_treated)
-        index, given = _index_of(X, own), None
+        index = _index_of(X, own)
         is_priced = cost is not None or outcome_value is not None
         if len(index) == 0 or (self.kind == NO_ONE and terms.vary and not is_priced):
             return found.arms.decisions(np.zeros(len(index), np.int8))
         decision = terms.for_list(X, index, found.arms, cost, outcome_value)
+        offers = self._offers(X, index, decision, own)
+        return found.arms.decisions(arms_within(offers, decision.budget))
+
+    def _offers(self, X: Any, index: pd.Index, decision: Decision, own: Any = None) -> Offers:
+        found, given = self._found, None
         if warning := price_warning(found, decision):
             warn(warning)
         if found.rule is not None:
             given = found.rule.arms_of(found.rule.checked(pd.DataFrame() if X is None else X))
         elif found.follows_candidate:
             given = self._predicted(X, index, self._model if own is None else own)
-        offers = found.offers(decision, len(index), given)
-        return found.arms.decisions(arms_within(offers, decision.budget))
+        return found.offers(decision, len(index), given)
 
     def _own(self, predictions: Any) -> Any:
         is_named = isinstance(predictions, Mapping | pd.DataFrame)

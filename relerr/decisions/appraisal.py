@@ -50,12 +50,16 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class Appraisal:
-    """`shares` are those of the rows that get each treated arm, and `spend` is the mean cost."""
+    """`shares` are those of the rows that get each treated arm, and `spend` is the mean cost.
+
+    `noise` is that of `Policy`.
+    """
 
     value: Figure
     lift: Figure
     shares: list[float]
     spend: float
+    noise: float = 0.0
 
     @property
     def targets(self) -> bool:
@@ -116,7 +120,7 @@ class Appraiser:
         own, over = map(self._figure, (value, lift), np.sqrt(errors**2 + added_variance))
         if max(abs(over.estimate), over.std_error) <= _ROUNDING * own.std_error:
             over = Figure(0.0, 0.0, np.zeros(len(self._probed)))  # the two policies are one
-        return Appraisal(own, over, *policy.uptake())
+        return Appraisal(own, over, *policy.uptake(), policy.noise())
 
     def appraise_learnt(self, given: Array, given_by_fold: Array, folds: Array) -> Appraisal:
         """Of the arms `given` by a policy that was learnt from these very scores.

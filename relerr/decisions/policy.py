@@ -83,6 +83,16 @@ class Policy:
             spent += 0.0 if cost is None else float(np.sum(treated * cost[:, rows]))
         return by_arm.round(12).tolist(), spent
 
+    def noise(self) -> float:
+        """The residual standard deviation of what a row that it treats brings in."""
+        scores, decision = self.candidate.scores, self.candidate.decision
+        squares, share = 0.0, 0.0
+        for rows in row_blocks(len(scores.shares)):
+            treated = over_arms(self.treated(rows))
+            squares += np.sum(treated * decision.worth(rows) ** 2 * scores.squared_residuals[rows])
+            share += np.sum(treated * scores.shares[rows])
+        return float(np.sqrt(squares / share)) if share else 0.0
+
 
 def policy_value(candidate: Candidate) -> Statistic:
     return Policy(candidate).value()

@@ -50,6 +50,9 @@ class Recommendation:
         model whose scores only rank, each arm's benefit along its order.
     mean_prices
         The mean of the outcome's value and then of each arm's cost, on the rows that were valued.
+    noise, cluster_correlation
+        By which a holdout is sized: the residual standard deviation of what a row on the list
+        brings in, and, if there were clusters, the residuals' correlation within one.
     """
 
     policies: list[PolicyValue]
@@ -66,6 +69,8 @@ class Recommendation:
     population: str = "all"
     has_warnings: bool = False
     mean_prices: list[float] | None = None
+    noise: float | None = None
+    cluster_correlation: float | None = None
 
     @property
     def advised(self) -> PolicyValue:

@@ -61,6 +61,8 @@ class Scores:
         Each arm's least fitted chance that is divided by, the control's first.
     bias
         An estimate of what the nuisances' errors add to each score.
+    cluster_correlation
+        Between the residuals of two rows of one cluster, if some cluster has two.
     """
 
     effects: Array
@@ -75,6 +77,7 @@ class Scores:
     bias: Array | None = None
     unmatched: Array | None = None
     least: Array | None = None
+    cluster_correlation: float | None = None
 
     @property
     def means(self) -> Array:
@@ -178,7 +181,8 @@ def doubly_robust_scores(
 
     Each of the `chunks` is some rows and their nuisances, whose axes are the treated arm, then
     μ₀, μ₁ and e of that arm against the control, then the row. A known `propensity` has a row per
-    treated arm, and is never clipped. Without `variance_floor`, errors are the plain sandwich.
+    treated arm, and is never clipped; where it rules an arm out, the score is the model's guess.
+    Without `variance_floor`, errors are the plain sandwich.
     """
     count, overlap = len(outcome), population == "overlap"
     sampling = np.broadcast_to(1.0, count) if weights is None else weights
@@ -208,7 +212,8 @@ def doubly_robust_scores(
                 chances = np.vstack([1 - given.sum(axis=0), given])
             else:
                 chances, clipped[:, rows] = clipped_chances(given, least)
-            inverse = 1 / chances
+            is_possible = in_arm | (chances > 0)
+            inverse = np.divide(1, chances, out=np.zeros(chances.shape), where=is_possible)
             if (scarce := chances < thin).any():
                 if unmatched is None:
                     unmatched = np.zeros((arms, 2, count), dtype=np.float32)
@@ -222,6 +227,7 @@ def doubly_robust_scores(
         if representers is not None:
             representers[:, rows] = representer
     shortfall = None if rare is None else variance_shortfall(treatment, *rare, residuals, shares)
+    correlation = units.correlation_within(residuals)
     squares = np.square(residuals, out=residuals)
     squares *= shares
     if overlap:
@@ -238,6 +244,7 @@ def doubly_robust_scores(
         shortfall,
         unmatched=unmatched,
         least=least,
+        cluster_correlation=correlation,
     )
 
 

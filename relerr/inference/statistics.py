@@ -59,6 +59,14 @@ class IndependentUnits:
         """The sum of the rows' `values` in each unit."""
         return values if self.unit_of_row is None else np.bincount(self.unit_of_row, values)
 
+    def correlation_within(self, residuals: Array) -> float | None:
+        """The intraclass correlation. None unless some cluster has two rows."""
+        if self.count == self.rows:
+            return None
+        squares, sizes = float(residuals @ residuals), np.diff(self._starts)
+        products = (np.sum(self.totals(residuals) ** 2) - squares) / np.sum(sizes * (sizes - 1))
+        return float(np.clip(products * self.rows / squares, 0, 1)) if squares else 0.0
+
     def blocks(self) -> Iterator[tuple[RowIndex, Array | None]]:
         """Bounded runs of whole units: their rows, and where among those each cluster starts."""
         if self.unit_of_row is None:
