@@ -11,6 +11,8 @@ from relerr.core.errors import RelerrError, RelerrWarning
 from relerr.core.warning_filters import filters_kept
 
 if TYPE_CHECKING:
+    from relerr.campaigns.plan import Plan
+    from relerr.campaigns.review import Review
     from relerr.comparison.api import compare
     from relerr.comparison.scorer import Scorer
     from relerr.decisions.advice import Advice
@@ -29,8 +31,10 @@ __all__ = [
     "Ensemble",
     "Model",
     "PairAverage",
+    "Plan",
     "RelerrError",
     "RelerrWarning",
+    "Review",
     "Rule",
     "Scorer",
     "Selection",
@@ -53,6 +57,8 @@ _MODULE_OF = {
     "Model": "relerr.learners.model",
     "load_model": "relerr.learners.model",
     "PairAverage": "relerr.learners.pair_average",
+    "Plan": "relerr.campaigns.plan",
+    "Review": "relerr.campaigns.review",
 }
 keep_old_paths()
 

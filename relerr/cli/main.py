@@ -15,6 +15,8 @@ _COMMANDS = (
     "compare",
     "select",
     "predict",
+    "plan",
+    "review",
     "run",
     "search",
     "report",

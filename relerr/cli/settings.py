@@ -78,7 +78,7 @@ assert not ROLES.keys() & asdict(Options()).keys(), "a role has the name of an o
 # How a key's text is read, whichever command has the key.
 _LISTS = ("candidates", "rules", "covariates", "categories", "ignore", "by", "learners")
 _INPUTS = ("data", "train", "predictions", "predict")
-_PATHS = (*_INPUTS, "model", "out")
+_PATHS = (*_INPUTS, "model", "plan", "out")
 _MAPPINGS = {
     "candidates": ("{NAME:{ARM:COLUMN,...},...}", 2),
     **{name: ("{ARM:X,...}", 1) for name, role in ROLES.items() if role.by_arm},
@@ -86,6 +86,8 @@ _MAPPINGS = {
 _NUMBERS = {
     "level": (float, "a number, such as 0.9"),
     "budget": (float, "a share of the rows, such as 0.2"),
+    "explore": (float, "a share of the rows off the list, such as 0.05"),
+    "absent": (float, "a number, such as 0"),
     "max_spend": (float, "an amount of money in digits alone, such as 5000"),
     "max_treated": (int, "a whole number in digits alone, such as 5000"),
     "audience": (int, "a whole number in digits alone, such as 200000"),

@@ -9,6 +9,8 @@ Commands:
   compare     compare your own models' predictions on your own data
   select      fit several learners on your data, and choose one by cross-validation
   predict     score new rows with the model that select saved, and say whom to treat
+  plan        draw a campaign from that model's list, with a holdout to judge it by
+  review      say what that campaign earned, and what to do next
   run         run a benchmark or a sweep, or check the intervals on your own outcomes
   search      tune the paper's network or an estimator over stated ranges, on a benchmark
   report      rebuild the tables and figures of a results folder

@@ -19,9 +19,11 @@ from relerr.core.files import Content, WriteError, check_writable, read_json_obj
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
 MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
 EFFECTS, PREDICTIONS, LIST = "effects.csv", "predictions.csv", "list.csv"
-FORMAT_OF = {RESULT: "relerr comparison", MODEL: "relerr model"}
+PLAN, REVIEW = "plan.json", "review.csv"
+FORMAT_OF = {RESULT: "relerr comparison", MODEL: "relerr model", PLAN: "relerr plan"}
 _MADE_FROM = {RESULT: RESULT, PAIRS: RESULT, REPORT: RESULT, MODEL: MODEL, ARRAYS: MODEL}
 _WHY_KEPT = {RESULT: "is not from an earlier comparison", MODEL: "is not a model that relerr saved"}
+_KINDS = {RESULT: "selection", REVIEW: "review"}
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,9 @@ class ResultFolder:
             if self._is_input(name):
                 raise WriteError(f"{path} is an input, and would be lost. Choose another out=.")
             if os.path.lexists(path) and not self._may_replace(name, names):
-                cause = _WHY_KEPT.get(_MADE_FROM.get(name, ""))
-                kind = "selection" if RESULT in names else "prediction"
+                source = _MADE_FROM.get(name, "")
+                cause = _WHY_KEPT[source] if source in names else None
+                kind = next((_KINDS[each] for each in _KINDS if each in names), "prediction")
                 cause = cause or f"was edited, or is not from an earlier {kind}"
                 raise WriteError(
                     f"{path} exists, and {cause}. Choose another folder, or move that file."
@@ -70,7 +73,7 @@ class ResultFolder:
         write_together(self.path, contents, removed)
 
     def document(self, name: str) -> dict[str, Any]:
-        """The content of result.json or saved_model.json. Empty unless relerr wrote one here."""
+        """The content of result.json, saved_model.json or plan.json, if relerr wrote one here."""
         with suppress(OSError, ValueError):
             document = read_json_object(self.path / name)
             if document.get("format") == FORMAT_OF[name]:
@@ -107,8 +110,8 @@ class ResultFolder:
     def _matches(self, name: str, recorded: str | None) -> bool:
         if recorded is None or not os.path.isfile(self.path / name):
             return False
-        with suppress(OSError), (self.path / name).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest() == recorded
+        with suppress(OSError):
+            return file_digest(self.path / name) == recorded
         return False
 
     def _has_old_header(self, name: str) -> bool:
@@ -137,19 +140,28 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def recording(pieces: Iterable[bytes], name: str, digests: dict[str, str]) -> Iterator[bytes]:
+    """The pieces of a file. After the last, its digest is among the `digests`."""
+    written = hashlib.sha256()
+    for piece in pieces:
+        written.update(piece)
+        yield piece
+    digests[name] = written.hexdigest()
+
+
 def _with_digest(pieces: Iterable[bytes]) -> tuple[Iterator[bytes], Iterator[bytes]]:
     """The pieces, and a line with their digest that must be read after them."""
-    written = hashlib.sha256()
-
-    def table() -> Iterator[bytes]:
-        for piece in pieces:
-            written.update(piece)
-            yield piece
+    digests: dict[str, str] = {}
 
     def record() -> Iterator[bytes]:
-        yield f"{written.hexdigest()}\n".encode()
+        yield f"{digests['table']}\n".encode()
 
-    return table(), record()
+    return recording(pieces, "table", digests), record()
 
 
 def _digest_file(name: str) -> str:

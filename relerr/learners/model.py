@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,10 @@ from relerr.core.result_folder import MODEL, ResultFolder
 from relerr.core.threads import public_call
 from relerr.core.warning_filters import muted
 from relerr.decisions.advice import Advice
-from relerr.decisions.allocation import arms_within, offers_of
+from relerr.decisions.allocation import Offers, arms_within, offers_of
 from relerr.decisions.records import Recommendation
 from relerr.decisions.terms import Terms
+from relerr.inference.candidate import Decision
 from relerr.learners.member import Member, formula_effects
 from relerr.learners.model_files import (
     damaged,
@@ -30,6 +31,9 @@ from relerr.tables.cells import cite_rows
 from relerr.tables.containers import as_frame
 from relerr.tables.new_rows import warn_of_departures
 from relerr.tables.schema import Schema
+
+if TYPE_CHECKING:
+    from relerr.campaigns.plan import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +114,74 @@ class Model:
         return self.arms.decisions(arms_within(offers, decision.budget))
 
     @public_call()
+    def plan(
+        self,
+        X: Any,
+        *,
+        holdout: float | str = "auto",
+        explore: float = 0.0,
+        rival: Any = None,
+        clusters: Any = None,
+        id: Any = None,
+        seed: int = 0,
+        cost: Any = None,
+        outcome_value: Any = None,
+        budget: float | None = None,
+        max_spend: float | None = None,
+        max_treated: int | None = None,
+    ) -> "Plan":
+        """Follow the advice for new rows, and leave enough to chance to learn what it earns.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the campaign, all at once.
+        holdout : float or "auto", default "auto"
+            The share of the list that is left untreated. "auto" takes the least that would show
+            the promised value four times in five, and at most half. With 0 there is no review.
+        explore : float, default 0
+            The share of the rows off the list that are treated.
+        rival : column or Model, optional
+            Another policy: its decisions, or a model whose advice gives them. Rows on which the
+            two disagree go to either at random.
+        clusters : column, optional
+            Groups of rows that are drawn whole.
+        id : column, optional
+            By default the `id=` of `relerr select` if X has it, and else X's index. Each of these
+            three columns may be given by its name in X.
+        seed : int, default 0
+            The same seed gives the same draw.
+        cost, outcome_value, budget, max_spend, max_treated : optional
+            As in `Advice.treat`. The limit is on what is really treated.
+
+        Returns
+        -------
+        Plan
+        """
+        from relerr.campaigns import frames, inputs
+        from relerr.campaigns.drawing import Audience, Request
+        from relerr.campaigns.plan import plan_frame
+
+        def offered(model: Model) -> tuple[Offers, Decision]:
+            terms = model.terms.with_limit(budget, max_spend, max_treated)
+            decision = terms.for_list(X, frame.index, model.arms, cost, outcome_value)
+            if model.advice is None:
+                return offers_of(model.effects_by_arm(model._checked(X)), decision), decision
+            return model.advice._offers(X, frame.index, decision), decision
+
+        request, frame = Request(holdout, explore, seed), as_frame(X)
+        ids = frames.ids_of(frame, id, self.id_column)
+        if isinstance(other := getattr(rival, "_model", rival), Model):  # a Selection holds one
+            offers, decision = offered(other)
+            rival = inputs.as_our_arms(arms_within(offers, decision.budget), other.arms, self.arms)
+        elif rival is not None:
+            rival = inputs.rival_numbers(frames.column_of(rival, frame, "rival"), self.arms)
+        if clusters is not None:
+            clusters = inputs.cluster_codes([frames.column_of(clusters, frame, "clusters")])
+        audience = Audience(self.arms, self.recommendation, *offered(self), rival, clusters)
+        return plan_frame(frame, ids, self.schema, audience, request)
+
+    @public_call()
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
         """Write the model into `folder`, which is returned, for `relerr.load_model` to open."""
         path = Path(folder).expanduser()
@@ -182,7 +254,7 @@ def load_model(folder: str | os.PathLike[str], trust: bool = False) -> Model:
     Returns
     -------
     Model
-        With `effect(X)`, `treat(X)` and `advice`.
+        With `effect(X)`, `treat(X)`, `advice` and `plan(X)`.
 
     Examples
     --------

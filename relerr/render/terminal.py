@@ -11,6 +11,13 @@ WIDTH = 100
 _GAP = "  "
 
 
+class Text(str):
+    """Shows as it prints, so that a notebook cell can end in `summary()`."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def terminal_text(tables: Iterable[DisplayTable]) -> str:
     """Each table under its title, and then those of its notes that no earlier one had."""
     return "\n\n".join(

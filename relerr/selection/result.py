@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from relerr.results.comparison import Comparison
 from relerr.results.estimates import Estimates
 from relerr.selection.crossfit import Failure
 from relerr.tables.arms import Arms
+
+if TYPE_CHECKING:
+    from relerr.campaigns.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +150,13 @@ class Selection(Comparison):
             max_spend=max_spend,
             max_treated=max_treated,
         )
+
+    def plan(self, X: Any, **options: Any) -> "Plan":
+        """Follow the advice for new rows, and leave enough to chance to learn what it earns.
+
+        The `options` are those of `Model.plan`, such as `holdout`, `explore` and `rival`.
+        """
+        return self._fitted().plan(X, **options)
 
     def save_model(self, folder: str | os.PathLike[str]) -> Path:
         """Keep `effect`, `treat` and the `advice`, for `relerr.load_model` and `relerr predict`.

@@ -1,5 +1,7 @@
 """The rows' IDs, to write out or to match two files by. They are text, so 007 is not 7."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -10,11 +12,15 @@ from relerr.tables.table import FileTable
 
 _LONGEST_EXACT_NUMBER = 10**15  # spreadsheets keep 15 digits
 _FORMULA_GUARD = r"^'(\s|[=+\-@＝＋－＠])"  # as relerr and other programs write it in a CSV file
+_HASHED_ROWS = 100_000  # at a time, as each becomes a Python string
 
 
 def identifiers(table: FileTable, name: str) -> pd.Series:
-    """The IDs as they went into the file: 1001, though Stata, SPSS or SAS hold it as 1001.0."""
-    column = table.labels(name)
+    return as_identifiers(table.labels(name), table.name)
+
+
+def as_identifiers(column: pd.Series, source: str) -> pd.Series:
+    """The IDs as they went into a file: 1001, though Stata, SPSS or SAS hold it as 1001.0."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = pd.Series(column.cat.categories).convert_dtypes().array  # exact beside gaps
         stored = levels.take(column.cat.codes.to_numpy(), allow_fill=True)
@@ -23,8 +29,8 @@ def identifiers(table: FileTable, name: str) -> pd.Series:
         longest = _LONGEST_EXACT_NUMBER if column.dtype.itemsize == 8 else 2**24
         if (long := (column.abs() >= longest).to_numpy(bool, na_value=False)).any():
             raise RelerrError(
-                f"{table.name} stores the {name} {cite_cells(column, long)} as a decimal number, "
-                "which may have lost its last digits. Save the IDs as text."
+                f"{source} stores the {column.name} {cite_cells(column, long)} as a decimal "
+                "number, which may have lost its last digits. Save the IDs as text."
             )
         if (column.dropna() % 1 == 0).all():
             column = column.astype("Int64")
@@ -33,7 +39,7 @@ def identifiers(table: FileTable, name: str) -> pd.Series:
 
 def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     """For each row of `table`, the position in `other` of the row with its ID, one to one."""
-    own, theirs = _keys(table, name), _keys(other, name)
+    own, theirs = (_keys(identifiers(each, name), each.name) for each in (table, other))
     if own.dtype != theirs.dtype:
         own, theirs = own.astype(TEXT), theirs.astype(TEXT)
     codes = pd.factorize(pd.concat([theirs, own], ignore_index=True))[0]
@@ -46,7 +52,7 @@ def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     if unmatched.any():
         raise RelerrError(
             f"{other.name} lacks the {name} {cite_cells(own, unmatched)} of {table.name}. "
-            + (_near_miss(own[unmatched], theirs[unused]) or "Give a prediction for every row.")
+            + (near_miss(own[unmatched], theirs[unused]) or "Give a prediction for every row.")
         )
     if unused.any():
         raise RelerrError(
@@ -56,17 +62,41 @@ def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     return own_codes
 
 
-def _keys(table: FileTable, name: str) -> pd.Series:
+def id_hashes(ids: pd.Series, source: str) -> Array:
+    """Equal for equal IDs, in a part of the memory that matching their text would take.
+
+    Among ten million IDs, two share a hash in about one table of 400,000.
+    """
+    hashes = np.empty(len(ids), dtype=np.uint64)
+    for start in range(0, len(ids), _HASHED_ROWS):
+        rows = slice(start, start + _HASHED_ROWS)
+        text = _keys(ids.iloc[rows], source).astype(TEXT).to_numpy(object)
+        hashes[rows] = pd.util.hash_array(text, categorize=False)
+    return hashes
+
+
+def check_unique(parts: Callable[[], Iterable[pd.Series]], source: str) -> None:
+    """Each call of `parts` gives the IDs again, so that they need not all be held."""
+    hashes = np.concatenate([id_hashes(each, source) for each in parts()])
+    hashes.sort()
+    if len(shared := hashes[1:][hashes[1:] == hashes[:-1]]):
+        suspects = (each[np.isin(id_hashes(each, source), shared)] for each in parts())
+        ids = _keys(pd.concat(suspects), source)
+        _refuse_repeats(ids, pd.factorize(ids)[0], source)
+
+
+def without_guards(ids: pd.Series) -> pd.Series:
+    is_guarded = ids.str.startswith("'").any()
+    return ids.str.replace(_FORMULA_GUARD, r"\1", regex=True) if is_guarded else ids
+
+
+def _keys(column: pd.Series, source: str) -> pd.Series:
     """Whole numbers as they are, since that is cheap, and everything else as bare text."""
-    column = identifiers(table, name)
     if column.dtype.kind not in "iu":
-        if column.str.startswith("'").any():
-            column = column.str.replace(_FORMULA_GUARD, r"\1", regex=True)
-        column = column.str.strip().replace("", pd.NA)
+        column = without_guards(column).str.strip().replace("", pd.NA)
     if (empty := column.isna().to_numpy()).any():
-        raise RelerrError(
-            f"{table.name} has no {name} in {cite_rows(column.index, empty)}. Give every row an ID."
-        )
+        rows = cite_rows(column.index, empty)
+        raise RelerrError(f"{source} has no {column.name} in {rows}. Give every row an ID.")
     return column
 
 
@@ -82,7 +112,9 @@ def _refuse_repeats(ids: pd.Series, codes: Array, source: str) -> None:
         )
 
 
-def _near_miss(own: pd.Series, theirs: pd.Series) -> str:
+def near_miss(own: pd.Series, theirs: pd.Series) -> str:
+    """A hint, if `theirs` has the first of the `own` IDs in another spelling."""
+
     def loose(ids: pd.Series) -> pd.Series:
         return ids.astype(TEXT).str.lower().str.replace(r"^0+|\.0+$", "", regex=True)
 

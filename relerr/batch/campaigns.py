@@ -1,0 +1,132 @@
+"""The work of `relerr plan` and `relerr review` on files, which may be too long to hold."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from relerr.batch.predictions import NewRows, notes_on_guards
+from relerr.campaigns import inputs
+from relerr.campaigns.drawing import Audience, Request, draw_plan
+from relerr.campaigns.outcomes import Given, Untidy
+from relerr.campaigns.plan import Plan
+from relerr.campaigns.records import Draw
+from relerr.campaigns.review import Review, write_review
+from relerr.campaigns.storage import TABLE, write_plan
+from relerr.core.arrays import Array
+from relerr.core.errors import RelerrError
+from relerr.core.result_folder import ResultFolder
+from relerr.core.threads import public_call
+from relerr.decisions.allocation import Offers, arms_within, offers_of
+from relerr.inference.candidate import Decision
+from relerr.learners.model import Model
+from relerr.scoring.options import Options
+from relerr.tables.files import Source, open_table
+from relerr.tables.joining import check_unique, identifiers
+
+
+@public_call()
+def plan_file(
+    model: Model,
+    rows: NewRows,
+    request: Request,
+    rival: str | tuple[Model, NewRows] | None,
+    clusters: str | None,
+    folder: ResultFolder,
+    jobs: int | None,
+) -> Draw:
+    """Draw the plan and write it. `rival` and `clusters` name columns, or the first is a model."""
+    inputs.check_id_name(rows.id_column or "row")
+    check_unique(rows.names, rows.file.name)
+    codes = None if clusters is None else inputs.cluster_codes(_column(rows, clusters))
+    rivals, of_rival = _rival(rival, model, rows, jobs)
+    audience = Audience(
+        model.arms, model.recommendation, *_offered(model, rows, jobs), rivals, codes
+    )
+    draw = draw_plan(audience, request)
+    del audience
+    pa.default_memory_pool().release_unused()
+    warnings = [*rows.warnings, *(each for each in of_rival if each not in rows.warnings)]
+    if rows.id_column is None:
+        warnings.append(
+            "The rows are named by their numbers, so the outcomes must come with those, in a "
+            "column named row. It is safer to plan again with id=COLUMN."
+        )
+    notes = [*rows.file.notes, *notes_on_guards(TABLE, rows.id_column, rows.guarded, model.arms)]
+    campaign = draw.campaign
+    campaign = replace(
+        campaign, warnings=[*warnings, *campaign.warnings], notes=[*campaign.notes, *notes]
+    )
+    draw = replace(draw, campaign=campaign)
+
+    def covariates() -> Iterator[Array]:
+        return inputs.drawn_covariates(rows.covariates(model.schema), model.schema, draw)
+
+    write_plan(draw, rows.names, covariates, folder)
+    return draw
+
+
+def _column(rows: NewRows, name: str) -> Iterator[pd.Series]:
+    return (table.labels(name) for table in rows.parts([name]))
+
+
+def _offered(model: Model, rows: NewRows, jobs: int | None) -> tuple[Offers, Decision]:
+    if rows.terms.why_unknown:
+        raise RelerrError(rows.terms.why_unknown.replace("relerr predict", "relerr plan"))
+    effects, advice = rows.effects(model, jobs), model.recommendation
+    decision = rows.decision
+    assert decision is not None
+    if advice is None:
+        return offers_of(effects, decision), decision
+    return rows.offers(advice, decision, effects), decision
+
+
+def _rival(
+    rival: str | tuple[Model, NewRows] | None, model: Model, rows: NewRows, jobs: int | None
+) -> tuple[Array | None, list[str]]:
+    """Its arms, and the warnings on its rows."""
+    if rival is None:
+        return None, []
+    if isinstance(rival, str):
+        parts = (inputs.rival_numbers(each, model.arms) for each in _column(rows, rival))
+        return np.concatenate(list(parts)), []
+    offers, decision = _offered(*rival, jobs)
+    numbers = inputs.as_our_arms(arms_within(offers, decision.budget), rival[0].arms, model.arms)
+    return numbers, rival[1].warnings
+
+
+@public_call()
+def review_file(
+    plan: Plan,
+    source: Source,
+    columns: tuple[str | None, str, str | None],
+    untidy: Untidy,
+    options: Options,
+    folder: ResultFolder,
+) -> Review:
+    """Review the plan and write that. The `columns` are those of the ID, outcome and treatment."""
+    review = plan._review(plan._ids, _given(plan, source, *columns), untidy, options)
+    write_review(review._found, folder)
+    return review
+
+
+def _given(
+    plan: Plan, source: Source, id: str | None, outcome: str, treatment: str | None
+) -> Given:
+    name = id or str(plan._ids.name)
+    names = [name, outcome, *filter(None, [treatment])]
+    file = open_table(source, names)
+    if id is None and name not in file:
+        raise RelerrError(
+            f"{file.name} has no column {name!r}, by which the plan names its rows. Say which of "
+            "its columns holds those IDs with id=."
+        )
+    if len(set(map(file.position, names))) < len(names):
+        raise RelerrError("id=, outcome= and treatment= must each name a column of its own.")
+    table, done = file.read(names, numbers=[outcome]), None
+    if treatment is not None:
+        subject = f"The treatment column {treatment!r} of {file.name}"
+        done = inputs.arm_numbers(table.labels(treatment), plan._draw.campaign.arms, subject)
+    return Given(file.name, table.values(outcome), identifiers(table, name), done, file.notes)

@@ -1,0 +1,145 @@
+"""What a review found, as plain values."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relerr.campaigns import plan_text
+from relerr.campaigns.design import FEWEST_UNITS
+from relerr.campaigns.earnings import Earnings
+from relerr.campaigns.outcomes import Outcomes
+from relerr.campaigns.records import Campaign, Covariates, Draw
+from relerr.core.errors import RelerrError
+from relerr.inference.candidate import Decision
+from relerr.inference.statistics import Interval, two_sided_quantile
+from relerr.scoring.options import Options
+from relerr.tables.cells import label_key
+
+NOTHING = Interval(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each figure is per row of the plan, and is None if the plan cannot tell it.
+
+    Attributes
+    ----------
+    plan
+        The plan in words.
+    earned, effect
+        What the campaign as it was drawn earned after costs, and what it did to the outcome.
+    value, over_promise, over_rival
+        What following the advice earns: against treating no one, the promise and the rival.
+    off_list
+        What treating the rows off the list would earn, each with an arm at random.
+    """
+
+    campaign: Campaign
+    plan: list[str]
+    level: float
+    rows: int
+    treated: int
+    disagreements: int | None
+    in_money: bool
+    is_free: bool
+    lower_is_better: bool
+    outcome_name: str | None
+    earned: Interval | None
+    effect: Interval | None
+    value: Interval | None
+    promised: Interval | None
+    over_promise: Interval | None
+    over_rival: Interval | None
+    off_list: Interval | None
+    departures: str | None
+    warnings: list[str]
+    notes: list[str]
+
+    def total(self, per_row: Interval) -> Interval:
+        return Interval(*(self.rows * each for each in per_row))
+
+
+def check_reviewable(draw: Draw) -> None:
+    if draw.advised.any() and not draw.drawn.any():
+        raise RelerrError(
+            "This plan has holdout=0, so every listed row was treated and there is none to compare "
+            "them with. It cannot be reviewed. Give the next plan a holdout, such as holdout=auto."
+        )
+
+
+def findings_of(
+    draw: Draw, outcomes: Outcomes, covariates: Covariates, options: Options
+) -> Findings:
+    campaign, decision, design = draw.campaign, draw.decision, draw.campaign.design
+    earned: Interval | None = NOTHING
+    effect = value = earned
+    over_rival, off_list = None if draw.rival is None else NOTHING, None
+    if draw.drawn.any():
+        earnings, arms = (
+            Earnings(draw, outcomes.values, covariates, options),
+            np.eye(design.arms + 1),
+        )
+        advised, rival, drawn = (
+            arms[design.advised, 1:],
+            arms[design.rival, 1:],
+            design.chances[:, 1:],
+        )
+        earned, effect = earnings.per_row(drawn), earnings.per_row(drawn, Decision())
+        value = earnings.per_row(advised)
+        if draw.rival is not None:
+            over_rival = earnings.per_row(advised - rival)
+        if design.explore and not draw.advised.all():
+            off_list = earnings.per_row(
+                np.c_[design.advised == 0] * np.full(design.arms, 1 / design.arms)
+            )
+    if value is None and over_rival is None and off_list is None:
+        raise RelerrError(
+            f"This plan cannot be reviewed: fewer than {FEWEST_UNITS} of its list's "
+            f"{draw.unit_name} were left untreated, or were treated. Give the next plan more "
+            f"{draw.unit_name}, or a larger holdout."
+        )
+    promised = campaign.promise and _at_level(campaign.promise, campaign.level, options.level)
+    found = Findings(
+        campaign,
+        plan_text.sentences(draw)[1:],
+        options.level,
+        rows=len(draw),
+        treated=int(np.count_nonzero(draw.treat)),
+        disagreements=None if draw.rival is None else int(np.sum(draw.rival != draw.advised)),
+        in_money=decision.outcome_value is not None,
+        is_free=decision.cost is None,
+        lower_is_better=decision.sign < 0,
+        outcome_name=outcomes.name or campaign.outcome_name,
+        earned=earned,
+        effect=effect,
+        value=value,
+        promised=promised,
+        over_promise=value and promised and _difference(value, promised),
+        over_rival=over_rival,
+        off_list=off_list,
+        departures=outcomes.departures,
+        warnings=outcomes.warnings,
+        notes=outcomes.notes,
+    )
+    names = outcomes.name, campaign.outcome_name
+    if None in names or label_key(names[0]) == label_key(names[1]):
+        return found
+    note = (
+        f"The model was chosen for {names[1]!r}. The costs and the promise hold only if "
+        f"{names[0]!r} is that outcome, in the same unit and over as long a time."
+    )
+    return replace(found, notes=[note, *found.notes])
+
+
+def _at_level(figure: Interval, old: float, new: float) -> Interval:
+    if old == new:
+        return figure
+    scale = two_sided_quantile(new, math.inf) / two_sided_quantile(old, math.inf)
+    return Interval.around(figure.estimate, scale * (figure.high - figure.estimate))
+
+
+def _difference(one: Interval, other: Interval) -> Interval:
+    """Of figures from different rows, so the promise's own error adds to the review's."""
+    margin = math.hypot(one.high - one.estimate, other.high - other.estimate)
+    return Interval.around(one.estimate - other.estimate, margin)

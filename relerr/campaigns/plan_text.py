@@ -1,0 +1,86 @@
+"""A plan in words: whom it treats, what the holdout gives up, and what a review could show."""
+
+import numpy as np
+
+from relerr.campaigns.promise import MOST_HOLDOUT, POWER
+from relerr.campaigns.records import Draw
+from relerr.decisions.sentences import SEE_WARNINGS
+from relerr.render.numbers import interval, number, percent, share_text
+from relerr.render.terminal import wrapped
+
+
+def summary_lines(lines: list[str], warnings: list[str], notes: list[str]) -> str:
+    labelled = [*(f"Warning: {each}" for each in warnings), *(f"Note: {each}" for each in notes)]
+    return "\n".join(wrapped(line, hanging="  ") for line in [*lines, *labelled])
+
+
+def sentences(draw: Draw) -> list[str]:
+    campaign, treated = draw.campaign, np.count_nonzero(draw.treat)
+    cost = f", at a cost of {number(campaign.spend)}" if campaign.spend else ""
+    first = f"The plan treats {treated:,} of the {len(draw):,} rows{cost}."
+    lines = [first + (SEE_WARNINGS if campaign.warnings else "")]
+    if campaign.advice:
+        lines.append(f'The advice was: "{campaign.advice}"')
+    return [*lines, *_holdout(draw), *_power(draw), *_off_list(draw)]
+
+
+def _holdout(draw: Draw) -> list[str]:
+    campaign, listed, held_out = draw.campaign, np.count_nonzero(draw.advised), draw.held_out
+    if not listed:
+        return ["Its list is empty, so nothing is held out."]
+    lines = []
+    if campaign.promise is not None:
+        total, low, high = (len(draw) * each for each in campaign.promise)
+        money = draw.decision.outcome_value is not None
+        unit = "" if money else f" in {campaign.outcome_name or 'the outcome'}"
+        net = "" if draw.decision.cost is None else " after costs"
+        lines = [f"Its list promises {number(total)} ({interval(low, high)}){unit}{net}."]
+    if not campaign.design.holdout:
+        verdict = (
+            "only what is drawn can be reviewed" if draw.drawn.any() else "it cannot be reviewed"
+        )
+        return [*lines, f"With holdout=0 no one will know what the list earns, and {verdict}."]
+    clusters = "" if draw.clusters is None else f", in {draw.units(held_out):,} clusters"
+    found = (
+        f"A holdout of {percent(campaign.design.holdout)} leaves {held_out.sum():,} of the "
+        f"{listed:,} listed rows untreated{clusters}"
+    )
+    if campaign.promise is None:
+        return [f"{found}."]
+    return [*lines, f"{found}, which gives up about {number(total * held_out.sum() / listed)}."]
+
+
+def _power(draw: Draw) -> list[str]:
+    campaign = draw.campaign
+    power, holdout = campaign.power, campaign.design.holdout
+    if power is None or not holdout:
+        return []
+    chance = "over 99%" if power > 0.99 else share_text(power)
+    found = f"If the promise is true, the chance that a review shows the list to pay is {chance}."
+    if power >= POWER:
+        return [found]
+    if campaign.least_holdout is not None:
+        return [f"{found} For {percent(POWER)}, give holdout={campaign.least_holdout:g}."]
+    cheaper = (
+        " A smaller holdout= gives up less, and shows less." if holdout >= MOST_HOLDOUT else ""
+    )
+    return [
+        f"Even a holdout of half is not enough to show the promise four times in five. {found}"
+        + cheaper
+    ]
+
+
+def _off_list(draw: Draw) -> list[str]:
+    lines, off_list = [], draw.advised == 0
+    if draw.rival is not None:
+        count = np.count_nonzero(draw.rival != draw.advised)
+        off_list &= draw.rival == 0
+        lines.append(
+            f"The rival disagrees on {count:,} rows, which go to either at random."
+            if count
+            else "The rival agrees on every row, so there is nothing to test it on."
+        )
+    if draw.campaign.design.explore:
+        explored = np.count_nonzero(draw.treat[off_list])
+        lines.append(f"To explore, it treats {explored:,} of the {off_list.sum():,} other rows.")
+    return lines

@@ -1,0 +1,127 @@
+"""A plan that was drawn: its facts as plain values, and what it holds for each row."""
+
+from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from relerr.campaigns.design import Design
+from relerr.core.arrays import Array
+from relerr.inference.candidate import Decision
+from relerr.inference.statistics import Interval, RowIndex
+from relerr.tables.arms import Arms, arm_text
+
+# Each call gives them again, some rows at a time: every row's ID; the drawn rows' covariates.
+Identifiers = Callable[[], Iterator[pd.Series]]
+Covariates = Callable[[], Iterator[Array]]
+Part = TypeVar("Part", bound=Sized)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """What is known of a plan without its rows.
+
+    Attributes
+    ----------
+    advice, outcome_name, level
+        The advice in words, the outcome that it is for, and the level of its intervals.
+    promise, power, least_holdout
+        What the list should earn per row of the plan; the chance that a review shows it to pay if
+        so; and the least holdout that would do, if any would. Each is None if it is not known.
+    spend
+        The cost of what is to be treated.
+    """
+
+    arms: Arms
+    design: Design
+    seed: int
+    level: float
+    advice: str | None
+    outcome_name: str | None
+    promise: Interval | None
+    power: float | None
+    least_holdout: float | None
+    spend: float
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, which JSON can hold."""
+        return asdict(self) | {"arms": self.arms.to_dict()}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Campaign":
+        typed: dict[str, Any] = {
+            "arms": Arms.from_dict(data["arms"]),
+            "design": Design(**data["design"]),
+            "promise": data["promise"] and Interval(*data["promise"]),
+        }
+        return cls(**data | typed)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """For each row: the arm that is `advised`, the `rival`'s, and the one to `treat` it with.
+
+    `clusters` are codes from 0. `decision` has the costs and values of the `drawn` rows alone.
+    """
+
+    campaign: Campaign
+    advised: Array
+    rival: Array | None
+    treat: Array
+    clusters: Array | None
+    decision: Decision
+
+    def __len__(self) -> int:
+        return len(self.treat)
+
+    @cached_property
+    def pairs(self) -> Array:
+        return self.campaign.design.pairs(self.advised, self.rival)
+
+    @cached_property
+    def drawn(self) -> Array:
+        """Marks the rows whose arm was left to chance."""
+        return np.asarray(self.campaign.design.is_drawn[self.pairs])
+
+    @property
+    def held_out(self) -> Array:
+        """Marks the listed rows that go untreated, but for those that went to the rival."""
+        untreated = (self.advised > 0) & (self.treat == 0)
+        return np.asarray(untreated if self.rival is None else untreated & (self.rival > 0))
+
+    def units(self, marked: Array) -> int:
+        """How many clusters the `marked` rows lie in, or else how many they are."""
+        return int(marked.sum()) if self.clusters is None else len(np.unique(self.clusters[marked]))
+
+    @property
+    def unit_name(self) -> str:
+        return "rows" if self.clusters is None else "clusters"
+
+    def columns(self, rows: RowIndex, index: pd.Index) -> pd.DataFrame:
+        """Those of `Plan.table`, for some of the rows."""
+        arms, chances = self.campaign.arms, self.campaign.design.chances
+        pairs = self.pairs[rows]
+        found = {
+            "advised": arms.decisions(self.advised[rows]),
+            "treat": arms.decisions(self.treat[rows]),
+            "propensity": chances[:, 1:].sum(axis=1).round(10)[pairs],
+        }
+        if len(arms.treated) > 1:
+            for label, chance in zip((arms.control, *arms.treated), chances.T, strict=True):
+                found[f"propensity_{arm_text(label)}"] = chance[pairs]
+        if self.rival is not None:
+            found["rival"] = arms.decisions(self.rival[rows])
+        return pd.DataFrame(found, index)
+
+
+def placed(parts: Iterable[Part]) -> Iterator[tuple[slice, Part]]:
+    """Each run of rows with its place among them all."""
+    start = 0
+    for part in parts:
+        yield slice(start, start + len(part)), part
+        start += len(part)
