@@ -32,7 +32,6 @@ from relerr.scoring.options import Options
 
 _FOLD_KEYS = 60  # any usual number of folds divides it
 _FEWEST_TO_FIT = 20  # rows or clusters; with fewer, a model would add noise
-_PRIOR_FREEDOM = 20  # with this many degrees of freedom, the two variances count equally
 
 
 class Earnings:
@@ -79,8 +78,8 @@ class Earnings:
             benefits, lambda rows: terms.worth(rows) * shares[pairs[rows]].T, scores.weights
         )
         variance = scores.std_errors([value])[0] ** 2
-        pooled, freedom = self._pooled_variance(loadings, terms)
-        variance += max(pooled - variance, 0) * _PRIOR_FREEDOM / (_PRIOR_FREEDOM + freedom)
+        pooled, one_more = self._pooled_variance(loadings, terms)
+        variance += np.clip(pooled - variance, 0, one_more)
         quantile = two_sided_quantile(self._level, scores.units.degrees_of_freedom)
         part = len(pairs) / len(self._draw)
         return Interval.around(part * value.value, part * quantile * np.sqrt(variance))
@@ -92,11 +91,11 @@ class Earnings:
         return min(self._draw.units(signs > 0), self._draw.units(signs < 0)) >= FEWEST_UNITS
 
     def _pooled_variance(self, loadings: Array, terms: Decision) -> tuple[float, float]:
-        """The variance over all draws, if each residual were the same in every arm; and the
-        degrees of freedom of the sandwich (Satterthwaite 1946).
+        """The variance over all draws, if each residual were the same in every arm; and the part
+        of it that one of the units which make it up would bring.
 
         A small holdout mostly lacks the few large buyers, or unusual clusters, that make the noise.
-        It then looks both low and certain. The treated rows show what it might have held.
+        It then looks both low and certain. So the sandwich gets one more, up to that variance.
         """
         chances, arms = self._design.tickets
         inverse = np.divide(loadings, self._design.chances, where=loadings != 0, out=loadings * 0.0)
@@ -106,7 +105,7 @@ class Earnings:
         for chance, factors in zip(chances, np.take_along_axis(inverse, arms, 1).T, strict=True):
             squares = self._scores.units.totals(factors[self._pairs] * residuals / scale) ** 2
             second, fourth = second + chance * squares.sum(), fourth + chance * (squares @ squares)
-        return second * scale**2, 2 * second**2 / fourth if fourth else np.inf
+        return second * scale**2, fourth / (second or 1) * scale**2
 
 
 def _expected_outcomes(
