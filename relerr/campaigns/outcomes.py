@@ -143,7 +143,7 @@ def _strangers(
 
 def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> list[str]:
     counts = np.bincount(places[places >= 0])
-    if counts.max() == 1:
+    if counts.max(initial=1) == 1:
         return []
     repeated = np.flatnonzero(counts > 1)
     found = (

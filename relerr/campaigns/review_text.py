@@ -60,7 +60,7 @@ def _earned(found: Findings) -> list[str]:
     elif earned.high < 0:
         lines = [f"The campaign lost {_money(found, earned, -1)}{net}."]
     else:
-        lines = [f"The campaign is not shown to have paid: it {verb} {_money(found, earned)}{net}."]
+        lines = [f"The campaign {verb} about {_money(found, earned)}{net}, which could be chance."]
     if found.effect is not None and (found.in_money or not found.is_free):
         cost = "" if found.is_free else f" and cost {number(found.campaign.spend)}"
         outcome = found.outcome_name or "the outcome"
@@ -108,7 +108,9 @@ def _off_list(found: Findings) -> list[str]:
     if found.off_list is None:
         return []
     each = ", each with an arm at random," if len(found.campaign.arms.treated) > 1 else ""
-    return [f"Treating the rows off the list too{each} would add {_money(found, found.off_list)}."]
+    verb, sign = ("add", 1) if found.off_list.estimate >= 0 else ("lose", -1)
+    amount = _money(found, found.off_list, sign)
+    return [f"Treating the rows off the list too{each} would {verb} {amount}."]
 
 
 def _next_month(found: Findings) -> str:

@@ -3,8 +3,8 @@
 python -m scripts.studies.campaigns    # 300 months of each design; about 60 core-minutes
 
 A month takes rows from a real trial's control arm, whose outcome is that without treatment. It
-runs a trial on some, chooses a model, and plans and reviews a campaign on others. The review of the small
-holdout has the default nuisance model. To save time, the three other reviews have the linear one.
+runs a trial on some, chooses a model, and plans and reviews a campaign on others. The review of the
+small holdout has the default nuisance model. To save time, the three others have the linear one.
 """
 
 import argparse
