@@ -30,6 +30,7 @@ nav:
       - Compare models: compare.md
       - Choose and keep a model: select.md
       - Decide whom to treat: advice.md
+      - Run a campaign and learn from it: campaigns.md
       - See who benefits: decisions.md
       - Tune, or use the learners: api.md
       - Run benchmarks: run.md

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,18 @@ import pyarrow as pa
 from relerr.batch.predictions import NewRows, notes_on_guards
 from relerr.campaigns import inputs
 from relerr.campaigns.drawing import Audience, Request, draw_plan
-from relerr.campaigns.outcomes import Given, Untidy
-from relerr.campaigns.plan import Plan
+from relerr.campaigns.findings import findings_of, options_for
+from relerr.campaigns.outcomes import Given, Untidy, joined
 from relerr.campaigns.records import Draw
 from relerr.campaigns.review import Review, write_review
-from relerr.campaigns.storage import TABLE, write_plan
+from relerr.campaigns.storage import TABLE, read_plan, write_plan
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.core.result_folder import ResultFolder
+from relerr.core.result_folder import REPORT, REVIEW, ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import Offers, arms_within, offers_of
 from relerr.inference.candidate import Decision
 from relerr.learners.model import Model
-from relerr.scoring.options import Options
 from relerr.tables.files import Source, open_table
 from relerr.tables.joining import check_unique, identifiers
 
@@ -99,23 +99,32 @@ def _rival(
 
 @public_call()
 def review_file(
-    plan: Plan,
+    plan: Path,
     source: Source,
     columns: tuple[str | None, str, str | None],
     untidy: Untidy,
-    options: Options,
+    settings: tuple[float | None, str, int | None],
     folder: ResultFolder,
 ) -> Review:
-    """Review the plan and write that. The `columns` are those of the ID, outcome and treatment."""
-    review = plan._review(plan._ids, _given(plan, source, *columns), untidy, options)
-    write_review(review._found, folder)
-    return review
+    """Review the `plan` and write that.
+
+    `columns` name the ID, the outcome and the treatment. `settings` are those of `options_for`.
+    """
+    draw, ids, covariates = read_plan(plan)
+    options = options_for(draw, *settings)
+    folder.check([REVIEW, REPORT])
+    outcomes = joined(draw, ids, _given(draw, str(ids.name), source, *columns), untidy)
+    del ids  # the two files' IDs take more memory than all else
+    pa.default_memory_pool().release_unused()
+    found = findings_of(draw, outcomes, covariates, options)
+    write_review(found, folder)
+    return Review(found)
 
 
 def _given(
-    plan: Plan, source: Source, id: str | None, outcome: str, treatment: str | None
+    draw: Draw, usual_id: str, source: Source, id: str | None, outcome: str, treatment: str | None
 ) -> Given:
-    name = id or str(plan._ids.name)
+    name = id or usual_id
     names = [name, outcome, *filter(None, [treatment])]
     file = open_table(source, names)
     if id is None and name not in file:
@@ -128,5 +137,5 @@ def _given(
     table, done = file.read(names, numbers=[outcome]), None
     if treatment is not None:
         subject = f"The treatment column {treatment!r} of {file.name}"
-        done = inputs.arm_numbers(table.labels(treatment), plan._draw.campaign.arms, subject)
+        done = inputs.arm_numbers(table.labels(treatment), draw.campaign.arms, subject)
     return Given(file.name, table.values(outcome), identifiers(table, name), done, file.notes)

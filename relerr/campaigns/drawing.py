@@ -107,9 +107,11 @@ def _drawn(audience: Audience, request: Request, advised: Array, rival_chance: f
         None if advice is None else order(advice),
         None if advice is None else advice.outcome_name,
         promise,
-        None if forecast is None else forecast.power(design),
+        forecast.power(design) if forecast and design.holdout else None,
+        forecast.margin(design) if forecast and design.holdout else None,
         least,
         0.0 if decision.cost is None else _used(treat, decision.cost),
+        doubt,
         notes=notes,
     )
     return Draw(campaign, advised, audience.rival, treat, clusters, decision)

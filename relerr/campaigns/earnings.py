@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relerr.campaigns.design import FEWEST_UNITS
-from relerr.campaigns.records import Covariates, Draw, placed
+from relerr.campaigns.records import Covariates, Draw, count_units, placed
 from relerr.core.arrays import Array
 from relerr.core.folds import deal_folds, subsample
 from relerr.core.parallel import parallel_map, worker_count
@@ -118,7 +118,7 @@ def _expected_outcomes(
 ) -> Array:
     """Each row's mean untreated, and treated, from models that never saw it or its cluster."""
     seed, sides = derive_seed(options.seed, "review"), (~is_treated, is_treated)
-    units = [each.sum() if clusters is None else len(np.unique(clusters[each])) for each in sides]
+    units = [count_units(each, clusters) for each in sides]
     if min(units) < FEWEST_UNITS or sum(units) < _FEWEST_TO_FIT:
         levels = [outcome[each].mean() if each.any() else outcome.mean() for each in sides]
         return np.broadcast_to(np.c_[levels], (2, len(outcome)))
@@ -140,5 +140,8 @@ def _expected_outcomes(
     assert predict is not None
     calls = ((part.astype(float), keys[rows]) for rows, part in placed(covariates()))
     jobs = min(worker_count(options.jobs), sizes.MOST_SCORING_JOBS)
-    parts = parallel_map(predict, calls, jobs, label="Scoring")
-    return np.hstack([[each.control_mean, each.treated_mean] for each in parts])
+    parts = (each.as_rows()[:2].T for each in parallel_map(predict, calls, jobs, label="Scoring"))
+    means = np.empty((2, len(outcome)))
+    for rows, part in placed(parts):
+        means[:, rows] = part.T
+    return means

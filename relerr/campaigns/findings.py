@@ -1,7 +1,8 @@
 """What a review found, as plain values."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from relerr.campaigns.records import Campaign, Covariates, Draw
 from relerr.core.errors import RelerrError
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval, two_sided_quantile
+from relerr.nuisance.registry import nuisance_model
 from relerr.scoring.options import Options
 from relerr.tables.cells import label_key
 
@@ -60,12 +62,16 @@ class Findings:
         return Interval(*(self.rows * each for each in per_row))
 
 
-def check_reviewable(draw: Draw) -> None:
+def options_for(draw: Draw, level: float | None, nuisance: Any, jobs: int | None) -> Options:
+    """Those of a review. What needs no outcome to be refused is refused here."""
     if draw.advised.any() and not draw.drawn.any():
         raise RelerrError(
             "This plan has holdout=0, so every listed row was treated and there is none to compare "
             "them with. It cannot be reviewed. Give the next plan a holdout, such as holdout=auto."
         )
+    nuisance_model(nuisance)
+    level = draw.campaign.level if level is None else level
+    return Options(level=level, nuisance=nuisance, jobs=jobs, seed=draw.campaign.seed)
 
 
 def findings_of(
@@ -100,9 +106,10 @@ def findings_of(
             f"{draw.unit_name}, or a larger holdout."
         )
     promised = campaign.promise and _at_level(campaign.promise, campaign.level, options.level)
-    found = Findings(
+    notes = [*_on_name(outcomes.name, campaign.outcome_name), *filter(None, [campaign.doubt])]
+    return Findings(
         campaign,
-        plan_text.sentences(draw)[1:],
+        [*plan_text.sentences(draw)[1:], *campaign.warnings],
         options.level,
         rows=len(draw),
         treated=int(np.count_nonzero(draw.treat)),
@@ -120,16 +127,17 @@ def findings_of(
         off_list=off_list,
         departures=outcomes.departures,
         warnings=outcomes.warnings,
-        notes=outcomes.notes,
+        notes=[*notes, *outcomes.notes],
     )
-    names = outcomes.name, campaign.outcome_name
-    if None in names or label_key(names[0]) == label_key(names[1]):
-        return found
-    note = (
-        f"The model was chosen for {names[1]!r}. The costs and the promise hold only if "
-        f"{names[0]!r} is that outcome, in the same unit and over as long a time."
-    )
-    return replace(found, notes=[note, *found.notes])
+
+
+def _on_name(given: str | None, chosen_for: str | None) -> list[str]:
+    if given is None or chosen_for is None or label_key(given) == label_key(chosen_for):
+        return []
+    return [
+        f"The model was chosen for {chosen_for!r}. The costs and the promise hold only if "
+        f"{given!r} is that outcome, in the same unit and over as long a time."
+    ]
 
 
 def _at_level(figure: Interval, old: float, new: float) -> Interval:

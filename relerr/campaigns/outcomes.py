@@ -14,7 +14,7 @@ from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require, unknown_name
 from relerr.render.numbers import share_text
 from relerr.tables.cells import cite_cells, listing
-from relerr.tables.joining import id_hashes, near_miss
+from relerr.tables.joining import near_miss, places_among
 from relerr.tables.numbers import refuse_huge
 from relerr.tables.outcomes import code_outcome
 
@@ -74,7 +74,9 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
         raise RelerrError(f"{subject} has {cite_cells(given.outcome, infinite)}. Correct that.")
     warnings: list[str] = []
     notes = list(given.notes)
-    places = np.arange(len(own)) if given.ids is None else _places(own, given.ids, given.source)
+    places = (
+        np.arange(len(own)) if given.ids is None else places_among(own, given.ids, given.source)
+    )
     if given.ids is not None:
         many, found = _strangers(own, given.ids, places, given.source)
         (warnings if many else notes).extend(found)
@@ -105,11 +107,6 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
         many, departures = _departures(draw, places, given.done)
         warnings += [f"{departures} The advice itself may earn more or less."] if many else []
     return Outcomes(outcome, name if isinstance(name, str) else None, departures, warnings, notes)
-
-
-def _places(own: pd.Series, ids: pd.Series, source: str) -> Array:
-    """The row of the plan that has each of the `ids`, or −1."""
-    return np.asarray(pd.Index(id_hashes(own, "The plan")).get_indexer(id_hashes(ids, source)))
 
 
 def _some(ids: pd.Series, marked: Array) -> str:

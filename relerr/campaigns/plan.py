@@ -9,17 +9,16 @@ import pandas as pd
 
 from relerr.campaigns import plan_text
 from relerr.campaigns.drawing import Audience, Request, draw_plan
-from relerr.campaigns.findings import check_reviewable, findings_of
+from relerr.campaigns.findings import findings_of, options_for
 from relerr.campaigns.frames import given_outcomes, in_parts
 from relerr.campaigns.inputs import drawn_covariates
-from relerr.campaigns.outcomes import Given, Untidy, joined
+from relerr.campaigns.outcomes import Untidy, joined
 from relerr.campaigns.records import Covariates, Draw
 from relerr.campaigns.review import Review
 from relerr.campaigns.storage import read_plan, write_plan
 from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
 from relerr.render.terminal import Text
-from relerr.scoring.options import Options
 from relerr.tables.schema import Schema
 
 
@@ -113,17 +112,8 @@ class Plan:
         -------
         Review
         """
-        untidy, options = Untidy(absent, repeats), self._options(level, nuisance, jobs)
+        untidy, options = Untidy(absent, repeats), options_for(self._draw, level, nuisance, jobs)
         ids, given = given_outcomes(outcome, treatment, self._ids, self._index, self._draw)
-        return self._review(ids, given, untidy, options)
-
-    def _options(self, level: float | None, nuisance: Any, jobs: int | None) -> Options:
-        check_reviewable(self._draw)
-        campaign = self._draw.campaign
-        level = campaign.level if level is None else level
-        return Options(level=level, nuisance=nuisance, jobs=jobs, seed=campaign.seed)
-
-    def _review(self, ids: pd.Series, given: Given, untidy: Untidy, options: Options) -> Review:
         outcomes = joined(self._draw, ids, given, untidy)
         return Review(findings_of(self._draw, outcomes, self._covariates, options))
 

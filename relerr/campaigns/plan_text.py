@@ -41,9 +41,12 @@ def _holdout(draw: Draw) -> list[str]:
         )
         return [*lines, f"With holdout=0 no one will know what the list earns, and {verdict}."]
     clusters = "" if draw.clusters is None else f", in {draw.units(held_out):,} clusters"
+    whom = f"{listed:,} listed rows"
+    if draw.rival is not None:
+        whom = f"{np.count_nonzero(draw.rival[draw.advised > 0]):,} rows that both lists have"
     found = (
         f"A holdout of {percent(campaign.design.holdout)} leaves {held_out.sum():,} of the "
-        f"{listed:,} listed rows untreated{clusters}"
+        f"{whom} untreated{clusters}"
     )
     if campaign.promise is None:
         return [f"{found}."]
@@ -52,11 +55,14 @@ def _holdout(draw: Draw) -> list[str]:
 
 def _power(draw: Draw) -> list[str]:
     campaign = draw.campaign
-    power, holdout = campaign.power, campaign.design.holdout
-    if power is None or not holdout:
+    power, margin, holdout = campaign.power, campaign.margin, campaign.design.holdout
+    if power is None or margin is None:
         return []
     chance = "over 99%" if power > 0.99 else share_text(power)
-    found = f"If the promise is true, the chance that a review shows the list to pay is {chance}."
+    found = (
+        f"A review should measure what the list earns to within {number(margin)}. If the promise "
+        f"is true, the chance that it is shown to pay is {chance}."
+    )
     if power >= POWER:
         return [found]
     if campaign.least_holdout is not None:

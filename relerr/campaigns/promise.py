@@ -79,15 +79,23 @@ class Forecast:
             units = int(np.count_nonzero(cluster_sizes))
         return cls(total, noise, counts, units, cluster_sizes is not None, advice.level)
 
-    def power(self, design: Design) -> float:
-        """The chance that the interval of the list's value lies above 0."""
+    def margin(self, design: Design) -> float:
+        """Half the width of the interval of the list's total."""
         pairs = np.flatnonzero(self.counts * design.advised)
         chances = design.chances[pairs, 0], design.chances[pairs, design.advised[pairs]]
         if not np.all(chances):
-            return 0.0
-        error = self.noise * math.sqrt(self.counts[pairs] @ np.sum(1 / np.array(chances), axis=0))
+            return math.inf
+        rows = self.counts[pairs] @ np.sum(1 / np.array(chances), axis=0)
+        return self._quantile * self.noise * math.sqrt(rows)
+
+    def power(self, design: Design) -> float:
+        """The chance that this interval lies above 0."""
+        return float(ndtr(self._quantile * (self.total / self.margin(design) - 1)))
+
+    @property
+    def _quantile(self) -> float:
         freedom = max(self.units - 1, 1) if self.is_clustered else math.inf
-        return float(ndtr(self.total / error - two_sided_quantile(self.level, freedom)))
+        return two_sided_quantile(self.level, freedom)
 
     def least_holdout(self, design: Design) -> float | None:
         """That gives the `POWER`. None if even the most does not."""

@@ -28,11 +28,12 @@ class Campaign:
     ----------
     advice, outcome_name, level
         The advice in words, the outcome that it is for, and the level of its intervals.
-    promise, power, least_holdout
+    promise, power, margin, least_holdout
         What the list should earn per row of the plan; the chance that a review shows it to pay if
-        so; and the least holdout that would do, if any would. Each is None if it is not known.
-    spend
-        The cost of what is to be treated.
+        so; half the width of that review's total; and the least holdout that would do, if any
+        would. Each is None if it is not known.
+    spend, doubt
+        The cost of what is to be treated; and why the promise is rough, or is not known.
     """
 
     arms: Arms
@@ -43,8 +44,10 @@ class Campaign:
     outcome_name: str | None
     promise: Interval | None
     power: float | None
+    margin: float | None
     least_holdout: float | None
     spend: float
+    doubt: str | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -95,8 +98,7 @@ class Draw:
         return np.asarray(untreated if self.rival is None else untreated & (self.rival > 0))
 
     def units(self, marked: Array) -> int:
-        """How many clusters the `marked` rows lie in, or else how many they are."""
-        return int(marked.sum()) if self.clusters is None else len(np.unique(self.clusters[marked]))
+        return count_units(marked, self.clusters)
 
     @property
     def unit_name(self) -> str:
@@ -117,6 +119,11 @@ class Draw:
         if self.rival is not None:
             found["rival"] = arms.decisions(self.rival[rows])
         return pd.DataFrame(found, index)
+
+
+def count_units(marked: Array, clusters: Array | None) -> int:
+    """How many clusters the `marked` rows lie in, or else how many they are."""
+    return int(np.count_nonzero(marked if clusters is None else np.bincount(clusters[marked])))
 
 
 def placed(parts: Iterable[Part]) -> Iterator[tuple[slice, Part]]:

@@ -148,7 +148,9 @@ def _parquet(covariates: Covariates) -> Iterator[bytes]:
     )
     first = next(tables, pa.table({"x0": np.empty(0, np.float32)}))
     with tempfile.TemporaryFile() as file:  # it may be too long to hold
-        with parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
+        with parquet.ParquetWriter(
+            file, first.schema, compression="zstd", use_dictionary=False, use_byte_stream_split=True
+        ) as writer:
             writer.write_table(first)
             for table in tables:
                 writer.write_table(table)

@@ -49,15 +49,13 @@ def main(arguments: list[str]) -> int:
 
     from relerr.batch.campaigns import review_file
     from relerr.campaigns.outcomes import Untidy
-    from relerr.campaigns.plan import Plan
     from relerr.render.escaping import plain_text
 
-    untidy, plan = Untidy(settings["absent"], settings["repeats"]), Plan.load(path)
-    options = plan._options(settings["level"], settings["nuisance"], settings["jobs"])
+    untidy = Untidy(settings["absent"], settings["repeats"])
     beside = (path if path.is_dir() else path.parent) / "review"
     folder = ResultFolder(Path(settings["out"] or beside), [source.path])
-    folder.check([REVIEW, REPORT])
+    options = settings["level"], settings["nuisance"], settings["jobs"]
     columns = settings["id"], settings["outcome"], settings["treatment"]
-    print(review_file(plan, source, columns, untidy, options, folder).summary())
+    print(review_file(path, source, columns, untidy, options, folder).summary())
     print(plain_text(f"Wrote {folder.path / REPORT} and {REVIEW}."))
     return 0

@@ -1,6 +1,6 @@
 """The rows' IDs, to write out or to match two files by. They are text, so 007 is not 7."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -62,27 +62,40 @@ def matching_rows(table: FileTable, other: FileTable, name: str) -> Array:
     return own_codes
 
 
-def id_hashes(ids: pd.Series, source: str) -> Array:
+def check_unique(parts: Callable[[], Iterable[pd.Series]], source: str) -> None:
+    """Each call of `parts` gives the IDs again, so that they need not all be held."""
+    hashes = np.concatenate([_hashes(each, source) for each in parts()])
+    hashes.sort()
+    if len(shared := hashes[1:][hashes[1:] == hashes[:-1]]):
+        suspects = (each[np.isin(_hashes(each, source), shared)] for each in parts())
+        ids = _keys(pd.concat(suspects), source)
+        _refuse_repeats(ids, pd.factorize(ids)[0], source)
+
+
+def places_among(own: pd.Series, ids: pd.Series, source: str) -> Array:
+    """For each of the `ids` of a `source`, its position among our `own` distinct ones, or −1."""
+    known = _hashes(own, "The table")
+    order = known.argsort().astype(np.int32)
+    known, places = known[order], np.empty(len(ids), dtype=np.int32)
+    for rows, hashes in _hashed(ids, source):
+        at = np.searchsorted(known, hashes).clip(max=len(known) - 1)
+        places[rows] = np.where(known[at] == hashes, order[at], -1)
+    return places
+
+
+def _hashes(ids: pd.Series, source: str) -> Array:
+    return np.concatenate([hashes for _, hashes in _hashed(ids, source)])
+
+
+def _hashed(ids: pd.Series, source: str) -> Iterator[tuple[slice, Array]]:
     """Equal for equal IDs, in a part of the memory that matching their text would take.
 
     Among ten million IDs, two share a hash in about one table of 400,000.
     """
-    hashes = np.empty(len(ids), dtype=np.uint64)
     for start in range(0, len(ids), _HASHED_ROWS):
         rows = slice(start, start + _HASHED_ROWS)
         text = _keys(ids.iloc[rows], source).astype(TEXT).to_numpy(object)
-        hashes[rows] = pd.util.hash_array(text, categorize=False)
-    return hashes
-
-
-def check_unique(parts: Callable[[], Iterable[pd.Series]], source: str) -> None:
-    """Each call of `parts` gives the IDs again, so that they need not all be held."""
-    hashes = np.concatenate([id_hashes(each, source) for each in parts()])
-    hashes.sort()
-    if len(shared := hashes[1:][hashes[1:] == hashes[:-1]]):
-        suspects = (each[np.isin(id_hashes(each, source), shared)] for each in parts())
-        ids = _keys(pd.concat(suspects), source)
-        _refuse_repeats(ids, pd.factorize(ids)[0], source)
+        yield rows, pd.util.hash_array(text, categorize=False)
 
 
 def without_guards(ids: pd.Series) -> pd.Series:

@@ -170,8 +170,8 @@ def month(name: str, draw: int, seed: int) -> dict:
         "halved": reviewed(wide, 0.5).falls_short,
     }
     margin = with_rival.value.high - with_rival.value.estimate
-    if wide.power is not None and wide.power < 1 - 1e-12:  # then as the plan foresaw it
-        margin = Z * promise.estimate / (Z + ndtri(wide.power))
+    if foreseen := wide._draw.campaign.margin:
+        margin = foreseen / len(every)
     error = np.hypot(margin, promise.high - promise.estimate) / Z
     found["implied"] = ndtr((truth(advised) - truth(advised, 0.5)) / error - Z)
     if ((auto := planned()).power or 0) >= 0.8 and (gross := truth(advised) - truth(advised, 0)):
