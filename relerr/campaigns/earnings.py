@@ -84,6 +84,12 @@ class Earnings:
         part = len(pairs) / len(self._draw)
         return Interval.around(part * value.value, part * quantile * np.sqrt(variance))
 
+    def noise(self) -> float | None:
+        """The residual standard deviation of what a listed row brought in."""
+        listed = (self._design.advised > 0)[self._pairs]
+        amounts = (self._draw.decision.worth() * self._residuals)[listed]
+        return float(np.sqrt(np.mean(amounts**2))) if len(amounts) >= _FEWEST_TO_FIT else None
+
     def _can_tell(self, loadings: Array) -> bool:
         if (loadings * (self._design.chances == 0)).any():
             return False

@@ -19,6 +19,7 @@ from relerr.scoring.options import Options
 from relerr.tables.cells import label_key
 
 NOTHING = Interval(0.0, 0.0, 0.0)
+_OTHER_UNIT = 4.0  # a ratio of standard deviations that a few large buyers seldom explain
 
 
 @dataclass(frozen=True)
@@ -81,24 +82,18 @@ def findings_of(
     earned: Interval | None = NOTHING
     effect = value = earned
     over_rival, off_list = None if draw.rival is None else NOTHING, None
+    warnings = outcomes.warnings
     if draw.drawn.any():
-        earnings, arms = (
-            Earnings(draw, outcomes.values, covariates, options),
-            np.eye(design.arms + 1),
-        )
-        advised, rival, drawn = (
-            arms[design.advised, 1:],
-            arms[design.rival, 1:],
-            design.chances[:, 1:],
-        )
-        earned, effect = earnings.per_row(drawn), earnings.per_row(drawn, Decision())
-        value = earnings.per_row(advised)
+        earnings = Earnings(draw, outcomes.values, covariates, options)
+        shares_of = np.eye(design.arms + 1)[:, 1:]  # of the treated arms, in giving each arm
+        earned = earnings.per_row(design.chances[:, 1:])
+        effect = earnings.per_row(design.chances[:, 1:], Decision())
+        value = earnings.per_row(shares_of[design.advised])
         if draw.rival is not None:
-            over_rival = earnings.per_row(advised - rival)
+            over_rival = earnings.per_row(shares_of[design.advised] - shares_of[design.rival])
         if design.explore and not draw.advised.all():
-            off_list = earnings.per_row(
-                np.c_[design.advised == 0] * np.full(design.arms, 1 / design.arms)
-            )
+            off_list = earnings.per_row(np.outer(design.advised == 0, shares_of[1:].mean(axis=0)))
+        warnings = [*warnings, *_on_unit(earnings.noise(), campaign.noise)]
     if value is None and over_rival is None and off_list is None:
         raise RelerrError(
             f"This plan cannot be reviewed: fewer than {FEWEST_UNITS} of its list's "
@@ -126,9 +121,21 @@ def findings_of(
         over_rival=over_rival,
         off_list=off_list,
         departures=outcomes.departures,
-        warnings=outcomes.warnings,
+        warnings=warnings,
         notes=[*notes, *outcomes.notes],
     )
+
+
+def _on_unit(noise: float | None, expected: float | None) -> list[str]:
+    """Cents for dollars, or purchases for their amounts, would give a confident wrong verdict."""
+    if not noise or not expected or 1 / _OTHER_UNIT < noise / expected < _OTHER_UNIT:
+        return []
+    factor, side = (noise / expected, "more") if noise > expected else (expected / noise, "less")
+    return [
+        f"The outcome varies {factor:,.0f} times {side} than when the model was chosen. If it has "
+        "another unit, or covers another length of time, the costs and the promise do not fit "
+        "it. Give it as it was given then."
+    ]
 
 
 def _on_name(given: str | None, chosen_for: str | None) -> list[str]:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relerr.campaigns.inputs import arm_numbers, check_id_name
+from relerr.campaigns.inputs import arm_numbers, check_id_name, rival_numbers
 from relerr.campaigns.outcomes import Given
 from relerr.campaigns.records import Draw
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, unknown_name
+from relerr.estimators.rules import Rule, decisions_of, is_rule
 from relerr.inference.statistics import row_blocks
+from relerr.tables.arms import Arms
 from relerr.tables.cells import listing
 from relerr.tables.containers import as_column, labels_by_name, shared_index
 from relerr.tables.joining import as_identifiers, check_unique
@@ -38,6 +41,13 @@ def index_ids(index: pd.Index, source: str) -> pd.Series:
     labels = index.map(str) if isinstance(index, pd.MultiIndex) else index
     name = "row" if index.name is None else str(index.name)
     return as_identifiers(pd.Series(labels, name=name), source)
+
+
+def rival_of(rival: Any, X: Any, frame: pd.DataFrame, arms: Arms) -> Array:
+    """The arms of a column of decisions, a rule, or a function of `X`."""
+    if is_rule(rival) or callable(rival):
+        rival = decisions_of("rival", Rule(rival), X, arms).values
+    return rival_numbers(column_of(rival, frame, "rival"), arms)
 
 
 def ids_of(frame: pd.DataFrame, given: Any, usual: str | None) -> pd.Series:

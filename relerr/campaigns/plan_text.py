@@ -35,6 +35,8 @@ def _holdout(draw: Draw) -> list[str]:
         unit = "" if money else f" in {campaign.outcome_name or 'the outcome'}"
         net = "" if draw.decision.cost is None else " after costs"
         lines = [f"Its list promises {number(total)} ({interval(low, high)}){unit}{net}."]
+    if draw.rival is not None and not draw.rival[draw.advised > 0].any():
+        return [*lines, "The rival treats none of the list, so its rows serve as the holdout."]
     if not campaign.design.holdout:
         verdict = (
             "only what is drawn can be reviewed" if draw.drawn.any() else "it cannot be reviewed"

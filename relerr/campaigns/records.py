@@ -26,8 +26,9 @@ class Campaign:
 
     Attributes
     ----------
-    advice, outcome_name, level
-        The advice in words, the outcome that it is for, and the level of its intervals.
+    advice, outcome_name, level, noise
+        The advice in words, the outcome that it is for, the level of its intervals, and the
+        residual standard deviation of what a listed row brought in when it was chosen.
     promise, power, margin, least_holdout
         What the list should earn per row of the plan; the chance that a review shows it to pay if
         so; half the width of that review's total; and the least holdout that would do, if any
@@ -42,6 +43,7 @@ class Campaign:
     level: float
     advice: str | None
     outcome_name: str | None
+    noise: float | None
     promise: Interval | None
     power: float | None
     margin: float | None

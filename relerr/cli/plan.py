@@ -71,6 +71,11 @@ def main(arguments: list[str]) -> int:
         find_modules_in_working_folder()
     model = load_model(settings["model"], settings["trust"])
     rows, rival = new_rows(settings, source, model), settings["rival"]
+    if model.id_column and not rows.id_column:
+        raise RelerrError(
+            f"{rows.file.name} has no column {model.id_column!r}. Say which column names the rows "
+            "with id=, so that their outcomes can be joined later."
+        )
     if settings["clusters"]:
         rows.file.position(settings["clusters"])
     if rival is not None and rival not in rows.file:

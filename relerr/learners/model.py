@@ -141,14 +141,14 @@ class Model:
             the promised value four times in five, and at most half. With 0 there is no review.
         explore : float, default 0
             The share of the rows off the list that are treated.
-        rival : column or Model, optional
-            Another policy: its decisions, or a model whose advice gives them. Rows on which the
-            two disagree go to either at random.
+        rival : column, Rule or Model, optional
+            Another policy: its decisions, or a rule or a model's advice that gives them. Rows on
+            which the two disagree go to either at random.
         clusters : column, optional
             Groups of rows that are drawn whole.
         id : column, optional
             By default the `id=` of `relerr select` if X has it, and else X's index. Each of these
-            three columns may be given by its name in X.
+            three may be given as the name of a column of X.
         seed : int, default 0
             The same seed gives the same draw.
         cost, outcome_value, budget, max_spend, max_treated : optional
@@ -175,7 +175,7 @@ class Model:
             offers, decision = offered(other)
             rival = inputs.as_our_arms(arms_within(offers, decision.budget), other.arms, self.arms)
         elif rival is not None:
-            rival = inputs.rival_numbers(frames.column_of(rival, frame, "rival"), self.arms)
+            rival = frames.rival_of(rival, X, frame, self.arms)
         if clusters is not None:
             clusters = inputs.cluster_codes([frames.column_of(clusters, frame, "clusters")])
         audience = Audience(self.arms, self.recommendation, *offered(self), rival, clusters)

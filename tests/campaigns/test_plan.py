@@ -38,7 +38,7 @@ def test_a_short_list_keeps_its_chance_despite_rounding():
 
 def test_the_table_has_the_designs_chances(shop):
     X = shop.X.set_axis(shop.X.index[::-1])
-    table = shop.model.plan(X, holdout=0.2, explore=0.05, rival=X["b"] > 1).table
+    table = shop.model.plan(X, holdout=0.2, explore=0.05, rival=lambda X: X["b"] > 1).table
     assert table.index.equals(X.index)
     assert table["advised"].tolist() == shop.model.advice.treat(X).tolist()
     groups = table.groupby(["advised", "rival"])

@@ -143,3 +143,8 @@ def test_a_plain_list_cannot_be_reviewed(shop):
 def test_an_empty_list_earns_nothing(shop, tmp_path):
     plan = relerr.Plan.load(shop.model.plan(shop.X, cost=99).save(tmp_path))
     assert plan.review(shop.X["a"]).value == (0, 0, 0)
+
+
+def test_an_outcome_in_another_unit_gets_a_warning(month):
+    warning = month[0].review(100 * month[1], **QUICK).warnings[0]
+    assert 90 < int(warning.split()[3]) < 110 and "another unit" in warning
