@@ -42,24 +42,18 @@ def plan_file(
     check_unique(rows.names, rows.file.name)
     codes = None if clusters is None else inputs.cluster_codes(_column(rows, clusters))
     rivals, of_rival = _rival(rival, model, rows, jobs)
-    audience = Audience(
-        model.arms, model.recommendation, *_offered(model, rows, jobs), rivals, codes
-    )
-    draw = draw_plan(audience, request)
-    del audience
-    pa.default_memory_pool().release_unused()
+    offers, decision = _offered(model, rows, jobs)
     warnings = [*rows.warnings, *(each for each in of_rival if each not in rows.warnings)]
     if rows.id_column is None:
         warnings.append(
             "The rows are named by their numbers, so the outcomes must come with those, in a "
             "column named row. It is safer to plan again with id=COLUMN."
         )
+    audience = Audience(model.arms, model.recommendation, offers, decision, rivals, codes, warnings)
+    draw = draw_plan(audience, request)
+    del audience, offers
     notes = [*rows.file.notes, *notes_on_guards(TABLE, rows.id_column, rows.guarded, model.arms)]
-    campaign = draw.campaign
-    campaign = replace(
-        campaign, warnings=[*warnings, *campaign.warnings], notes=[*campaign.notes, *notes]
-    )
-    draw = replace(draw, campaign=campaign)
+    draw = replace(draw, campaign=replace(draw.campaign, notes=[*draw.campaign.notes, *notes]))
 
     def covariates() -> Iterator[Array]:
         return inputs.drawn_covariates(rows.covariates(model.schema), model.schema, draw)

@@ -19,7 +19,7 @@ from relerr.core.seeds import derive_seed
 
 AUTO = "auto"
 EVEN = 0.5
-FEWEST_UNITS = 4  # rows or clusters on each side, for an interval
+FEWEST_UNITS = 2  # rows or clusters on each side, for an interval
 _DIGITS = 12
 
 

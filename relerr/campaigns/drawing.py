@@ -1,6 +1,7 @@
 """From the advice's offers to a plan: size the holdout, draw, and keep to the limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -8,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from relerr.campaigns.design import AUTO, EVEN, FEWEST_UNITS, Design, check_shares
-from relerr.campaigns.promise import MOST_HOLDOUT, Forecast, promise_of
+from relerr.campaigns.promise import MOST_HOLDOUT, Forecast, promise_of, usual_holdout
 from relerr.campaigns.records import Campaign, Draw
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require
 from relerr.decisions.allocation import ROUNDING, Offers, arms_within
-from relerr.decisions.records import Recommendation
+from relerr.decisions.records import LIKE, Recommendation
 from relerr.decisions.sentences import order
 from relerr.inference.candidate import Decision
 from relerr.render.numbers import percent
 from relerr.scoring.options import Options
 from relerr.tables.arms import Arms
 
-_USUAL_HOLDOUT = 0.1  # where nothing is known to size it by
 _LEAST_RIVAL_CHANCE = 0.1
 
 
@@ -48,6 +48,7 @@ class Audience:
     decision: Decision
     rival: Array | None = None
     clusters: Array | None = None
+    warnings: Sequence[str] = ()
 
 
 def draw_plan(audience: Audience, request: Request) -> Draw:
@@ -74,14 +75,20 @@ def draw_plan(audience: Audience, request: Request) -> Draw:
             )
         advised = arms_within(audience.offers, room / rows)
     warnings, notes = _messages(draw, whole)
-    campaign = replace(draw.campaign, warnings=warnings, notes=[*draw.campaign.notes, *notes])
+    rival_use = 0 if draw.rival is None else _used(draw.rival, spends) / limit
+    campaign = replace(
+        draw.campaign,
+        rival_use=rival_use if rival_use > 1 + LIKE else None,
+        warnings=[*audience.warnings, *warnings],
+        notes=[*draw.campaign.notes, *notes],
+    )
     return replace(draw, campaign=campaign, decision=_of_rows(decision, draw.drawn))
 
 
 def _drawn(audience: Audience, request: Request, advised: Array, rival_chance: float) -> Draw:
     advice, decision, clusters = audience.advice, audience.decision, audience.clusters
     is_auto, listed = request.holdout == AUTO, np.count_nonzero(advised)
-    holdout = _USUAL_HOLDOUT if is_auto else float(request.holdout)
+    holdout = 0.0 if is_auto else float(request.holdout)
     design = Design(len(audience.arms.treated), holdout, float(request.explore), rival_chance)
     pairs = design.pairs(advised, audience.rival)
     promise, doubt = promise_of(advice, decision, int(listed), len(advised))
@@ -94,10 +101,11 @@ def _drawn(audience: Audience, request: Request, advised: Array, rival_chance: f
         least = forecast.least_holdout(design)
         design = replace(design, holdout=least or MOST_HOLDOUT) if is_auto else design
     elif is_auto and listed:
+        design = replace(design, holdout=usual_holdout(advised > 0, clusters))
         cause = "There is no promise to size the holdout by"
         if clusters is not None and promise is not None:
             cause = "The model was chosen without clusters=, so it cannot size a holdout of them"
-        notes.append(f"{cause}. It is {percent(holdout)}; give holdout= to change that.")
+        notes.append(f"{cause}. It is {percent(design.holdout)}; give holdout= to change that.")
     treat = design.draw(pairs, clusters, request.seed)
     campaign = Campaign(
         audience.arms,
@@ -142,7 +150,7 @@ def _messages(draw: Draw, whole: Array) -> tuple[list[str], list[str]]:
     if design.holdout and draw.advised.any() and untreated < FEWEST_UNITS:
         warnings.append(
             f"Of the list's {draw.unit_name}, only {untreated} will go untreated. A review needs "
-            f"at least {FEWEST_UNITS}, so raise holdout=."
+            f"at least {FEWEST_UNITS}, so raise holdout= or plan for more."
         )
     if design.holdout > MOST_HOLDOUT:
         warnings.append(
@@ -156,7 +164,7 @@ def _messages(draw: Draw, whole: Array) -> tuple[list[str], list[str]]:
         )
     if cut := np.count_nonzero(whole != draw.advised):
         notes.append(
-            f"To keep to the limit, the last {cut:,} rows of the advice's list make room for those "
+            f"To keep to the limit, {cut:,} rows leave the advice's list, to make room for those "
             "that are treated off it."
         )
     return warnings, notes

@@ -11,7 +11,7 @@ import numpy as np
 from relerr.campaigns.design import FEWEST_UNITS
 from relerr.campaigns.records import Covariates, Draw, count_units, placed
 from relerr.core.arrays import Array
-from relerr.core.folds import deal_folds, subsample
+from relerr.core.folds import deal_folds, subsample, unit_codes
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
@@ -31,7 +31,7 @@ from relerr.scoring import sizes
 from relerr.scoring.options import Options
 
 _FOLD_KEYS = 60  # any usual number of folds divides it
-_FEWEST_TO_FIT = 20  # rows or clusters; with fewer, a model would add noise
+_FEWEST_TO_FIT, _FEWEST_ON_A_SIDE = 20, 4  # rows or clusters; with fewer, a model would add noise
 
 
 class Earnings:
@@ -44,6 +44,7 @@ class Earnings:
         clusters = None if draw.clusters is None else draw.clusters[draw.drawn]
         chances, is_treated = self._design.chances[:, 1:].T[:, self._pairs], self._arms > 0
         means = _expected_outcomes(covariates, is_treated, chances, outcome, clusters, options)
+        self._effects = means[1] - means[0]
         self._residuals = outcome - np.where(is_treated, means[1], means[0])
 
         def nuisances() -> Iterator[tuple[RowIndex, Array]]:
@@ -83,6 +84,19 @@ class Earnings:
         quantile = two_sided_quantile(self._level, scores.units.degrees_of_freedom)
         part = len(pairs) / len(self._draw)
         return Interval.around(part * value.value, part * quantile * np.sqrt(variance))
+
+    def as_drawn(self, decision: Decision | None = None) -> Interval | None:
+        """What the rows that were treated earned. With clusters, their number is left to chance."""
+        terms, chances = decision or self._draw.decision, self._design.chances[:, 1:]
+        if (expected := self.per_row(chances, terms)) is None:
+            return None
+        # The residuals of the rows that were treated are in it already.
+        luck = 0.0
+        for rows in row_blocks(len(self._arms)):
+            is_given = self._arms[rows] == np.c_[1 : self._design.arms + 1]
+            benefits = terms.net_benefits(self._effects[None, rows], rows)
+            luck += np.sum((is_given - chances[self._pairs[rows]].T) * benefits) / len(self._draw)
+        return Interval(*(each + float(luck) for each in expected))
 
     def noise(self) -> float | None:
         """The residual standard deviation of what a listed row brought in."""
@@ -125,9 +139,8 @@ def _expected_outcomes(
     """Each row's mean untreated, and treated, from models that never saw it or its cluster."""
     seed, sides = derive_seed(options.seed, "review"), (~is_treated, is_treated)
     units = [count_units(each, clusters) for each in sides]
-    if min(units) < FEWEST_UNITS or sum(units) < _FEWEST_TO_FIT:
-        levels = [outcome[each].mean() if each.any() else outcome.mean() for each in sides]
-        return np.broadcast_to(np.c_[levels], (2, len(outcome)))
+    if min(units) < _FEWEST_ON_A_SIDE or sum(units) < _FEWEST_TO_FIT:
+        return np.array([_mean_of_others(outcome, each, clusters) for each in sides])
     # A row's key picks its model whether or not it is fitted on, so its arm has no say in that.
     keys = deal_folds(is_treated, clusters, _FOLD_KEYS, seed).astype(np.int8)
     is_fitted = np.zeros(len(outcome), dtype=bool)
@@ -151,3 +164,11 @@ def _expected_outcomes(
     for rows, part in placed(parts):
         means[:, rows] = part.T
     return means
+
+
+def _mean_of_others(outcome: Array, side: Array, clusters: Array | None) -> Array:
+    """For each row, the mean on that `side` without its cluster. A lone one borrows from both."""
+    units = unit_codes(clusters, len(outcome))
+    rows = side if count_units(side, clusters) > 1 else np.ones_like(side)
+    sums, counts = np.bincount(units, outcome * rows), np.bincount(units, rows)
+    return ((sums.sum() - sums) / np.maximum(counts.sum() - counts, 1))[units]

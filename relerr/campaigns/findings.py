@@ -86,8 +86,7 @@ def findings_of(
     if draw.drawn.any():
         earnings = Earnings(draw, outcomes.values, covariates, options)
         shares_of = np.eye(design.arms + 1)[:, 1:]  # of the treated arms, in giving each arm
-        earned = earnings.per_row(design.chances[:, 1:])
-        effect = earnings.per_row(design.chances[:, 1:], Decision())
+        earned, effect = earnings.as_drawn(), earnings.as_drawn(Decision())
         value = earnings.per_row(shares_of[design.advised])
         if draw.rival is not None:
             over_rival = earnings.per_row(shares_of[design.advised] - shares_of[design.rival])

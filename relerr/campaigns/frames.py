@@ -1,6 +1,7 @@
 """A plan's and a review's columns as they come in Python, lined up with the rows."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -96,8 +97,13 @@ def given_outcomes(
     source, labels = "The outcome", column.index
     is_labelled = isinstance(outcome, pd.Series | pd.DataFrame)
     is_by_id = is_labelled and labels.name is not None and str(labels.name) == ids.name
-    if is_labelled and not is_by_id and index is not None and labels.equals(index):
-        return ids, Given(source, column, None, done)
+    in_order = Given(source, column, None, done)
+    if is_labelled and not is_by_id and ids.name != "row":
+        told = f"The outcome has no {ids.name} as its index, so it is taken in the plan's order."
+        in_order = replace(in_order, notes=[told])
+    is_like_x = index is not None and labels.equals(index) and labels.name in (None, index.name)
+    if is_labelled and not is_by_id and is_like_x:
+        return ids, in_order
     counts_rows = labels.name is None and labels.equals(pd.RangeIndex(len(labels)))
     if is_labelled and not counts_rows:
         own = ids if is_by_id or index is None else _names_meant(labels, ids, index)
@@ -115,7 +121,7 @@ def given_outcomes(
             "The outcome's index could mean the rows' labels or their places, and those differ. "
             f"Pass .to_numpy() if it is in the plan's order, and else .rename_axis({ids.name!r})."
         )
-    return ids, Given(source, column, None, done)
+    return ids, in_order
 
 
 def _names_meant(labels: pd.Index, ids: pd.Series, index: pd.Index) -> pd.Series:

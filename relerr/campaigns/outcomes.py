@@ -12,8 +12,7 @@ import pandas as pd
 from relerr.campaigns.records import Draw
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require, unknown_name
-from relerr.render.numbers import share_text
-from relerr.tables.cells import cite_cells, listing
+from relerr.tables.cells import TEXT, cite_cells, listing
 from relerr.tables.joining import near_miss, places_among
 from relerr.tables.numbers import refuse_huge
 from relerr.tables.outcomes import code_outcome
@@ -22,7 +21,9 @@ UNKNOWN = -1  # the arm of a row for which no one says what was done
 REPEATS = ("error", "sum")
 _MANY_DEPARTURES = 0.05  # of the rows that were to be treated, or of those that were not
 _MANY_STRANGERS = 0.5  # of a table's rows
-_NOT_BY_CHANCE = 1e-6
+_MOST_LIFT, _FEWEST_EXPECTED = 10, 4.6  # so many events are all missing one time in a hundred
+_ROUNDED_ID = r"\d{15,}0|\d\.\d+[Ee]\+\d+"
+_FEWEST_SIGNS = 20  # of a fault in a whole table
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,14 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
         raise RelerrError(f"{subject} has {cite_cells(given.outcome, infinite)}. Correct that.")
     warnings: list[str] = []
     notes = list(given.notes)
-    places = (
-        np.arange(len(own)) if given.ids is None else places_among(own, given.ids, given.source)
-    )
+    places, others = np.arange(len(own)), ""
     if given.ids is not None:
-        many, found = _strangers(own, given.ids, places, given.source)
-        (warnings if many else notes).extend(found)
-        notes += _repeats(given.ids, places, given.source, untidy)
+        places = places_among(own, given.ids, given.source)
+        if others := _strangers(own, given.ids, places, given.source):
+            is_many = np.mean(places < 0) > _MANY_STRANGERS
+            (warnings if is_many else notes).append(f"{others} They are left out.")
+        is_doubled, repeats = _repeats(given.ids, places, given.source, untidy)
+        (warnings if is_doubled else notes).extend(repeats)
 
     has_value = (places >= 0) & ~np.isnan(values)
     outcome = np.bincount(places[has_value], values[has_value], len(own))
@@ -92,20 +94,21 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
             raise RelerrError(
                 f"{lacking}. If it lists only those who bought, add absent=0 to count the others "
                 "as zero. Otherwise give an outcome for every row, whether or not it was treated."
+                + (others and f" {others}")
             )
         outcome[absent] = untidy.absent
         notes.append(f"{lacking}. Each counts as {untidy.absent:g}.")
+    warnings += _covers_only_the_treated(draw, absent | (outcome == 0))
     outcome = outcome[draw.drawn]
     if len(outcome) and np.ptp(outcome) == 0:
         raise RelerrError(
             f"{subject} is {outcome[0]:g} for every row whose arm was drawn. Give the column that "
             "the campaign was to change."
         )
-    warnings += _covers_only_the_treated(draw, absent, outcome)
     departures = None
     if given.done is not None:
         many, departures = _departures(draw, places, given.done)
-        warnings += [f"{departures} The advice itself may earn more or less."] if many else []
+        warnings += [f"{departures} So they understate what treating does."] if many else []
     return Outcomes(outcome, name if isinstance(name, str) else None, departures, warnings, notes)
 
 
@@ -115,12 +118,10 @@ def _some(ids: pd.Series, marked: Array) -> str:
     return f"{count:,} of the plan's {len(ids):,} rows, {which} the {ids.name} {listing(first)}"
 
 
-def _strangers(
-    own: pd.Series, ids: pd.Series, places: Array, source: str
-) -> tuple[bool, list[str]]:
-    """On the rows that are not in the plan, and whether they are too many to be ordinary."""
+def _strangers(own: pd.Series, ids: pd.Series, places: Array, source: str) -> str:
+    """A sentence on the rows that are not in the plan, if there are any."""
     if not (strange := places < 0).any():
-        return False, []
+        return ""
     found = (
         f"{source} has {strange.sum():,} of {len(ids):,} rows whose {ids.name} is not in the "
         f"plan: {cite_cells(ids, strange)}."
@@ -130,18 +131,25 @@ def _strangers(
     # Their outcomes would be lost, and with absent= they would count as zero.
     if hint := near_miss(ids[strange], own[unmatched]):
         raise RelerrError(f"{found} {hint.replace('It has', 'The plan has', 1)}")
+    some = ids[strange].iloc[:_FEWEST_SIGNS].astype(TEXT)
+    if len(some) == _FEWEST_SIGNS and some.str.fullmatch(_ROUNDED_ID).all():
+        raise RelerrError(
+            f"{found} They look rounded, as a spreadsheet keeps only 15 digits. Export the IDs "
+            "again, as text."
+        )
     if strange.all():
         raise RelerrError(
             f"{found} The plan has the {own.name} {listing(own.iloc[:3])}. Give the outcomes of "
             "its rows, under their IDs."
         )
-    return strange.mean() > _MANY_STRANGERS, [f"{found} They are left out."]
+    return found
 
 
-def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> list[str]:
+def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> tuple[bool, list[str]]:
+    """Whether every row seems to be there twice, and a sentence on the IDs that repeat."""
     counts = np.bincount(places[places >= 0])
     if counts.max(initial=1) == 1:
-        return []
+        return False, []
     repeated = np.flatnonzero(counts > 1)
     found = (
         f"{source} has several rows for the {ids.name} {cite_cells(ids, places == repeated[0])}"
@@ -152,22 +160,22 @@ def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> list
             f"{found}. If each is a purchase, add repeats=sum to add them up. Otherwise keep one "
             "row for each ID."
         )
-    return [f"{found}. Their outcomes are added up."]
+    is_doubled = len(repeated) >= _FEWEST_SIGNS and not (counts % 2).any()
+    doubt = " Each has an even number of rows, as if all were given twice." if is_doubled else ""
+    return is_doubled, [f"{found}. Their outcomes are added up.{doubt}"]
 
 
-def _covers_only_the_treated(draw: Draw, absent: Array, outcome: Array) -> list[str]:
+def _covers_only_the_treated(draw: Draw, is_blank: Array) -> list[str]:
     """A file of redemptions, or the sender's own, makes all that the treated buy look earned."""
-    is_treated = draw.treat[draw.drawn] > 0
-    if is_treated.all() or not is_treated.any():
+    is_treated = draw.treat > 0
+    untreated = ~is_treated & draw.drawn
+    if not is_treated.any() or not untreated.any() or not is_blank[untreated].all():
         return []
-    untreated = outcome[~is_treated]
-    # Zeros may have been filled in before the table came here.
-    is_blank = absent[draw.drawn] | (outcome == 0)
-    expected = len(untreated) * np.mean(~is_blank[is_treated])
-    if not is_blank[~is_treated].all() or math.exp(-expected) > _NOT_BY_CHANCE:
+    blank = np.sum(~is_treated if is_blank[~is_treated].all() else untreated)
+    if blank * np.mean(~is_blank[is_treated]) / _MOST_LIFT < _FEWEST_EXPECTED:
         return []
     return [
-        f"None of the {len(untreated):,} rows that were drawn to go untreated has an outcome other "
+        f"None of the {untreated.sum():,} rows drawn to go untreated has an outcome other "
         "than 0. If the outcomes cover only those who were treated, or who used the offer, these "
         "figures are far too high. Give everyone's outcome."
     ]
@@ -179,15 +187,18 @@ def _departures(draw: Draw, places: Array, done: Array) -> tuple[bool, str]:
     rows = places[is_told]
     known, departed = np.zeros((2, len(draw)), dtype=bool)
     known[rows], departed[rows[done[is_told] != draw.treat[rows]]] = True, True
-    among = f"the {known.sum():,} rows" + ("" if known.all() else " whose treatment is given")
+    unknown = "" if known.all() else f" No treatment is given for {np.sum(~known):,} other rows."
     if not departed.any():
-        return False, f"None of {among} departed from the plan."
-    to_treat = draw.treat > 0
-    groups = [to_treat, ~to_treat & draw.drawn]
-    many = any(departed[each].sum() > _MANY_DEPARTURES * known[each].sum() for each in groups)
+        return False, f"None of {known.sum():,} rows departed from the plan.{unknown}"
+    groups = {
+        "to be treated": draw.treat > 0,
+        "drawn to go untreated": (draw.treat == 0) & draw.drawn,
+        "that were never to be treated": (draw.treat == 0) & ~draw.drawn,
+    }
+    counts = {name: (departed[each].sum(), known[each].sum()) for name, each in groups.items()}
+    parts = [f"{part:,} of the {whole:,} {name}" for name, (part, whole) in counts.items() if part]
+    many = any(part > _MANY_DEPARTURES * whole for part, whole in list(counts.values())[:2])
     return many, (
-        f"Of {among}, {departed.sum():,} ({share_text(departed.sum() / known.sum())}) departed "
-        f"from the plan: {departed[to_treat].sum():,} did not get their treatment, and "
-        f"{departed[~to_treat].sum():,} were treated though they were not to be. The figures and "
-        "the costs go by what was assigned."
+        f"{departed.sum():,} rows departed from the plan: {', and '.join(parts)}.{unknown} The "
+        "figures and the costs go by what was assigned."
     )

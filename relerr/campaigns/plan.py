@@ -1,7 +1,8 @@
 """`relerr.Plan`."""
 
 import os
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,9 @@ from relerr.campaigns.review import Review
 from relerr.campaigns.storage import read_plan, write_plan
 from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
+from relerr.decisions.sentences import price_warning
 from relerr.render.terminal import Text
+from relerr.tables.new_rows import Departures
 from relerr.tables.schema import Schema
 
 
@@ -47,12 +50,13 @@ class Plan:
         """`index` is that of the user's frame, if the plan was made from one."""
         self._draw, self._ids, self._covariates, self._index = draw, ids, covariates, index
 
-    @cached_property
+    @property
     def table(self) -> pd.DataFrame:
         """For each row of X: `advised`, `treat`, and `propensity`, the chance of treatment.
 
         With several treated arms the first two hold labels, and `propensity_ARM` is each arm's
         chance. `rival` has a rival's decisions. The index is X's, or the IDs once it was loaded.
+        It is a copy, so editing it changes nothing.
         """
         index = pd.Index(self._ids) if self._index is None else self._index
         return self._draw.columns(slice(None), index)
@@ -140,6 +144,9 @@ def plan_frame(
     frame: pd.DataFrame, ids: pd.Series, schema: Schema, audience: Audience, request: Request
 ) -> Plan:
     """The covariates are copied now, as the frame may change before the review."""
-    draw = draw_plan(audience, request)
+    warnings = Departures(schema).add(frame).warnings()
+    if audience.advice and (repriced := price_warning(audience.advice, audience.decision)):
+        warnings.append(repriced)
+    draw = draw_plan(replace(audience, warnings=warnings), request)
     covariates = list(drawn_covariates(in_parts(frame)(), schema, draw))
     return Plan(draw, ids, partial(iter, covariates), frame.index)

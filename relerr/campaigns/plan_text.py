@@ -66,7 +66,8 @@ def _power(draw: Draw) -> list[str]:
         f"is true, the chance that it is shown to pay is {chance}."
     )
     if power >= POWER:
-        return [found]
+        is_least = holdout == campaign.least_holdout and holdout < MOST_HOLDOUT
+        return [found + (" A larger holdout= would measure it more closely." if is_least else "")]
     if campaign.least_holdout is not None:
         return [f"{found} For {percent(POWER)}, give holdout={campaign.least_holdout:g}."]
     cheaper = (
@@ -88,7 +89,16 @@ def _off_list(draw: Draw) -> list[str]:
             if count
             else "The rival agrees on every row, so there is nothing to test it on."
         )
-    if draw.campaign.design.explore:
-        explored = np.count_nonzero(draw.treat[off_list])
-        lines.append(f"To explore, it treats {explored:,} of the {off_list.sum():,} other rows.")
-    return lines
+    if use := draw.campaign.rival_use:
+        lines.append(f"The rival's own list would take {use:.1f} times the limit.")
+    if not draw.campaign.design.explore:
+        return lines
+    explored = np.count_nonzero(draw.treat[off_list])
+    steps = [f"treats {explored:,} of the {off_list.sum():,} other rows"] if off_list.any() else []
+    if len(draw.campaign.arms.treated) > 1:
+        swapped = ~off_list & (draw.treat > 0) & (draw.treat != draw.advised)
+        swapped &= True if draw.rival is None else draw.treat != draw.rival
+        steps.append(f"gives {swapped.sum():,} listed rows another arm than their own")
+    if not steps:
+        return [*lines, "No row is off the list, so there is none to explore."]
+    return [*lines, f"To explore, it {' and '.join(steps)}."]

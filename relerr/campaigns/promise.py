@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from relerr.campaigns.design import Design
+from relerr.campaigns.records import count_units
 from relerr.core.arrays import Array
 from relerr.decisions.records import LIKE, Recommendation
 from relerr.inference.candidate import Decision
@@ -15,6 +16,7 @@ from relerr.inference.statistics import Interval, two_sided_quantile
 from relerr.render.numbers import share_text
 
 POWER, MOST_HOLDOUT = 0.8, 0.5
+_USUAL_HOLDOUT = 0.1
 _HOLDOUTS = [
     share
     for digits in range(6, 1, -1)
@@ -46,6 +48,13 @@ def promise_of(
             f"and this list has {share_text(listed / rows)}. The promise {taken}, and is rough."
         )
     return Interval(*(scale * each for each in advice.advised.value)), doubt
+
+
+def usual_holdout(listed: Array, clusters: Array | None) -> float:
+    """Where nothing is known to size it by."""
+    fewest = _FEWEST_ROWS if clusters is None else _FEWEST_CLUSTERS
+    needed = math.ceil(100 * fewest / count_units(listed, clusters)) / 100
+    return min(max(needed, _USUAL_HOLDOUT), MOST_HOLDOUT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,8 @@ class Campaign:
         would. Each is None if it is not known.
     spend, doubt
         The cost of what is to be treated; and why the promise is rough, or is not known.
+    rival_use
+        How many times the limit the rival's own list would take, if it passes that.
     """
 
     arms: Arms
@@ -50,6 +52,7 @@ class Campaign:
     least_holdout: float | None
     spend: float
     doubt: str | None = None
+    rival_use: float | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

@@ -10,7 +10,10 @@ _CHOOSE_AGAIN = "choose again with select, on this month's rows"
 
 def answers(found: Findings) -> list[str]:
     first, *others = [*_earned(found), *_promise(found), *_rival(found), *_off_list(found)]
-    return [first + (SEE_WARNINGS if found.warnings else ""), *others, _next_month(found)]
+    if not found.warnings:
+        return [first, *others, f"Next month, {_step(found)}."]
+    settle = f"Settle the warnings first. If they change nothing, then next month {_step(found)}."
+    return [first + SEE_WARNINGS, *others, settle]
 
 
 def figures(found: Findings) -> list[tuple[str, str, Interval]]:
@@ -48,19 +51,27 @@ def _money(found: Findings, per_row: Interval, sign: float = 1.0) -> str:
     return _amount(found, per_row, sign) + unit(found)
 
 
+def _gain(found: Findings, per_row: Interval) -> str:
+    """Such as "earned 120 (80 to 160)", or "lost" so much."""
+    if per_row.estimate < 0:
+        return f"lost {_money(found, per_row, -1)}"
+    return f"{'saved' if found.lower_is_better else 'earned'} {_money(found, per_row)}"
+
+
+def _by_chance(figure: Interval) -> str:
+    return ", which could be chance" if figure.low <= 0 <= figure.high else ""
+
+
 def _earned(found: Findings) -> list[str]:
     earned, value, net = found.earned, found.value, "" if found.is_free else " after costs"
-    verb = "saved" if found.lower_is_better else "earned"
     if not found.treated:
         return ["No one was treated, so the campaign earned nothing and cost nothing."]
     if earned is None:
         lines = ["What the campaign earned is not known, as too few rows like it went untreated."]
-    elif earned.low > 0:
-        lines = [f"The campaign paid: it {verb} {_money(found, earned)}{net}."]
-    elif earned.high < 0:
-        lines = [f"The campaign lost {_money(found, earned, -1)}{net}."]
     else:
-        lines = [f"The campaign {verb} about {_money(found, earned)}{net}, which could be chance."]
+        start = "The campaign paid: it" if earned.low > 0 else "The campaign"
+        start = "By these outcomes, the campaign" if found.warnings else start
+        lines = [f"{start} {_gain(found, earned)}{net}{_by_chance(earned)}."]
     if found.effect is not None and (found.in_money or not found.is_free):
         cost = "" if found.is_free else f" and cost {number(found.campaign.spend)}"
         outcome = found.outcome_name or "the outcome"
@@ -70,8 +81,8 @@ def _earned(found: Findings) -> list[str]:
         )
     if value is not None and value != NOTHING:
         lines.append(
-            f"Following the advice in full would have {verb} {_money(found, value)}, which is "
-            f"{number(value.estimate)} per row of the plan."
+            f"Following the advice in full would have {_gain(found, value)}, or "
+            f"{number(abs(value.estimate))} per row of the plan."
         )
     return lines
 
@@ -99,6 +110,9 @@ def _rival(found: Findings) -> list[str]:
         return [f"The rival differed on too few rows ({found.disagreements:,}) to be judged."]
     if lead.low > 0:
         return [f"The advice beats the rival by {_money(found, lead)}."]
+    if lead.high < 0 and (use := found.campaign.rival_use):
+        amount = _money(found, lead, -1)
+        return [f"The rival's list is worth {amount} more, but takes {use:.1f} times the limit."]
     if lead.high < 0:
         return [f"The rival is better: it beats the advice by {_money(found, lead, -1)}."]
     return [f"The advice's lead over the rival, {_money(found, lead)}, could be chance."]
@@ -108,29 +122,34 @@ def _off_list(found: Findings) -> list[str]:
     if found.off_list is None:
         return []
     each = ", each with an arm at random," if len(found.campaign.arms.treated) > 1 else ""
-    verb, sign = ("add", 1) if found.off_list.estimate >= 0 else ("lose", -1)
-    amount = _money(found, found.off_list, sign)
-    return [f"Treating the rows off the list too{each} would {verb} {amount}."]
+    gain = _gain(found, found.off_list) + _by_chance(found.off_list)
+    return [f"Treating the rows off the list{each} would have {gain}."]
 
 
-def _next_month(found: Findings) -> str:
-    value, lead, gap = found.value, found.over_rival, found.over_promise
+def _step(found: Findings) -> str:
+    """What to do next month."""
+    value, lead, gap, effect = found.value, found.over_rival, found.over_promise, found.effect
+    pays, is_short = value is not None and value.low > 0, gap is not None and gap.high < 0
+    check = ""
+    if is_short and effect is not None and effect.low <= 0 <= effect.high:
+        check = (
+            ". But no effect shows at all, so first check that the list went out, and that these "
+            "are this campaign's outcomes, each with its own row"
+        )
     if value is not None and value.high < 0:
-        step = f"stop following this advice, and {_CHOOSE_AGAIN}"
-    elif lead is not None and lead.high < 0:
-        step = f"prefer the rival to this advice, or {_CHOOSE_AGAIN}"
-    elif gap is not None and gap.high < 0:
-        still = "; until then the list still pays" if value and value.low > 0 else ""
-        step = _CHOOSE_AGAIN + still
-    elif found.off_list is not None and found.off_list.low > 0:
-        step = f"{_CHOOSE_AGAIN}, as the list leaves out rows that pay"
-    elif value is not None and value.low > 0:
-        step = "keep following the advice, and keep a holdout"
-    elif value is None:
-        step = "hold out more of the list, to learn whether it pays"
-    elif value == NOTHING:
-        step = "give the plan explore=, to learn whether treating some rows would pay"
-        step = _CHOOSE_AGAIN if found.treated else step
-    else:
-        step = "test it again with a larger holdout or more rows, before you rely on it"
-    return f"Next month, {step}."
+        return f"stop following this advice, and {_CHOOSE_AGAIN}{check}"
+    if lead is not None and lead.high < 0 and not found.campaign.rival_use:
+        return f"prefer the rival to this advice, or {_CHOOSE_AGAIN}{check}"
+    if is_short:
+        return _CHOOSE_AGAIN + ("; until then the list still pays" if pays else check)
+    if found.off_list is not None and found.off_list.low > 0:
+        return f"{_CHOOSE_AGAIN}, as the list leaves out rows that pay"
+    if pays:
+        return "keep following the advice, and keep a holdout"
+    if value is None:
+        return "hold out more of the list, to learn whether it pays"
+    if value != NOTHING:
+        return "test it again with a larger holdout or more rows, before you rely on it"
+    if found.treated:
+        return "keep treating no one, unless select finds a list in this month's rows"
+    return "give the plan explore=, to learn whether treating some rows would pay"

@@ -71,7 +71,7 @@ def test_it_says_what_a_holdout_cannot_show(shop):
     assert hopeless.holdout == 0.5 and "Even a holdout of half is not enough" in text(hopeless)
     noisy = advising(shop.model, noise=3.0)
     assert f"give holdout={noisy.plan(shop.X).holdout}." in text(noisy.plan(shop.X, holdout=0.01))
-    assert "so raise holdout=" in shop.model.plan(shop.X, holdout=0.001).warnings[0]
+    assert "so raise holdout=" in shop.model.plan(shop.X, holdout=0.0005).warnings[0]
 
 
 def test_without_a_promise_auto_says_that_it_guesses(shop):

@@ -29,7 +29,7 @@ def test_the_covariates_narrow_the_interval_to_the_closed_form(shop, month):
     assert is_near(review.value, shop.earns(shop.X, listed))
     margin = 1.645 * np.sqrt(listed.sum() / (0.2 * 0.8)) / 4000  # for noise of sd 1, and not of 3.2
     assert review.value.high - review.value.estimate == pytest.approx(margin, rel=0.12)
-    assert review.earned == pytest.approx(0.8 * np.array(review.value))
+    assert review.earned == pytest.approx(0.8 * np.array(review.value), rel=0.05)
     assert review.over_rival is None and not review.falls_short and not review.warnings
     assert text(review).startswith(f"The campaign paid: it earned {4000 * review.earned[0]:,.0f} (")
     assert "Next month, keep following" in text(review)
@@ -123,8 +123,8 @@ def test_the_review_goes_by_what_was_assigned(month):
     done = plan.table["treat"].to_numpy().copy()
     done[np.flatnonzero(done)[:200]] = 0
     found = plan.review(spend, treatment=done, **QUICK)
-    assert found.value == review.value and "200 (5%) departed" in found.warnings[0]
-    assert "But see the warnings." in text(found)
+    assert found.value == review.value and "200 rows departed" in found.warnings[0]
+    assert text(found).startswith("By these outcomes") and "Settle the warnings" in text(found)
 
 
 def test_outcomes_of_the_treated_alone_get_a_warning(month):
@@ -148,3 +148,37 @@ def test_an_empty_list_earns_nothing(shop, tmp_path):
 def test_an_outcome_in_another_unit_gets_a_warning(month):
     warning = month[0].review(100 * month[1], **QUICK).warnings[0]
     assert 90 < int(warning.split()[3]) < 110 and "another unit" in warning
+
+
+def test_what_was_earned_is_that_of_the_clusters_that_were_drawn(shop):
+    clusters = np.maximum(np.arange(4000) // 20, 100)  # one has half of the rows
+    for seed in range(4):
+        plan = shop.model.plan(shop.X, holdout=0.5, clusters=clusters, seed=seed)
+        treat = plan.table["treat"]
+        earned = plan.review(shop.spend(shop.X, treat), **QUICK).earned
+        assert earned.estimate == pytest.approx(shop.earns(shop.X, treat), abs=0.035)
+
+
+def test_a_rival_that_passes_the_limit_is_not_preferred(shop):
+    plan = shop.model.plan(shop.X, holdout=0.3, max_treated=600, rival=shop.X["a"] > 0.3)
+    review = plan.review(shop.spend(shop.X, plan.table["treat"], 2), **QUICK)
+    assert review.over_rival.high < 0 and "times the limit" in text(review)
+    assert "prefer the rival" not in text(review)
+
+
+def test_outcomes_that_show_no_effect_are_doubted(month):
+    review = month[0].review(
+        month[1].sample(frac=1, random_state=0).reset_index(drop=True), **QUICK
+    )
+    assert "no effect shows at all" in text(review) and "in the plan's order" in text(review)
+
+
+def test_a_table_that_was_given_twice_gets_a_warning(month):
+    review = month[0].review(pd.concat([month[1]] * 2), repeats="sum", **QUICK)
+    assert "given twice" in review.warnings[0]
+
+
+def test_ids_that_a_spreadsheet_rounded_are_refused(shop):
+    ids = 10**15 + 7 * np.arange(4000)
+    with pytest.raises(relerr.RelerrError, match="look rounded"):
+        shop.model.plan(shop.X, id=ids).review(shop.X["a"].set_axis(ids // 10 * 10), absent=0)
