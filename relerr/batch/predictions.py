@@ -18,6 +18,7 @@ from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.decisions.sentences import price_warning, worth_of_list
 from relerr.decisions.terms import Terms
+from relerr.decisions.tested_rows import TestedRows
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import row_blocks
 from relerr.learners.model import Model
@@ -42,7 +43,7 @@ class Scored(NamedTuple):
     """A row of `effects` for each treated arm, and the arms that the model `picks`.
 
     The advice treats the rows that are `listed`, the best first, with these `arms`. `worth` says
-    what that list should earn.
+    what that list should earn. So many rows are `unlike` those that were tested.
     """
 
     effects: Array
@@ -50,14 +51,20 @@ class Scored(NamedTuple):
     listed: Array | None = None
     arms: Array | None = None
     worth: str | None = None
+    unlike: int = 0
 
     def told(self, advice: Recommendation | None, name: str) -> list[str]:
         """What the list in the file `name` holds."""
+        rows, untested = self.effects.shape[1], []
+        if self.unlike:
+            untested.append(
+                f"{self.unlike:,} of the {rows:,} rows are unlike those that were tested. Their "
+                "effects are guesses, and none of them is treated."
+            )
         if self.listed is None or advice is None:
-            return []
-        rows = self.effects.shape[1]
+            return untested
         found = [f"{name} has the {len(self.listed):,} of {rows:,} rows to treat."]
-        found += [self.worth] if self.worth else []
+        found += [self.worth, *untested] if self.worth else untested
         return [*found, PICKS_DIFFER] if picks_differ(advice) else found
 
 
@@ -88,6 +95,7 @@ class NewRows:
         self.warnings: list[str] = []
         self.guarded: list[str] = []
         self.decision: Decision | None = None
+        self._like_tested: tuple[TestedRows, Array] | None = None
 
     def check(self) -> None:
         """Refuse now what `scored` would, and find its `warnings` and the `guarded` IDs."""
@@ -109,13 +117,20 @@ class NewRows:
         given = effects if advice.rule is None else self._fitting(advice.rule)
         if warning := price_warning(advice, decision):
             self.warnings.append(warning)
-        return advice.offers(decision, len(self.index), given)
+        like_tested = None
+        if advice.tested is not None and advice.reads_covariates(decision):
+            like_tested = self._like(advice.tested)
+        return advice.offers(decision, len(self.index), given, like_tested)
 
     def scored(self, model: Model, jobs: int | None) -> Scored:
         effects = self.effects(model, jobs)
+        advice = model.recommendation
+        like = None if advice is None or advice.tested is None else self._like(advice.tested)
+        unlike = 0 if like is None else int(np.sum(~like))
         if (decision := self.decision) is None:
-            return Scored(effects)
-        own, advice = offers_of(effects, decision), model.recommendation
+            return Scored(effects, unlike=unlike)
+        own = offers_of(effects, decision)
+        own = own if like is None else own.only(like)
         picks = arms_within(own, decision.budget)
         if advice is None:
             return Scored(effects, picks)
@@ -123,13 +138,13 @@ class NewRows:
             offers = self.offers(advice, decision, effects)
         except RelerrError as error:
             self.warnings.append(f'No list was written. The advice is "{advice.rule}". {error}')
-            return Scored(effects, picks)
+            return Scored(effects, picks, unlike=unlike)
         advised = arms_within(offers, decision.budget)
         listed = np.flatnonzero(advised)
         # The model tells apart the rows that the advice does not.
         listed = listed[np.lexsort([-each.priority[0, listed] for each in (own, offers)])]
         worth = worth_of_list(advice, decision, len(listed), len(advised)) if listed.size else None
-        return Scored(effects, picks, listed, advised[listed], worth)
+        return Scored(effects, picks, listed, advised[listed], worth, unlike)
 
     def tables(self, scored: Scored) -> dict[str, Iterator[bytes]]:
         """The CSV files by their usual names, each piece by piece."""
@@ -150,6 +165,15 @@ class NewRows:
             part = names.iloc[places[rows]]
             given = pd.Series(labels[arms[rows] - 1], part.index, object, "arm")
             yield csv_text(pd.concat([part, given], axis=1), header=rows.start == 0).encode()
+
+    def _like(self, tested: TestedRows) -> Array:
+        """Marks the rows that are like the tested ones. The file is read for that only once."""
+        if self._like_tested is None or self._like_tested[0] is not tested:
+            marks = np.concatenate(list(map(tested.holds, self.covariates(tested.schema))))
+            self._like_tested = tested, marks
+        if tested.warning and tested.warning not in self.warnings:
+            self.warnings.append(tested.warning)
+        return self._like_tested[1]
 
     def _fitting(self, rule: TreeRule) -> Array:
         """The arm that the rule's words give each row."""

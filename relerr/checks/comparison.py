@@ -15,6 +15,7 @@ from relerr.checks.fitted_columns import check_fitted_columns, examined_rows
 from relerr.checks.losses import Losses
 from relerr.checks.periods import places_in_clusters
 from relerr.checks.support import OVERLAP_CODES, check_overlap, diagnose_pair
+from relerr.checks.untested import notes_on_untested
 from relerr.core.arrays import Array
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.decisions.policy import treat_everyone
@@ -36,7 +37,7 @@ def messages_on_rows(
     """The warnings and the notes on how the rows were read and scored."""
     biases = list(check_biases(scored.biases, rows.arms.treated))
     warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(biases)]
-    return warnings, [*rows.notes, *notes_in(biases)]
+    return warnings, [*rows.notes, *notes_on_untested(rows, train), *notes_in(biases)]
 
 
 def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:

@@ -1,4 +1,4 @@
-"""Candidates that chose who was treated, in a way that was not learnt from the covariates."""
+"""Candidates that chose who was treated."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,14 +8,21 @@ from scipy.special import ndtri
 from relerr.checks.diagnostic import Diagnostic, listed
 from relerr.checks.regressions import follows_arm
 from relerr.core.arrays import Array
-from relerr.core.folds import subsample
+from relerr.core.folds import subsample, unit_codes
 from relerr.core.moments import association
 from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores
+from relerr.decisions.allocation import offers_of
+from relerr.inference.candidate import Decision
+from relerr.tables.rows import CheckedRows
 
 _FALSE_ALARMS = 0.0005  # over all candidates
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 20_000, 5_000, 1_000_000
 _MOST_EXAMINED = 3  # each takes boosters
+_LEAST_UNPICKED = 0.05  # of the rows
+_FEWEST_EXPECTED = 20  # rows or clusters that would be treated, at the rate of the picked
+_HARDLY = 0.03  # the treated share among the unpicked, as a part of that among the picked
+_NEAR, _JUMP = 0.2, 10  # a part of the smaller side; and how many times the treated share leaps
 
 
 def targeting_candidates(
@@ -37,6 +44,54 @@ def targeting_candidates(
     evidence = np.abs(association(sample, sample.treatment, propensity, columns))
     suspects = np.argsort(-evidence, kind="stable")[:_MOST_EXAMINED]
     return [names[at] for at in suspects if follows_arm(sample, columns[:, at], propensity, errors)]
+
+
+def explaining_candidates(names: Sequence[str], rows: CheckedRows, decision: Decision) -> list[str]:
+    """Those down whose order treatment stops short, if no propensity says so."""
+    if rows.propensity is not None or not rows.has_given_predictions:
+        return []
+    at = rows.draw(int(np.clip(_MOST_CELLS // len(names), _FEWEST_ROWS, _MOST_ROWS)))
+    treated, decision = rows.treatment[at] > 0, decision.take(at)
+    units = unit_codes(None if rows.clusters is None else rows.clusters[at], len(at))
+    found = []
+    for place, name in enumerate(names):
+        offers = offers_of(rows.predictions[place][:, at], decision, place in rows.rules)
+        if _stops_short(offers.priority[0], treated, units):
+            found.append(name)
+    return found
+
+
+def _stops_short(priority: Array, treated: Array, units: Array) -> bool:
+    """Whether hardly anyone is treated below some cut. Under confounding, the share trails off."""
+    _, group, sizes = np.unique(priority, return_inverse=True, return_counts=True)
+    below, treated_below = (
+        np.r_[0, np.cumsum(each)] for each in (sizes, np.bincount(group, treated))
+    )
+    # The cut below which treatment falls furthest short of an even spread.
+    best = int(np.argmax(below * treated.mean() - treated_below))
+    cut, picked = below[best], len(priority) - below[best]
+    if cut < _LEAST_UNPICKED * len(priority) or picked == 0:
+        return False
+    rate, unpicked = treated[group >= best].mean(), group < best
+    if treated[unpicked].mean() > _HARDLY * rate:
+        return False
+    expected, seen = rate * len(np.unique(units[unpicked])), len(np.unique(units[treated]))
+    near = _NEAR * min(cut, picked)
+    before, after = np.diff(np.interp([cut - near, cut, cut + near], below, treated_below))
+    return bool(min(expected, seen) >= _FEWEST_EXPECTED and after > _JUMP * max(before, 1))
+
+
+def explaining_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
+    if not names:
+        return
+    subject = "each of the candidates" if names[1:] else "the candidate"
+    yield Diagnostic(
+        "picks_explain_treatment",
+        f"The picks of {subject} {listed(list(map(repr, names)))} explain who was treated: the "
+        "rows that it does not pick were never or almost never treated. Any effect on those rows "
+        "is a model's guess. State each row's chance of treatment as propensity=, with 0 for rows "
+        "off the list, and the result will keep to the rows that were tested.",
+    )
 
 
 def targeting_warning(names: Sequence[str], is_stated: bool) -> Iterator[Diagnostic]:

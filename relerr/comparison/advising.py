@@ -1,9 +1,12 @@
 """From a comparison to its advice: value each policy, and pick one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relerr.checks.support import MOST_EXPOSURE
+from relerr.comparison.reach import mean_prices
 from relerr.core.arrays import Array
 from relerr.core.folds import deal_folds
 from relerr.core.seeds import derive_seed
@@ -12,8 +15,17 @@ from relerr.decisions.appraisal import Appraisal, Appraiser
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.decisions.orders import appraise_order
 from relerr.decisions.policy import Policy, giving
-from relerr.decisions.records import EVERYONE, MODEL, NO_ONE, RULE, PolicyValue, Recommendation
+from relerr.decisions.records import (
+    EVERYONE,
+    MODEL,
+    NO_ONE,
+    RULE,
+    TESTED,
+    PolicyValue,
+    Recommendation,
+)
 from relerr.decisions.rule_search import FOLDS, find_rule
+from relerr.decisions.tested_rows import TestedRows
 from relerr.decisions.weighing import Option, best_option, picked_intervals
 from relerr.inference.candidate import Candidate
 from relerr.inference.pairs import Pairwise, rows_to_probe
@@ -42,8 +54,14 @@ def advised(
     binned: BinnedRows,
     options: Options,
     refit: Refit | None,
+    cuts: Mapping[str, float],
+    was_targeted: bool,
 ) -> tuple[Estimates, Appraisal]:
-    """The estimates with their advice and their rule, and the appraisal of what is advised."""
+    """The estimates with their advice and their rule, and the appraisal of what is advised.
+
+    The candidates that keep to the tested rows have `cuts`. The campaign `was_targeted` if a
+    candidate's picks explain who was treated.
+    """
     scores = binned.scores if len(binned.rows) == len(rows) else pairwise.scores
     decision, level = pairwise.decision, pairwise.level
     # The rule may rest on a sample, and it must be probed on the same rows as its rivals.
@@ -51,15 +69,24 @@ def advised(
     if not isinstance(binned.positions, slice):
         probed = binned.positions[probed]
     appraiser = Appraiser.of(scores, decision, level, probed)
+    for_all = appraiser.appraise(appraiser.everyone)
+    is_guess = was_targeted and for_all.value.exposure > MOST_EXPOSURE * for_all.value.std_error
+    if is_guess:
+        appraiser = appraiser.against_no_one()
     seed = derive_seed(pairwise.seed, "rule")
     tree, of_tree = find_rule(binned, appraiser, found.groups.drivers or {}, level, seed)
     no_one = Option(NO_ONE, NO_ONE, appraiser.no_one())
-    everyone = Option(EVERYONE, EVERYONE, appraiser.appraise(appraiser.everyone))
+    whom = EVERYONE if rows.untested is None else TESTED
+    everyone = Option(whom, whom, for_all, is_open=not is_guess)
     rule = Option(RULE, RULE, of_tree, is_open=bool(tree.bins))
     candidates = _candidates(found, pairwise, appraiser, rows, refit, seed)
     every = [no_one, everyone, rule, *candidates]
 
-    chosen = best_option(everyone if appraiser.everyone_pays else no_one, rule, candidates)
+    whole = [each for each in candidates if each.name in cuts and each.curves is None]
+    simplest = no_one
+    if appraiser.everyone_pays:  # a candidate that picks just the tested rows describes them best
+        simplest = next((each for each in whole if each.found.is_simplest), everyone)
+    chosen = best_option(simplest, rule, candidates)
     rivals = [each.found for each in every if each.is_open and each is not chosen]
     if len(scores.effects) > 1:  # the arm for everyone was picked too
         arms = range(1, len(scores.effects) + 1)
@@ -69,6 +96,12 @@ def advised(
     # A candidate's lift is its lead over a constant, which the verdict gives too.
     policies = [_row(each, found, quantile, quantile) for each in (no_one, everyone, rule)]
     policies += [_row(each, found, quantile, pairwise.constant_quantile) for each in candidates]
+    tested = None
+    if rows.untested is not None:
+        tested = TestedRows.learn(rows, derive_seed(pairwise.seed, "tested"))
+        tested = replace(tested, cut=cuts[chosen.name]) if chosen in whole else tested
+        for at, each in enumerate(every):
+            policies[at] = replace(policies[at], is_confined=each not in (no_one, everyone, *whole))
     place = every.index(chosen)
     value, lift = _wider(value, policies[place].value), _wider(lift, policies[place].lift)
     if not appraiser.everyone_pays:  # the two are then one figure
@@ -79,7 +112,7 @@ def advised(
     ):
         tree, policies[2] = replace(tree, value=value), replace(policies[2], value=value)
 
-    terms, prices = terms_of(rows, options), decision.prices(len(scores.effects))
+    terms = terms_of(rows, options)
     is_priced = rows.cost is not None or rows.outcome_value is not None
     limits = (terms.budget, terms.max_spend, terms.max_treated)
     advice = Recommendation(
@@ -95,9 +128,11 @@ def advised(
         treatment_name=rows.treatment_name,
         outcome_name=rows.outcome_name,
         population=options.population,
-        mean_prices=[float(np.sum(each * scores.shares)) for each in prices],
+        mean_prices=mean_prices(rows, decision, scores.shares),
         noise=chosen.found.noise or None,
         cluster_correlation=scores.cluster_correlation,
+        tested=tested,
+        everyone_is_guess=is_guess,
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 

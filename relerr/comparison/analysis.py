@@ -19,9 +19,12 @@ from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.rules import check_rules, unmarked_rules
 from relerr.checks.subgroups import with_absent_arms
 from relerr.checks.support import OVERLAP_CODES
+from relerr.checks.targeting import explaining_candidates, explaining_warning
+from relerr.checks.untested import check_reach, check_tested_rows
 from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
 from relerr.comparison.groups import groups_of_arm, groups_over
+from relerr.comparison.reach import cuts_of
 from relerr.comparison.verdict import verdict_of
 from relerr.comparison.worth import worth_of
 from relerr.core.arrays import Array
@@ -85,6 +88,10 @@ class Analysis:
         )
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
         self.warned_codes: set[str] = set()
+        cuts = dict(zip(names, cuts_of(rows, options), strict=False))
+        self.cuts = {name: cut for name, cut in cuts.items() if cut is not None}
+        self.unvalued = [name for name in cuts if name not in self.cuts]
+        self.explaining = explaining_candidates(names, rows, self.decision)
 
     def compared(self, notes: Sequence[str] = ()) -> Estimates:
         """All but the advice and the rule."""
@@ -95,9 +102,10 @@ class Analysis:
             name: rows.predictions[at] for at, name in enumerate(names) if at not in rows.rules
         }
         unmarked = unmarked_rules(effects, self.options.criterion)
+        of_design = explaining_warning(self.explaining)
         return replace(
             found,
-            warnings=[*row_warnings, *unmarked, *found.warnings],
+            warnings=[*row_warnings, *warnings_in(of_design), *unmarked, *found.warnings],
             notes=[*notes, *row_notes, *found.notes, *self.notes_on_sampling()],
         )
 
@@ -106,17 +114,30 @@ class Analysis:
         binned = self.covariates
         if not self.warned_codes & _DOUBTS_ON_BY:
             binned = binned.with_columns_of(self.by)
-        found, chosen = advised(found, self._whole, self.rows, binned, self.options, refit)
+        found, chosen = advised(
+            found,
+            self._whole,
+            self.rows,
+            binned,
+            self.options,
+            refit,
+            self.cuts,
+            bool(self.explaining),
+        )
         assert found.advice is not None
         diagnostics = list(check_terms(self.rows, self.scored, found.advice.advised.value.low > 0))
         if found.advice.is_asked and not self.warned_codes.intersection(OVERLAP_CODES):
             diagnostics += check_advice(chosen)
+        diagnostics += check_reach(self.unvalued, found.advice)
+        diagnostics += check_tested_rows(found.advice)
         warnings = [*warnings_in(diagnostics), *found.warnings]
         terms = found.advice.terms
         if too_small := terms.limit_warning(self.decision, terms.audience or len(self.rows)):
             warnings.insert(0, too_small)
         advice = replace(found.advice, has_warnings=bool(warnings))
-        return replace(found, advice=advice, warnings=warnings)
+        return replace(
+            found, advice=advice, warnings=warnings, notes=[*found.notes, *notes_in(diagnostics)]
+        )
 
     def of_arm(self, arm: int) -> tuple[Estimates, Pairwise]:
         """One treated arm, counted from 0, against the control."""
@@ -146,7 +167,7 @@ class Analysis:
             basis,
             confounding,
             verdict_of(self.names, pairwise, of_pairs, clipped),
-            worth_of(self.names, pairwise, self.options.jobs),
+            worth_of(self.names, pairwise, self.options.jobs, self.unvalued),
             groups,
             overlap=overlap,
             warnings=warnings_in(diagnostics),
@@ -163,7 +184,7 @@ class Analysis:
             basis_of(self.rows, self.train, self.scored, None),
             confounding_over([arm.confounding for arm in arms]),
             verdict_of(self.names, pairwise, self.pair_diagnostics, clipped),
-            worth_of(self.names, pairwise, self.options.jobs),
+            worth_of(self.names, pairwise, self.options.jobs, self.unvalued),
             groups_over(arms, self.settings.level),
             arms=arms,
             warnings=merged_by_arm({arm.basis.treated: arm.warnings for arm in arms}),
@@ -191,7 +212,7 @@ class Analysis:
             replace(basis, rows=len(contrast.sample)),
             confounding,
             verdict_of(self.names, pairwise, {}, 0),
-            worth_of(self.names, pairwise, self.options.jobs),
+            worth_of(self.names, pairwise, self.options.jobs, self.unvalued),
         )
 
     def _pairwise(

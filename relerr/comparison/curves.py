@@ -31,7 +31,8 @@ def candidate_curves(candidate: Candidate) -> dict[str, Curve]:
     by_net_benefit = _RankBins(
         priority, benefits, candidate, arm, decision.worth(), scores.row_shares
     )
-    curves = {"value": by_net_benefit.cumulative(less_random=False)}
+    value, share = by_net_benefit.cumulative(less_random=False), decision.share
+    curves = {"value": Curve(share * value.x, share * value.y, share * value.std_error)}
     if len(candidate.effects) == 1:
         bins, ranking = by_net_benefit, candidate.rankings[0]
         if not decision.is_free or scores.row_shares is not None or priority is not ranking:

@@ -46,6 +46,7 @@ def basis_of(
         treated=None if arm is None else str(rows.arms.treated[arm]),
         treatment_name=rows.treatment_name,
         outcome_name=rows.outcome_name,
+        tested_share=rows.share,
     )
 
 

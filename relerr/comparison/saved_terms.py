@@ -49,6 +49,14 @@ def messages_on_saved_terms(
                 f"{chosen}, and is judged here with {_in_words(settings)}. To judge the policy "
                 "that it follows, give those terms with criterion=policy."
             )
+    for name, each in candidates.items():
+        model = getattr(each, "_model", each)
+        if isinstance(model, Model) and model.recommendation and model.recommendation.tested:
+            (warnings if options.judged_by.judges_decisions or settings else notes).append(
+                f"{name!r} treats only rows like those that it was tested on, but is judged here "
+                "by its effects on every row. To judge its own picks, give "
+                "relerr.Rule(model.treat(X)) with criterion=policy."
+            )
     return warnings, notes
 
 

@@ -162,6 +162,11 @@ class Scorer:
         measure, rule = criterion_named(criterion).measure, is_rule(candidate)
         values = effects_of("candidate", candidate, self._X, self._arms)
         effects = check_predictions(values, self._arms, self._index, self._kept)
+        if self._decision.share < 1 and criterion_named(criterion).judges_decisions:
+            warn(
+                "Some rows were not tested, so this is what the candidate's picks among the tested "
+                "rows earn, per row of all the rows. What any other picks would earn is not known."
+            )
         if rule:
             check_rules(["candidate"], criterion)
         else:

@@ -1,7 +1,7 @@
 """What each candidate is worth by itself: its measures and its curves, with intervals."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,10 +32,13 @@ class _Measured:
     curves: dict[str, Curve]
 
 
-def worth_of(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> Worth:
+def worth_of(
+    names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1, unvalued: Collection[str] = ()
+) -> Worth:
     """The leader is picked from the best set by these very scores.
 
     So for each measure, the members' intervals hold together. A clear winner's are not widened.
+    The `unvalued` pick untested rows, so their policy value is not known.
     """
     scores, decision, level = pairwise.scores, pairwise.decision, pairwise.level
     members, probed = len(pairwise.best.members), pairwise.probed_rows
@@ -66,10 +69,14 @@ def worth_of(names: Sequence[str], pairwise: Pairwise, jobs: int | None = 1) -> 
     for place, (index, each) in enumerate(zip(pairwise.order, found, strict=True)):
         quantiles = together if place < members else alone
         models[names[index]], bands = _intervals(each, quantiles, everyone)
+        if names[index] in unvalued:
+            models[names[index]]["policy_value"] = None
         for kind, band in bands.items():
             curves.setdefault(kind, {})[names[index]] = band
     if len(everyone) > 1:
         return Worth(models, curves)
+    if decision.share < 1:  # what treating everyone earns is not known
+        return Worth(models, curves, scores.interval(treat_everyone(scores), level))
     is_same = decision.sign > 0 and decision.is_free
     average = everyone[0] if is_same else scores.interval(treat_everyone(scores), level)
     return Worth(models, curves, average, everyone[0])

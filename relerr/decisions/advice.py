@@ -47,13 +47,16 @@ class Advice:
 
     @property
     def kind(self) -> str:
-        """One of "no one", "everyone", "rule" and "model"."""
+        """One of "no one", "everyone", "rule" and "model".
+
+        Where some rows were not tested, "tested rows" takes the place of "everyone".
+        """
         return self._found.advised.kind
 
     @property
     def policy(self) -> str:
         """Its name in `policies`. That of a candidate, if it follows one."""
-        return self._found.advised.policy
+        return self._found.advised.label
 
     @property
     def share(self) -> float:
@@ -121,19 +124,23 @@ class Advice:
             given = found.rule.arms_of(found.rule.checked(pd.DataFrame() if X is None else X))
         elif found.follows_candidate:
             given = self._predicted(X, index, self._model if own is None else own)
-        return found.offers(decision, len(index), given)
+        like_tested = None
+        if found.tested is not None and found.reads_covariates(decision):
+            like_tested = found.tested.checked(X, len(index))
+        return found.offers(decision, len(index), given, like_tested)
 
     def _own(self, predictions: Any) -> Any:
         is_named = isinstance(predictions, Mapping | pd.DataFrame)
         if is_named and self._found.follows_candidate:
             by_name = {str(name): each for name, each in predictions.items()}
-            return by_name.get(self.policy, predictions)
+            return by_name.get(self._found.advised.policy, predictions)
         return predictions
 
     def _predicted(self, X: Any, index: pd.Index, candidate: Any) -> Array:
+        name = self._found.advised.policy
         if candidate is None:
             raise RelerrError(
-                f"The advice follows {self.policy!r}, which this result does not hold. Give its "
+                f"The advice follows {name!r}, which this result does not hold. Give its "
                 "values for these rows, as in treat(X, predictions=...)."
             )
         if self.kind == RULE and not is_rule(candidate):
@@ -141,7 +148,7 @@ class Advice:
         arms = self._found.arms
         if candidate is self._model and self._is_ours:  # its own errors are the clearest
             return np.asarray(candidate.effect(X)).reshape(len(index), -1).T
-        values = effects_of(self.policy, candidate, X, arms)
+        values = effects_of(name, candidate, X, arms)
         if np.ndim(values) and len(values) != len(index):
             raise RelerrError(
                 f"There are {len(values):,} predictions for {len(index):,} rows. Give one for each."

@@ -38,6 +38,10 @@ class Offers(NamedTuple):
         reached = np.take_along_axis(by_arm, self.arm - 1, 0)
         return reached if len(reached) == 1 else np.diff(reached, axis=0, prepend=0)
 
+    def only(self, rows: Array) -> "Offers":
+        """The rows that a mask leaves out get nothing, and take nothing of a limit."""
+        return self._replace(pays=self.pays & rows, priority=np.where(rows, self.priority, -_FREE))
+
     def ranked_by(self, net_benefits: Array) -> "Offers":
         """The same steps, in the order of other benefits. None that does not pay is lifted."""
         priority = _per_spend(self.gains(net_benefits), self.spend)

@@ -1,6 +1,7 @@
 """What a policy earns, by itself and over the simplest one: treating everyone, or no one."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,10 +63,13 @@ class Appraisal:
     noise: float = 0.0
 
     @property
+    def is_simplest(self) -> bool:
+        return self.lift.estimate == self.lift.std_error == 0
+
+    @property
     def targets(self) -> bool:
         """Whether it treats someone, and is not the simplest policy over again."""
-        is_simplest = self.lift.estimate == self.lift.std_error == 0
-        return any(self.shares) and not is_simplest
+        return any(self.shares) and not self.is_simplest
 
 
 class Appraiser:
@@ -84,6 +88,12 @@ class Appraiser:
             self.everyone = Policy(giving(int(benefits.argmax()) + 1, scores, decision))
         value = self.everyone.value()
         self._baseline = value if value.value > 0 else None
+
+    def against_no_one(self) -> "Appraiser":
+        """For where the value of treating everyone is only a model's guess."""
+        found = copy(self)
+        found._baseline = None
+        return found
 
     @classmethod
     def of(cls, scores: Scores, decision: Decision, level: float, probed: Array) -> "Appraiser":
@@ -133,9 +143,11 @@ class Appraiser:
         policy = Policy(giving(held_out, scores, decision))
         benefits = decision.net_benefits(scores.effects).mean(axis=0)
         # A limit may leave each of those rows only a chance of being treated.
-        chance = sum(policy.uptake()[0]) / (np.sum(scores.shares, where=held_out > 0) or 1)
+        fitting = decision.share * np.sum(scores.shares, where=held_out > 0)
+        chance = sum(policy.uptake()[0]) / (fitting or 1)
         unsettled = np.any(given_by_fold != given, axis=0) * chance * benefits
         part = mean_of(lambda rows: unsettled[rows], policy.treated, scores.weights)
+        part = part.times(decision.share)
         found = self.appraise(policy, standard_errors([part], scores.units)[0] ** 2)
         shares, spend = Policy(giving(given, scores, decision)).uptake()
         return replace(found, shares=shares, spend=spend)

@@ -31,9 +31,13 @@ class OrderCurve:
         return np.interp(places, self.places, self.benefits) + tilt
 
 
-def effects_by_order(predictions: Array, curves: Sequence[OrderCurve], sign: float) -> Array:
-    """For a new list, with a row of scores for each treated arm."""
+def effects_by_order(
+    predictions: Array, curves: Sequence[OrderCurve], sign: float, counted: Array | None = None
+) -> Array:
+    """For a new list, with a row of scores for each treated arm. Only the `counted` take places."""
     weights = np.full(predictions.shape[1], 1 / predictions.shape[1])
+    if counted is not None and counted.any():
+        weights = counted / counted.sum()
     places = [_places(Ranking(sign * each, weights)) for each in predictions]
     return _effects(curves, places, sign)
 

@@ -1,5 +1,7 @@
 """What acting on a candidate earns (Athey and Wager 2021; for limits, Sverdrup et al. 2023)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from relerr.core.arrays import Array
@@ -71,7 +73,8 @@ class Policy:
             return decision.worth(rows) * self.treated(rows)
 
         value = mean_of(lambda at: terms(at, self.treated(at)), loading, scores.weights).value
-        return Statistic(value, influence, loading, self.candidate.artefact(policy_value, value))
+        found = Statistic(value, influence, loading).times(decision.share)
+        return replace(found, artefact=self.candidate.artefact(policy_value, found.value))
 
     def uptake(self) -> tuple[list[float], float]:
         """The share of the rows that get each treated arm, and the mean cost over all rows."""
@@ -81,7 +84,8 @@ class Policy:
             treated = self.treated(rows) * shares[rows]
             by_arm += treated.sum(axis=1)
             spent += 0.0 if cost is None else float(np.sum(treated * cost[:, rows]))
-        return by_arm.round(12).tolist(), spent
+        part = self.candidate.decision.share
+        return (part * by_arm).round(12).tolist(), part * spent
 
     def noise(self) -> float:
         """The residual standard deviation of what a row that it treats brings in."""
@@ -130,7 +134,7 @@ def treat_everyone(scores: Scores, decision: Decision | None = None, arm: int = 
         lambda rows: terms.net_benefits(scores.effects[arm : arm + 1, rows], rows)[0],
         lambda rows: terms.worth(rows) * is_given * np.ones_like(scores.effects[:, rows]),
         scores.weights,
-    )
+    ).times(terms.share)
 
 
 def _marginal_benefit(spends: Array, benefits: Array, budget: float, rows: int) -> float:

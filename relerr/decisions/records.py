@@ -10,11 +10,13 @@ from relerr.decisions.allocation import Offers, offers_of, votes_for
 from relerr.decisions.orders import OrderCurve, effects_by_order
 from relerr.decisions.rule import TreeRule
 from relerr.decisions.terms import Terms
+from relerr.decisions.tested_rows import TestedRows
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
 from relerr.tables.arms import Arms
 
 NO_ONE, EVERYONE, RULE, MODEL = "no one", "everyone", "rule", "model"
+TESTED = "tested rows"  # it stands in for everyone, where some rows were not tested
 LIKE = 0.1  # the share by which a new list's mean may differ from that of the rows that were valued
 
 
@@ -23,7 +25,8 @@ class PolicyValue:
     """What a policy earns per row, against treating no one and against the simplest policy.
 
     `shares` are those of the rows that get each treated arm, and `spend` is the mean cost. These
-    and the `lift` are None where an earlier release did not store them.
+    and the `lift` are None where an earlier release did not store them. One that `is_confined` is
+    cut down to the tested rows.
     """
 
     policy: str
@@ -33,6 +36,12 @@ class PolicyValue:
     lift: Interval | None = None
     shares: list[float] | None = None
     spend: float | None = None
+    is_confined: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name, which must not pass for that of the whole policy."""
+        return f"{self.policy} (tested rows only)" if self.is_confined else self.policy
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,10 @@ class Recommendation:
     noise, cluster_correlation
         By which a holdout is sized: the residual standard deviation of what a row on the list
         brings in, and, if there were clusters, the residuals' correlation within one.
+    tested
+        The rows to which the advice keeps, if others had no chance of some arm.
+    everyone_is_guess
+        Whether so many rows were never treated that "everyone" was not weighed.
     """
 
     policies: list[PolicyValue]
@@ -71,6 +84,8 @@ class Recommendation:
     mean_prices: list[float] | None = None
     noise: float | None = None
     cluster_correlation: float | None = None
+    tested: TestedRows | None = None
+    everyone_is_guess: bool = False
 
     @property
     def advised(self) -> PolicyValue:
@@ -86,7 +101,8 @@ class Recommendation:
 
     @property
     def simplest(self) -> PolicyValue:
-        return self.everyone if self.everyone.value.estimate > 0 else self.policies[0]
+        pays = self.everyone.value.estimate > 0 and not self.everyone_is_guess
+        return self.everyone if pays else self.policies[0]
 
     @property
     def follows_candidate(self) -> bool:
@@ -103,20 +119,41 @@ class Recommendation:
             for new, old, number in zip(prices, self.mean_prices, fixed, strict=True)
         )
 
-    def offers(self, decision: Decision, rows: int, given: Array | None) -> Offers:
+    def reads_covariates(self, decision: Decision) -> bool:
+        """Whether it takes the covariates to tell which rows are like the tested ones."""
+        if self.tested is None or self.advised.kind == NO_ONE:
+            return False
+        is_ranked_alike = decision.limits_spend == (self.terms.max_spend is not None)
+        return self.tested.cut is None or not (is_ranked_alike and self.has_like_prices(decision))
+
+    def offers(
+        self, decision: Decision, rows: int, given: Array | None, like_tested: Array | None = None
+    ) -> Offers:
         """For a list of so many `rows`.
 
         `given` are the predictions of the candidate that is followed, or the arms of the rule.
+        Where it `reads_covariates`, the rows that are `like_tested` must be marked.
         """
+        offers = self._offers(decision, rows, given, like_tested)
+        if self.reads_covariates(decision):
+            assert like_tested is not None
+            return offers.only(like_tested)
+        if self.tested is not None and self.tested.cut is not None:
+            return offers.only(offers.priority[0] > self.tested.cut)
+        return offers
+
+    def _offers(
+        self, decision: Decision, rows: int, given: Array | None, like_tested: Array | None
+    ) -> Offers:
         arms = len(self.arms.treated)
-        if self.advised.kind == EVERYONE:
+        if self.advised.kind in (EVERYONE, TESTED):
             return offers_of(np.broadcast_to(np.c_[self.averages], (arms, rows)), decision)
         if self.advised.kind == NO_ONE or given is None:
             return offers_of(votes_for(np.zeros(rows), arms), decision, is_rule=True)
         if self.rule is not None:
             given = votes_for(given, arms)
         elif self.curves is not None and rows:
-            given = effects_by_order(given, self.curves, decision.sign)
+            given = effects_by_order(given, self.curves, decision.sign, like_tested)
         return offers_of(given, decision, is_rule=self.advised.kind == RULE)
 
     def to_dict(self) -> dict[str, Any]:
@@ -137,6 +174,7 @@ class Recommendation:
             "arms": Arms.from_dict(data["arms"]),
             "rule": data["rule"] and TreeRule.from_dict(data["rule"]),
             "curves": data["curves"] and [OrderCurve(**each) for each in data["curves"]],
+            "tested": data.get("tested") and TestedRows.from_dict(data["tested"]),
         }
         return cls(**data | typed)
 

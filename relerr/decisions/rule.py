@@ -12,6 +12,7 @@ from relerr.core.errors import RelerrError
 from relerr.core.threads import public_call
 from relerr.decisions.allocation import arms_within, offers_of, votes_for
 from relerr.decisions.policy_tree import Split, Tree
+from relerr.decisions.tested_rows import TestedRows
 from relerr.estimators.rules import Rule
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
@@ -67,6 +68,7 @@ class TreeRule(Rule):
     value: Interval
     share: float
     part: float = 1.0
+    tested: TestedRows | None = None  # stored once, with the advice
 
     @classmethod
     def of(
@@ -122,6 +124,8 @@ class TreeRule(Rule):
         """
         control, *treated = self.arms
         given = self.arms_of(self.checked(X))
+        if self.tested is not None and given.any():
+            given *= self.tested.checked(X, len(given))
         offers = offers_of(votes_for(given, len(treated)), Decision(), is_rule=True)
         budget = None if self.part == 1 or not given.any() else self.part * np.mean(given > 0)
         return Arms(control, tuple(treated), tuple(treated)).decisions(arms_within(offers, budget))
@@ -180,12 +184,18 @@ class TreeRule(Rule):
         return Question(text, self.questions(yes), self.questions(no))
 
     def __repr__(self) -> str:
+        return (
+            self._words() if self.tested is None else f"among rows like the tested, {self._words()}"
+        )
+
+    def _words(self) -> str:
         part = f"a random {share_text(self.part)}"
         if isinstance(self.tree, Split):
             return self._clauses() + ("" if self.part == 1 else f" ({part} of those rows)")
         if self.tree == 0:
             return "treat no one"
-        whom = "everyone" if self.part == 1 else f"{part} of the rows"
+        every = "everyone" if self.tested is None else "all"
+        whom = every if self.part == 1 else f"{part} of the rows"
         return f"treat {whom}" if len(self.arms) == 2 else f"give {whom} {self.arms[self.tree]}"
 
     def _clauses(self) -> str:

@@ -37,12 +37,13 @@ def find_rule(
         given = arms_given(tree, codes, len(rows))
         given_by_fold = np.array([arms_given(each, codes, len(rows)) for each in fold_trees])
         found = appraiser.on(scores, decision).appraise_learnt(given, given_by_fold, folds)
-        rule = _rule(tree, binned, found, float(np.sum(scores.shares, where=given > 0)), level)
+        fitting = decision.share * float(np.sum(scores.shares, where=given > 0))
+        rule = _rule(tree, binned, found, fitting, level)
         asks_driver = any(drivers.get(each.name, 1) < _DRIVER_P_VALUE for each in rule.bins)
         if found.lift.expected > (0 if asks_driver else _LEAST_LIFT * found.lift.std_error):
             return rule, found
     arm, found = _one_arm_for_all(appraiser)
-    return _rule(arm, binned, found, float(arm > 0), level), found
+    return _rule(arm, binned, found, decision.share * (arm > 0), level), found
 
 
 def _measured_effects(binned: BinnedRows) -> Array:

@@ -2,7 +2,16 @@
 
 import math
 
-from relerr.decisions.records import EVERYONE, LIKE, NO_ONE, RULE, PolicyValue, Recommendation
+from relerr.decisions.records import (
+    EVERYONE,
+    LIKE,
+    NO_ONE,
+    RULE,
+    TESTED,
+    PolicyValue,
+    Recommendation,
+)
+from relerr.decisions.tested_rows import in_words
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, percent, share_text
@@ -16,31 +25,45 @@ _ALL = 1 - 1e-9
 def sentences(advice: Recommendation) -> list[str]:
     first = order(advice) + (SEE_WARNINGS if advice.has_warnings else "")
     if advice.advised.kind == NO_ONE:
-        return [first, _why_no_one(advice)]
-    return [first, _worth(advice), *_certainty(advice)]
+        return [first, _why_no_one(advice), *_not_known(advice)]
+    return [first, _worth(advice), *_certainty(advice), *_not_known(advice)]
 
 
 def order(advice: Recommendation) -> str:
     advised, outcome = advice.advised, advice.outcome_name or "the outcome"
     verb = "raise" if advice.terms.better == "higher" else "lower"
+    tested = advice.tested and f"rows like {in_words(advice.tested.rows, advice.tested.share)}"
     if advised.kind == NO_ONE:
         enough = "" if advice.terms.is_free else " by more than it costs"
-        return f"Treat no one: no policy is expected to {verb} {outcome}{enough}."
+        whom = f"no one among {tested}" if tested else "no one"
+        return f"Treat {whom}: no policy is expected to {verb} {outcome}{enough}."
     aim, (label, *others) = f"To {verb} {outcome}", advice.arms.treated
     if not others and (name := name_of_arm(label, advice.treatment_name)) != "the treatment":
         aim += f" with {name}"
+    aim += f", keep to {tested}, and" if tested else ","
     if advice.rule is not None:
-        return f"{aim}, {advice.rule}."
-    if advised.kind == EVERYONE:
-        return f"{aim}, {everyone(advice, 'treat', 'give')}."
+        return f"{aim} {advice.rule}."
+    if advised.kind in (EVERYONE, TESTED):
+        return f"{aim} {everyone(advice, 'treat', 'give', 'them')}."
     each = ", each with its best arm" if others else ""
     share = share_text(advised.share or 0)
-    return f"{aim}, treat the {share} of the rows that {advised.policy} picks{each}."
+    rows, among = "all rows" if tested else "the rows", " among them" if advised.is_confined else ""
+    return f"{aim} treat the {share} of {rows} that {advised.policy} picks{among}{each}."
 
 
-def everyone(advice: Recommendation, treat: str = "treating", give: str = "giving") -> str:
-    """The policy that targets no one, after one of these verbs."""
+def everyone(
+    advice: Recommendation,
+    treat: str = "treating",
+    give: str = "giving",
+    tested: str = "the tested rows",
+) -> str:
+    """The policy that targets no one, after one of these verbs. It may keep to the `tested`."""
     share, shares = advice.everyone.share, advice.everyone.shares or []
+    rows, every = "the rows", "everyone"
+    if advice.tested is not None:
+        rows, every = tested, f"all of {tested}"
+        shares = [each / advice.tested.share for each in shares]
+        share = sum(shares)
     given = {
         _arm(label): each for label, each in zip(advice.arms.treated, shares, strict=False) if each
     }
@@ -50,13 +73,13 @@ def everyone(advice: Recommendation, treat: str = "treating", give: str = "givin
         and advice.everyone.value.estimate > 0
         and (not is_whole or len(given) > 1)
     ):
-        whom = "everyone" if is_whole else f"the {share_text(share or 0)} of the rows"
+        whom = every if is_whole else f"the {share_text(share or 0)} of {rows}"
         where = "" if is_whole else " where the average effect best repays the cost"
         return f"{treat} {whom}{where}" + (", each with its best arm" if len(shares) > 1 else "")
 
     def whom_of(part: float | None) -> str:
         is_all = part is None or part >= _ALL
-        return "everyone" if is_all else f"a random {share_text(part or 0)} of the rows"
+        return every if is_all else f"a random {share_text(part or 0)} of {rows}"
 
     if len(advice.arms.treated) == 1 or not given:
         return f"{treat} {whom_of(share)}"
@@ -69,7 +92,8 @@ def doing(advice: Recommendation, policy: PolicyValue) -> str:
         return "treating no one"
     if policy is advice.everyone:
         return everyone(advice)
-    return "the simple rule" if policy is advice.policies[2] else f"acting on {policy.policy}"
+    name = "the simple rule" if policy is advice.policies[2] else f"acting on {policy.policy}"
+    return f"{name} among the tested rows" if policy.is_confined else name
 
 
 def name_of_arm(label: object, column: str | None) -> str:
@@ -156,7 +180,9 @@ def _certainty(advice: Recommendation) -> list[str]:
         found = [f"It is shown to pay: the {level} range is {interval(value.low, value.high)}."]
     else:
         found = [f"This is a best guess: it {_could(advice, value)}."]
-    if advice.advised.kind == EVERYONE or advice.simplest.kind == NO_ONE or lift is None:
+    if advice.advised.kind in (EVERYONE, TESTED) or advice.simplest.kind == NO_ONE:
+        return found
+    if lift is None or (advice.tested is not None and not any(lift)):
         return found
     lift, simplest = in_total(advice, lift), everyone(advice)
     by = f"{number(lift.estimate)} ({interval(lift.low, lift.high)})"
@@ -165,9 +191,26 @@ def _certainty(advice: Recommendation) -> list[str]:
     return [*found, f"Its lead over {simplest}, {by}, could be chance."]
 
 
+def _not_known(advice: Recommendation) -> list[str]:
+    if advice.tested is not None:
+        return [
+            "On the other rows an arm had no chance. So what treating them would do is not "
+            "known, and nor is the worth of treating everyone."
+        ]
+    if advice.everyone_is_guess:
+        return [
+            "The worth of treating everyone is not known, as some rows were hardly ever treated."
+        ]
+    return []
+
+
 def _why_no_one(advice: Recommendation) -> str:
     """What is at stake: by the policy that could earn most, and else by treating everyone."""
     others = [each for each in advice.policies[1:] if each.value.low < each.value.high]
+    if advice.everyone_is_guess:
+        others = [each for each in others if each is not advice.everyone]
+        if all(each.value.high <= 0 for each in others):
+            return "No model or rule was found that pays."
     best = max(others, key=lambda each: each.value.high, default=advice.everyone)
     where = f"on {audience(advice)}"
     if best.value.high > 0:

@@ -67,8 +67,10 @@ class Terms:
             max_treated=None if max_treated is None else int(max_treated),
         )
 
-    def decision(self, cost: Array | None, outcome_value: Array | None, rows: int) -> Decision:
-        """For rows with these costs and values, which stand for a list of so many `rows`."""
+    def decision(
+        self, cost: Array | None, outcome_value: Array | None, rows: int, share: float = 1.0
+    ) -> Decision:
+        """For rows with these costs and values, which are a `share` of a list of so many `rows`."""
         sign = 1.0 if self.better == "higher" else -1.0
         if self.max_spend is not None:
             if cost is None:
@@ -76,9 +78,11 @@ class Terms:
                     "max_spend limits the money, and treating has no cost. Add cost=, or limit "
                     "the rows with max_treated=."
                 )
-            return Decision(sign, cost, self.max_spend / max(rows, 1), outcome_value, True)
-        share = self.budget if self.max_treated is None else self.max_treated / max(rows, 1)
-        return Decision(sign, cost, None if share is None or share >= 1 else share, outcome_value)
+            money = self.max_spend / max(rows, 1) / share
+            return Decision(sign, cost, money, outcome_value, True, share)
+        most = self.budget if self.max_treated is None else self.max_treated / max(rows, 1)
+        budget = None if most is None or most >= share else most / share
+        return Decision(sign, cost, budget, outcome_value, share=share)
 
     def for_list(
         self, X: Any, index: pd.Index, arms: Arms, cost: Any, outcome_value: Any
@@ -98,7 +102,8 @@ class Terms:
         """For a limit that does not pay for one row of this list."""
         spends = decision.spends()
         least = 1.0 if spends is None else spends.min(initial=np.inf)
-        if decision.budget is None or not 0 < decision.budget * rows * (1 + ROUNDING) < least:
+        limit = (decision.budget or 0) * decision.share * rows
+        if not 0 < limit * (1 + ROUNDING) < least:
             return None
         if self.max_spend is not None:
             return (

@@ -19,6 +19,9 @@ class Decision:
 
     `cost` has a row per treated arm, and `outcome_value` turns the outcome into its unit. `budget`
     is the limit for each row of a list: a share of it, or money if it `limits_spend`.
+
+    The rows at hand are this `share` of a list whose other rows may not be treated. The budget is
+    for each row at hand, and what a policy earns, treats and spends is per row of the whole list.
     """
 
     sign: float = 1.0
@@ -26,6 +29,7 @@ class Decision:
     budget: float | None = None
     outcome_value: Array | None = None
     limits_spend: bool = False
+    share: float = 1.0
 
     @property
     def is_free(self) -> bool:

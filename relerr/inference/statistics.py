@@ -107,6 +107,16 @@ class Statistic:
     loading: ByRow
     artefact: float = 0.0
 
+    def times(self, factor: float) -> "Statistic":
+        if factor == 1:
+            return self
+        return Statistic(
+            factor * self.value,
+            lambda rows: factor * self.influence(rows),
+            lambda rows: factor * self.loading(rows),
+            factor * self.artefact,
+        )
+
     def minus(self, other: "Statistic", multiple: float = 1.0) -> "Statistic":
         return Statistic(
             self.value - multiple * other.value,

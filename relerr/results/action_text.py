@@ -54,9 +54,10 @@ def simple_rule(estimates: Estimates) -> list[str]:
     if advice is None or rule is None or advice.rule is not None or not rule.bins:
         return []
     total = with_interval(sentences.in_total(advice, rule.value))
+    among, rows = ("", "the rows") if advice.tested is None else (" for the tested", "all rows")
     return [
-        f'The best simple rule, "{rule}", treats {share_text(rule.share)} of the rows and would '
-        f"{sentences.earn(advice)} {total}{sentences.unit(advice)}."
+        f'The best simple rule{among}, "{rule}", treats {share_text(rule.share)} of {rows} '
+        f"and would {sentences.earn(advice)} {total}{sentences.unit(advice)}."
     ]
 
 
@@ -76,7 +77,7 @@ def policies_shown(estimates: Estimates) -> list[PolicyValue]:
         for each in advice.candidates
         if each in models[:_MOST_CANDIDATES] or each is advice.advised
     ]
-    return [no_one, everyone, *rules, *first]
+    return [no_one, *([] if advice.everyone_is_guess else [everyone]), *rules, *first]
 
 
 def picks_differ(advice: Recommendation) -> bool:

@@ -1,6 +1,7 @@
 """The opening of a summary: whom to treat if that was asked, and which model to use."""
 
 from relerr.decisions import sentences
+from relerr.decisions.tested_rows import in_words
 from relerr.results import action_text, verdict_text
 from relerr.results.estimates import Estimates
 from relerr.results.groups_text import who_benefits
@@ -63,6 +64,8 @@ def _use(estimates: Estimates) -> str:
     """It is as sure as the headline that follows it."""
     verdict, leader, advice = estimates.verdict, estimates.leader, estimates.asked_advice
     aim = estimates.criterion.reads.aim.format(effect=effect_of(estimates))
+    if estimates.basis.tested_share < 1:
+        aim += f" among rows like {in_words(estimates.basis.rows, estimates.basis.tested_share)}"
     followed = advice.advised.policy if advice and advice.follows_candidate else None
     if worse := _worse_than_nothing(estimates):
         but = f" The advice takes only the picks of {followed}." if followed else ""
@@ -74,6 +77,9 @@ def _use(estimates: Estimates) -> str:
         return f"{opening} {aim}, use {_blend(estimates)}."
     is_useful = verdict.beat_constant is None or leader in verdict.beat_constant
     if verdict.winner is None or not (is_useful or verdict.pairs):
+        is_unvalued = estimates.criterion.is_policy_value and estimates.leaders_measure is None
+        if is_unvalued and followed is not None and followed in verdict.best_set:
+            leader = followed
         return f"If you need a model to {aim}, {leader} is the best guess."
     if estimates.criterion.judges_decisions and advice is not None and followed != leader:
         return f"If you need a model to {aim}, use {leader}."

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -173,7 +174,10 @@ class Comparison:
 
         It is None for one arm of several, and for a result that was stored without one.
         """
-        return self._estimates.rule
+        rule, advice = self._estimates.rule, self._estimates.advice
+        if rule is None or advice is None or advice.tested is None:
+            return rule
+        return replace(rule, tested=advice.tested)
 
     def sensitivity(self) -> pd.DataFrame:
         """How strong a hidden confounder must be to erase each pair's gap.

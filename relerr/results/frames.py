@@ -42,8 +42,13 @@ def models_frame(estimates: Estimates) -> pd.DataFrame:
 
 def policies_frame(estimates: Estimates) -> pd.DataFrame:
     numbers = ["share", "value", "value_low", "value_high"]
-    policies = estimates.advice.policies if estimates.advice else []
-    rows = [(each.policy, each.kind, each.share, *each.value) for each in policies]
+    advice = estimates.advice
+    policies = advice.policies if advice else []
+    guess = advice.everyone if advice and advice.everyone_is_guess else None
+    rows = [
+        (each.label, each.kind, each.share, *(ABSENT if each is guess else each.value))
+        for each in policies
+    ]
     frame = pd.DataFrame(rows, columns=["policy", "kind", *numbers])
     return frame.astype(dict.fromkeys(numbers, float))
 

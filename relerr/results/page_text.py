@@ -54,11 +54,16 @@ def higher_estimate(estimates: Estimates, advice: Recommendation) -> list[str]:
 
 def profit_caption(advice: Recommendation, chart: Chart) -> str:
     caption = f"The band is the {percent(advice.level)} range. A peak is partly luck."
+    caption += only_tested(advice)
     has_line = any(each.kind == "upright" for each in chart.series)
     most = max(advice.terms.cost or [math.inf]) * (advice.terms.audience or 1)
     if not has_line and advice.terms.max_spend is not None and advice.terms.max_spend < most:
         caption += " The curve ignores the limit on spending."
     return caption
+
+
+def only_tested(advice: Recommendation) -> str:
+    return "" if advice.tested is None else " Only tested rows are treated."
 
 
 def wider_ranges(estimates: Estimates) -> list[str]:

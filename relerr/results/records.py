@@ -26,7 +26,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Basis:
-    """The rows that a result rests on. Over several arms, `treated` is None."""
+    """The rows that a result rests on. Over several arms, `treated` is None.
+
+    They stand for the `tested_share` of the rows given; on the others, an arm had no chance.
+    """
 
     rows: int
     treated_rows: int
@@ -39,6 +42,7 @@ class Basis:
     treated: str | None = None
     treatment_name: str | None = None
     outcome_name: str | None = None
+    tested_share: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from relerr.criteria import all_measures
 from relerr.decisions import sentences
-from relerr.decisions.records import PolicyValue, Recommendation
+from relerr.decisions.records import EVERYONE, PolicyValue, Recommendation
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, p_value, percent, share_text
 from relerr.render.terminal import text_grid, wrapped
@@ -90,8 +90,8 @@ def _policies(estimates: Estimates) -> list[str]:
 
 
 def _name(advice: Recommendation, policy: PolicyValue) -> str:
-    is_partial = policy is advice.everyone and (policy.share or 1) < 1
-    return "no targeting" if is_partial else policy.policy
+    is_partial = policy.kind == EVERYONE and (policy.share or 1) < 1
+    return "no targeting" if is_partial else policy.label
 
 
 def _subgroups(estimates: Estimates) -> list[str]:

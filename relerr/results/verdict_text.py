@@ -14,14 +14,21 @@ _NOTICEABLY_WIDER = 1.001
 
 def headline(estimates: Estimates) -> str:
     verdict, level = estimates.verdict, f"at the {percent(estimates.settings.level)} level"
+    scope, at = on_tested(estimates), estimates.criterion.reads.best_at
     if len(verdict.candidates) == 1:
         beats = "beats" if verdict.beat_constant else "is not shown to beat"
-        return f"{verdict.leader} {beats} {_no_model(estimates)}, {level}."
-    scope, at = " over all arms" if estimates.arms else "", estimates.criterion.reads.best_at
+        scope = "" if estimates.criterion.judges_decisions and estimates.advice else scope
+        return f"{verdict.leader} {beats} {_no_model(estimates)}{scope}, {level}."
+    scope += " over all arms" if estimates.arms else ""
     if verdict.winner is not None:
         rank = "better" if len(verdict.candidates) == 2 else "the best"
         return f"{verdict.winner} is {rank}{at}{scope}, {level}."
     return f"No single winner{scope} {level}: {join(verdict.best_set, 'or')} could be the best{at}."
+
+
+def on_tested(estimates: Estimates) -> str:
+    """What follows a finding that does not hold for every row."""
+    return " on the tested rows" if estimates.basis.tested_share < 1 else ""
 
 
 def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:
@@ -45,7 +52,12 @@ def average_effect(estimates: Estimates) -> list[str]:
         for each in estimates.each_arm
         if each.worth.average_effect is not None
     ]
-    return [f"The average effect is {join(effects, 'and')}."] if effects else []
+    if not effects:
+        return []
+    found = f"The average effect{on_tested(estimates)} is {join(effects, 'and')}"
+    if estimates.advice is not None and estimates.advice.everyone_is_guess:
+        found += ", by a model's guess for the rows that were hardly ever treated"
+    return [f"{found}."]
 
 
 def most_fragile_lead(estimates: Estimates) -> tuple[str, float] | None:
@@ -107,7 +119,8 @@ def assumptions(estimates: Estimates) -> list[str]:
 def basis(estimates: Estimates) -> str:
     """What the comparison rests on."""
     data, settings = estimates.basis, estimates.settings
-    parts = [f"{data.rows:,} evaluation rows ({data.treated_rows:,} treated)"]
+    kind = "tested" if on_tested(estimates) else "evaluation"
+    parts = [f"{data.rows:,} {kind} rows ({data.treated_rows:,} treated)"]
     if data.clusters is not None:
         parts.append(f"{data.clusters:,} clusters")
     if data.weighted:
@@ -163,7 +176,8 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
         return []
     contested = sorted([each for each in pairs if each.rival in verdict.best_set] or pairs)
     closest = contested[0]
-    gap = f"its {_quantity(estimates)} {_gap(estimates, closest, pairs[closest])}"
+    quantity = _quantity(estimates) + on_tested(estimates)
+    gap = f"its {quantity} {_gap(estimates, closest, pairs[closest])}"
     amount = f"Compared with {closest.rival}, {gap}."
     if verdict.winner is not None:
         if closest.lead > 0 and closest.low > 0:
@@ -171,7 +185,8 @@ def _margin_sentences(estimates: Estimates, is_usable: bool = True) -> list[str]
         return [amount, *_ruled_out_by(verdict, closest.rival)]
     if twins := [each.rival for each in contested if each.lead == each.low == each.high == 0]:
         same = estimates.criterion.tied_by or estimates.criterion.measure.title
-        sentences = [f"{join([leader, *twins], 'and')} give the same {same}: keep one."]
+        ending = on_tested(estimates) or ": keep one"
+        sentences = [f"{join([leader, *twins], 'and')} give the same {same}{ending}."]
     else:
         sentences = [f"{leader} scored best, but its lead could be chance. {amount}"]
     if ruled_out := [name for name in verdict.candidates if name not in verdict.best_set]:
@@ -193,9 +208,9 @@ def _gap(estimates: Estimates, margin: Margin, pair: PairResult) -> str:
 
 
 def _rows_needed(estimates: Estimates, rows: int) -> str:
-    rounded = int(float(f"{rows:.2g}"))
+    rounded, kind = int(float(f"{rows:.2g}")), "tested" if on_tested(estimates) else "evaluation"
     sentence = (
-        f"If the gaps are as estimated, roughly {rounded:,} evaluation rows would decide it; "
+        f"If the gaps are as estimated, roughly {rounded:,} {kind} rows would decide it; "
         f"there are {estimates.basis.rows:,}."
     )
     if estimates.choice.blend:  # a selection says what to use in its own words
@@ -220,7 +235,8 @@ def _against_constant(estimates: Estimates) -> list[str]:
     if beating is None:
         return []
     if len(verdict.candidates) == 1:
-        return [f"Its {estimates.criterion.measure.title} is {with_interval(own)}."]
+        found = "not known" if own is None and on_tested(estimates) else with_interval(own)
+        return [f"Its {estimates.criterion.measure.title} is {found}."]
     constants, rival = set(estimates.choice.constants), _no_model(estimates)
     is_worse = own is not None and own.high < 0
     if constants and not is_worse and bool(beating) == bool(constants & set(verdict.best_set)):
@@ -242,4 +258,5 @@ def _no_model(estimates: Estimates) -> str:
         return "a constant effect"
     if advice is None:
         return "the better of treating everyone and no one"
-    return doing(advice, advice.simplest)
+    # The constant goes by the estimate, even where that is a guess.
+    return doing(advice, advice.everyone if advice.everyone.value.estimate > 0 else advice.simplest)

@@ -93,7 +93,7 @@ def terms_of(rows: CheckedRows, options: Options) -> Terms:
 def decision_of(rows: CheckedRows, options: Options) -> Decision:
     terms = terms_of(rows, options)
     cost = None if terms.is_free else rows.cost
-    return terms.decision(cost, rows.outcome_value, terms.audience or len(rows))
+    return terms.decision(cost, rows.outcome_value, terms.audience or len(rows), rows.share)
 
 
 def check_setup(

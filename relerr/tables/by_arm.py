@@ -22,6 +22,7 @@ from relerr.tables.spellings import (
 )
 
 _ROUNDED_CHANCES = 0.011  # three arms of 0.33 add up to 1
+_ROUNDING = 1e-12  # 0.7, 0.2 and 0.1 leave the control no chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,12 @@ def chance_columns(values: Any, arms: Arms, subject: str) -> list[Any]:
         f"{subject} must map each of the arms {listing([arms.control, *arms.treated], 10)} to its "
         "chance: a number or a column."
     )
+
+
+def control_chance(treated: Sequence[Array]) -> Array:
+    """What the treated arms' chances leave."""
+    rest = 1 - np.sum(treated, axis=0)
+    return rest if len(treated) == 1 else np.where(np.abs(rest) < _ROUNDING, 0, rest)
 
 
 def treated_chances(columns: Sequence[Array], arms: Arms, subject: str) -> Array:

@@ -38,6 +38,7 @@ from relerr.tables.roles import ROLES, Role
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
 from relerr.tables.schema import Schema
 from relerr.tables.spellings import case_notes, exact_codes
+from relerr.tables.untested_rows import find_testing, untested_rows
 
 MISSING_POLICIES = ("error", "drop")
 _MOST_FINDINGS = 5
@@ -104,15 +105,24 @@ def check_rows(
     needed = 8 * len(index) * (1 + sum(map(len, (*given.values(), *predicted))))
     check_memory(needed, f"Holding {len(index):,} {source}rows", "Use fewer rows or candidates.")
 
-    coder = _Coder(index, treatment != SET_ASIDE, subjects["outcome"])
+    compared, testing = treatment != SET_ASIDE, None
+    if "propensity" in given:  # it comes first, as it tells which rows may have gaps
+        stated = _Coder(index, compared, subjects["outcome"]).role(
+            ROLES["propensity"], given["propensity"]
+        )
+        testing = find_testing(stated, treatment, arms, index, subjects["propensity"])
+        del stated
+    wanted = compared if testing is None else compared & ~testing.untested
+    coder = _Coder(index, wanted, subjects["outcome"])
     coder.note_gaps(subjects["treatment"], treatment)
     outcomes = coder.outcome(outcome)
     coded = {name: coder.role(ROLES[name], cited) for name, cited in given.items()}
     effects = coder.predictions(predicted, len(arms.treated))
     kept, warnings = coder.complete_rows(missing)
     notes += coder.notes
-    if not coder.wanted.all():
-        notes.append(_set_aside_note(arms, coder.wanted, len(given.get("propensity", ())) == 1))
+    if not compared.all():
+        notes.append(_set_aside_note(arms, compared, len(given.get("propensity", ())) == 1))
+    of_untested = effects[..., slice(0) if testing is None else testing.untested]
 
     rows = slice(None) if kept.all() else kept
     whole_table, whole_coded = table, coded
@@ -144,6 +154,9 @@ def check_rows(
         lost = coder.wanted & ~kept & np.isfinite(treatment)
         everyone = replace(checked, table=whole_table, treatment=treatment, outcome=outcomes)
         checked = replace(checked, dropped=dropped_rows(everyone, index, whole_coded, lost))
+    if testing is not None:
+        untested = untested_rows(testing, checked, whole_table, index, whole_coded, of_untested)
+        checked = replace(checked, untested=untested)
     keep_ids = covariates is not None
     return checked if schema else _with_schemas(checked, all_names, keep_ids, categories)
 
@@ -324,7 +337,10 @@ def _with_schemas(
 ) -> CheckedRows:
     drawn = rows.take(rows.draw(MOST_SCHEMA_ROWS))
     coded = named_categories(categories, drawn.covariates, drawn.by)
-    schema = Schema.learn(drawn.covariates, drawn.design(), keep_ids, coded).among(all_names)
+    frame, design = drawn.covariates, drawn.design()
+    if rows.untested is not None:  # new rows will be of both kinds
+        frame, design = rows.untested.covariates, rows.untested.design
+    schema = Schema.learn(frame, design, keep_ids, coded).among(all_names)
     try:
         by_schema = Schema.learn(drawn.by, keep=True, categories=coded)
     except RelerrError as error:

@@ -203,6 +203,13 @@ def locate(
     )
 
 
+def chances_by_arm(name: str, file: OpenFile, arms: Arms) -> dict[str, str]:
+    """The titles of the columns NAME_ARM, if every arm has one."""
+    found = _by_arm(name, [file], arms)
+    titles = {arm: each.title for arm, each in found.items() if isinstance(each, Column)}
+    return titles if len(titles) > len(arms.others) else {}
+
+
 def columns_in(place: Place) -> Iterator[Column]:
     if isinstance(place, dict):
         for each in place.values():

@@ -30,6 +30,7 @@ from relerr.tables.column_names import (
 from relerr.tables.file_covariates import columns_for, covariate_frame
 from relerr.tables.joining import matching_rows
 from relerr.tables.limits import check_memory
+from relerr.tables.plan_columns import with_chances_by_arm, without_plan
 from relerr.tables.reader import joined_blocks
 from relerr.tables.roles import ROLES
 from relerr.tables.rows import CheckedRows
@@ -47,9 +48,10 @@ def evaluation_rows(
     """With `stream`, the covariates of a long file are a `FileFrame`."""
     check_names(file, named, predictions)
     arms = _arms(file, named)
+    named = with_chances_by_arm(file, named, arms)
     design = design_places(file, named, arms, named.by_role)
     candidates = candidate_places([predictions, file] if predictions else [file], named, arms)
-    names = possible_covariates(file, named, design, candidates)
+    names = without_plan(file, named, possible_covariates(file, named, design, candidates))
     others = [*([named.id] if predictions and named.id else []), *(named.by or [])]
     tables = {file: _read(file, design, candidates, others, names, stream)}
     if predictions is not None and named.id is not None:
@@ -71,6 +73,7 @@ def training_rows(
 ) -> CheckedRows:
     """Further rows. They need not have the candidates' predictions or the design's columns."""
     arms = _arms(file, named)
+    named = with_chances_by_arm(file, named, arms)
     design = design_places(file, named, arms, ())
     for role in named.by_role:
         if not ROLES[role].in_training:

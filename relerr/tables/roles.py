@@ -62,8 +62,8 @@ _ROLES = (
         by_arm="chance",
         may_be_covariate=True,
         in_training=True,
-        is_invalid=lambda chances: (chances <= 0) | (chances >= 1),
-        requirement="Give each row's chance of treatment, strictly between 0 and 1.",
+        is_invalid=lambda chances: (chances < 0) | (chances > 1),
+        requirement="Give each row's chance of treatment, from 0 to 1.",
     ),
     Role(
         "weights",

@@ -35,6 +35,30 @@ class ChunkedFrame(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Untested:
+    """The rows that were set aside because some arm had no chance. Their values may have gaps.
+
+    Attributes
+    ----------
+    tested_share
+        The other rows' share of all, by weight.
+    weights, predictions, cost, outcome_value
+        Of the untested rows.
+    covariates, is_tested, design
+        A bounded sample of the rows of both kinds, and which is which.
+    """
+
+    tested_share: float
+    weights: Array
+    predictions: Array
+    cost: Array | None
+    outcome_value: Array | None
+    covariates: pd.DataFrame
+    is_tested: Array
+    design: Design
+
+
+@dataclass(frozen=True, eq=False)
 class CheckedRows:
     """What `check_rows` makes of a user's input. In every array, the last axis is the row.
 
@@ -57,6 +81,8 @@ class CheckedRows:
         The incomplete rows whose arm is known, with the columns of the design alone.
     has_given_predictions
         False where relerr fits the predictions itself, from these covariates.
+    untested
+        None unless the stated propensity rules out an arm on some of the rows given.
     """
 
     table: pd.DataFrame | ChunkedFrame
@@ -77,9 +103,15 @@ class CheckedRows:
     notes: list[str]
     dropped: "CheckedRows | None" = None
     has_given_predictions: bool = False
+    untested: Untested | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
+
+    @property
+    def share(self) -> float:
+        """The part of a whole list that these rows stand for. The rest was not tested."""
+        return 1.0 if self.untested is None else self.untested.tested_share
 
     @property
     def propensity(self) -> Array | None:

@@ -163,7 +163,7 @@ def test_coarse_rows_may_repeat_by_chance(study, tasks):
         (lambda d: {"candidates": dict.fromkeys(range(101), d.effect)}, "the limit is 100"),
         (lambda d: {"outcome": d.outcome * 1e200}, "too large to compute with"),
         (lambda d: {"clusters": ["all"] * 400}, "a single label"),
-        (lambda d: {"propensity": 1}, "strictly between 0 and 1"),
+        (lambda d: {"propensity": 1.5}, "from 0 to 1"),
         (lambda d: {"weights": d.X["a"]}, "cannot be negative"),
         (lambda d: {"weights": d.treatment}, "0 for a whole arm"),
         (lambda d: {"train": (d.X, d.outcome)}, r"Give train as \(X, treatment, outcome\)"),
