@@ -1,6 +1,7 @@
 """Candidates that chose who was treated."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,7 +13,7 @@ from relerr.core.folds import subsample, unit_codes
 from relerr.core.moments import association
 from relerr.core.sample import Sample
 from relerr.core.scaling import clipped_z_scores
-from relerr.decisions.allocation import offers_of
+from relerr.decisions.allocation import arms_within, offers_of
 from relerr.inference.candidate import Decision
 from relerr.tables.rows import CheckedRows
 
@@ -22,6 +23,7 @@ _MOST_EXAMINED = 3  # each takes boosters
 _LEAST_UNPICKED = 0.05  # of the rows
 _FEWEST_EXPECTED = 20  # rows or clusters that would be treated, at the rate of the picked
 _HARDLY = 0.03  # the treated share among the unpicked, as a part of that among the picked
+_LEEWAY = 0.05  # of a candidate's picks, as the end of the list is itself estimated
 _NEAR, _JUMP = 0.2, 10  # a part of the smaller side; and how many times the treated share leaps
 
 
@@ -46,39 +48,53 @@ def targeting_candidates(
     return [names[at] for at in suspects if follows_arm(sample, columns[:, at], propensity, errors)]
 
 
-def explaining_candidates(names: Sequence[str], rows: CheckedRows, decision: Decision) -> list[str]:
-    """Those down whose order treatment stops short, if no propensity says so."""
+class Listing(NamedTuple):
+    """The candidates `explaining` who was treated, and those that pick rows `beyond` that list."""
+
+    explaining: list[str]
+    beyond: list[str]
+
+
+def listing_of(names: Sequence[str], rows: CheckedRows, decision: Decision) -> Listing:
+    """Whether treatment stops short down some candidate's order, though no propensity says so."""
     if rows.propensity is not None or not rows.has_given_predictions:
-        return []
+        return Listing([], [])
     at = rows.draw(int(np.clip(_MOST_CELLS // len(names), _FEWEST_ROWS, _MOST_ROWS)))
     treated, decision = rows.treatment[at] > 0, decision.take(at)
+    weights = None if rows.weights is None else rows.weights[at]
     units = unit_codes(None if rows.clusters is None else rows.clusters[at], len(at))
-    found = []
+    explaining, picks, on_list = [], {}, np.ones(len(at), dtype=bool)
     for place, name in enumerate(names):
         offers = offers_of(rows.predictions[place][:, at], decision, place in rows.rules)
-        if _stops_short(offers.priority[0], treated, units):
-            found.append(name)
-    return found
+        picks[name] = arms_within(offers, decision.budget, weights) > 0
+        if (stretch := treated_stretch(offers.priority[0], treated, units)) is not None:
+            explaining.append(name)
+            on_list &= stretch
+    beyond = [name for name, own in picks.items() if np.sum(own & ~on_list) > _LEEWAY * own.sum()]
+    return Listing(explaining, beyond)
 
 
-def _stops_short(priority: Array, treated: Array, units: Array) -> bool:
-    """Whether hardly anyone is treated below some cut. Under confounding, the share trails off."""
+def treated_stretch(priority: Array, treated: Array, units: Array) -> Array | None:
+    """Marks the rows above a cut below which hardly anyone is treated, if there is one.
+
+    Under mere confounding the treated share trails off, so it must also leap at the cut.
+    """
     _, group, sizes = np.unique(priority, return_inverse=True, return_counts=True)
-    below, treated_below = (
-        np.r_[0, np.cumsum(each)] for each in (sizes, np.bincount(group, treated))
-    )
+    below = np.r_[0, np.cumsum(sizes)]
+    treated_below = np.r_[0, np.cumsum(np.bincount(group, treated))]
     # The cut below which treatment falls furthest short of an even spread.
     best = int(np.argmax(below * treated.mean() - treated_below))
-    cut, picked = below[best], len(priority) - below[best]
-    if cut < _LEAST_UNPICKED * len(priority) or picked == 0:
-        return False
-    rate, unpicked = treated[group >= best].mean(), group < best
-    if treated[unpicked].mean() > _HARDLY * rate:
-        return False
-    expected, seen = rate * len(np.unique(units[unpicked])), len(np.unique(units[treated]))
-    near = _NEAR * min(cut, picked)
+    cut, picked = below[best], group >= best
+    if cut < _LEAST_UNPICKED * len(priority) or not picked.any():
+        return None
+    rate = treated[picked].mean()
+    if treated[~picked].mean() > _HARDLY * rate:
+        return None
+    expected, seen = rate * len(np.unique(units[~picked])), len(np.unique(units[treated]))
+    near = _NEAR * min(cut, picked.sum())
     before, after = np.diff(np.interp([cut - near, cut, cut + near], below, treated_below))
-    return bool(min(expected, seen) >= _FEWEST_EXPECTED and after > _JUMP * max(before, 1))
+    is_clear = min(expected, seen) >= _FEWEST_EXPECTED and after > _JUMP * max(before, 1)
+    return picked if is_clear else None
 
 
 def explaining_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
@@ -89,8 +105,9 @@ def explaining_warning(names: Sequence[str]) -> Iterator[Diagnostic]:
         "picks_explain_treatment",
         f"The picks of {subject} {listed(list(map(repr, names)))} explain who was treated: the "
         "rows that it does not pick were never or almost never treated. Any effect on those rows "
-        "is a model's guess. State each row's chance of treatment as propensity=, with 0 for rows "
-        "off the list, and the result will keep to the rows that were tested.",
+        "is a model's guess, so a policy that treats them has no known value. State each row's "
+        "chance of treatment as propensity=, with 0 for rows off the list, and the result will "
+        "keep to the rows that were tested.",
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relerr.checks.support import MOST_EXPOSURE
+from relerr.checks.targeting import Listing
 from relerr.comparison.reach import mean_prices
 from relerr.core.arrays import Array
 from relerr.core.folds import deal_folds
@@ -55,12 +55,12 @@ def advised(
     options: Options,
     refit: Refit | None,
     cuts: Mapping[str, float],
-    was_targeted: bool,
+    listing: Listing,
 ) -> tuple[Estimates, Appraisal]:
     """The estimates with their advice and their rule, and the appraisal of what is advised.
 
-    The candidates that keep to the tested rows have `cuts`. The campaign `was_targeted` if a
-    candidate's picks explain who was treated.
+    The candidates that keep to the tested rows have `cuts`. If the `listing` shows that some rows
+    were hardly ever treated, no policy that may reach them is advised, or is the one to beat.
     """
     scores = binned.scores if len(binned.rows) == len(rows) else pairwise.scores
     decision, level = pairwise.decision, pairwise.level
@@ -70,22 +70,30 @@ def advised(
         probed = binned.positions[probed]
     appraiser = Appraiser.of(scores, decision, level, probed)
     for_all = appraiser.appraise(appraiser.everyone)
-    is_guess = was_targeted and for_all.value.exposure > MOST_EXPOSURE * for_all.value.std_error
-    if is_guess:
-        appraiser = appraiser.against_no_one()
+    if is_guess := bool(listing.explaining):
+        appraiser, binned = appraiser.against_no_one(), replace(binned, bins=[], columns=[])
     seed = derive_seed(pairwise.seed, "rule")
     tree, of_tree = find_rule(binned, appraiser, found.groups.drivers or {}, level, seed)
     no_one = Option(NO_ONE, NO_ONE, appraiser.no_one())
     whom = EVERYONE if rows.untested is None else TESTED
-    everyone = Option(whom, whom, for_all, is_open=not is_guess)
+    everyone = Option(whom, whom, for_all)
     rule = Option(RULE, RULE, of_tree, is_open=bool(tree.bins))
     candidates = _candidates(found, pairwise, appraiser, rows, refit, seed)
+    if is_guess:
+        candidates = [
+            _guess(each) if each.name in listing.beyond or each.curves else each
+            for each in candidates
+        ]
+        everyone = _guess(everyone)
     every = [no_one, everyone, rule, *candidates]
 
     whole = [each for each in candidates if each.name in cuts and each.curves is None]
     simplest = no_one
     if appraiser.everyone_pays:  # a candidate that picks just the tested rows describes them best
         simplest = next((each for each in whole if each.found.is_simplest), everyone)
+    elif is_guess:  # the list that was in use stays so, unless it loses or another is ahead
+        in_use = (each for each in candidates if each.is_open and each.name in listing.explaining)
+        simplest = next((each for each in in_use if each.found.value.estimate > 0), no_one)
     chosen = best_option(simplest, rule, candidates)
     rivals = [each.found for each in every if each.is_open and each is not chosen]
     if len(scores.effects) > 1:  # the arm for everyone was picked too
@@ -132,7 +140,6 @@ def advised(
         noise=chosen.found.noise or None,
         cluster_correlation=scores.cluster_correlation,
         tested=tested,
-        everyone_is_guess=is_guess,
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 
@@ -172,6 +179,10 @@ def _candidates(
         _as_refitted(first, refit, appraiser),
         *(replace(each, is_open=False) for each in others),
     ]
+
+
+def _guess(option: Option) -> Option:
+    return replace(option, is_open=False, is_guess=True)
 
 
 def _only_ranks(candidate: Candidate, found: Estimates) -> bool:
@@ -217,4 +228,5 @@ def _row(option: Option, found: Estimates, quantile: float, lift_quantile: float
         own.lift.interval(lift_quantile),
         own.shares,
         own.spend,
+        is_guess=option.is_guess,
     )

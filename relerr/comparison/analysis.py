@@ -19,7 +19,7 @@ from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.rules import check_rules, unmarked_rules
 from relerr.checks.subgroups import with_absent_arms
 from relerr.checks.support import OVERLAP_CODES
-from relerr.checks.targeting import explaining_candidates, explaining_warning
+from relerr.checks.targeting import explaining_warning, listing_of
 from relerr.checks.untested import check_reach, check_tested_rows
 from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
@@ -90,8 +90,9 @@ class Analysis:
         self.warned_codes: set[str] = set()
         cuts = dict(zip(names, cuts_of(rows, options), strict=False))
         self.cuts = {name: cut for name, cut in cuts.items() if cut is not None}
-        self.unvalued = [name for name in cuts if name not in self.cuts]
-        self.explaining = explaining_candidates(names, rows, self.decision)
+        self.listing = listing_of(names, rows, self.decision)
+        self.reaching = [name for name in cuts if name not in self.cuts]
+        self.unvalued = {*self.reaching, *self.listing.beyond}
 
     def compared(self, notes: Sequence[str] = ()) -> Estimates:
         """All but the advice and the rule."""
@@ -102,7 +103,7 @@ class Analysis:
             name: rows.predictions[at] for at, name in enumerate(names) if at not in rows.rules
         }
         unmarked = unmarked_rules(effects, self.options.criterion)
-        of_design = explaining_warning(self.explaining)
+        of_design = explaining_warning(self.listing.explaining)
         return replace(
             found,
             warnings=[*row_warnings, *warnings_in(of_design), *unmarked, *found.warnings],
@@ -122,13 +123,13 @@ class Analysis:
             self.options,
             refit,
             self.cuts,
-            bool(self.explaining),
+            self.listing,
         )
         assert found.advice is not None
         diagnostics = list(check_terms(self.rows, self.scored, found.advice.advised.value.low > 0))
         if found.advice.is_asked and not self.warned_codes.intersection(OVERLAP_CODES):
             diagnostics += check_advice(chosen)
-        diagnostics += check_reach(self.unvalued, found.advice)
+        diagnostics += check_reach(self.reaching, found.advice)
         diagnostics += check_tested_rows(found.advice)
         warnings = [*warnings_in(diagnostics), *found.warnings]
         terms = found.advice.terms

@@ -100,7 +100,8 @@ def compare(
         Further rows (X, treatment, outcome) for the nuisances, such as those the candidates were
         fitted on. A fourth item may map "propensity", "weights" and "clusters" to theirs.
     propensity : float, array-like or dict, optional
-        The design's known chance of treatment, used as given. A dict gives it by arm.
+        The design's known chance of treatment, used as given. A dict gives it by arm. Rows where
+        it is 0 or 1 were not tested: they are set aside, and no advice treats their kind.
     weights : array-like, optional
         Sampling weights.
     clusters : array-like, optional

@@ -26,7 +26,8 @@ class PolicyValue:
 
     `shares` are those of the rows that get each treated arm, and `spend` is the mean cost. These
     and the `lift` are None where an earlier release did not store them. One that `is_confined` is
-    cut down to the tested rows.
+    cut down to the tested rows. A value that `is_guess` rests on rows that were hardly ever
+    treated, and is not shown.
     """
 
     policy: str
@@ -37,6 +38,7 @@ class PolicyValue:
     shares: list[float] | None = None
     spend: float | None = None
     is_confined: bool = False
+    is_guess: bool = False
 
     @property
     def label(self) -> str:
@@ -64,8 +66,6 @@ class Recommendation:
         brings in, and, if there were clusters, the residuals' correlation within one.
     tested
         The rows to which the advice keeps, if others had no chance of some arm.
-    everyone_is_guess
-        Whether so many rows were never treated that "everyone" was not weighed.
     """
 
     policies: list[PolicyValue]
@@ -85,7 +85,6 @@ class Recommendation:
     noise: float | None = None
     cluster_correlation: float | None = None
     tested: TestedRows | None = None
-    everyone_is_guess: bool = False
 
     @property
     def advised(self) -> PolicyValue:
@@ -101,7 +100,7 @@ class Recommendation:
 
     @property
     def simplest(self) -> PolicyValue:
-        pays = self.everyone.value.estimate > 0 and not self.everyone_is_guess
+        pays = self.everyone.value.estimate > 0 and not self.everyone.is_guess
         return self.everyone if pays else self.policies[0]
 
     @property

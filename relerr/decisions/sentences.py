@@ -36,7 +36,8 @@ def order(advice: Recommendation) -> str:
     if advised.kind == NO_ONE:
         enough = "" if advice.terms.is_free else " by more than it costs"
         whom = f"no one among {tested}" if tested else "no one"
-        return f"Treat {whom}: no policy is expected to {verb} {outcome}{enough}."
+        policy = "policy that can be valued" if advice.everyone.is_guess else "policy"
+        return f"Treat {whom}: no {policy} is expected to {verb} {outcome}{enough}."
     aim, (label, *others) = f"To {verb} {outcome}", advice.arms.treated
     if not others and (name := name_of_arm(label, advice.treatment_name)) != "the treatment":
         aim += f" with {name}"
@@ -197,7 +198,7 @@ def _not_known(advice: Recommendation) -> list[str]:
             "On the other rows an arm had no chance. So what treating them would do is not "
             "known, and nor is the worth of treating everyone."
         ]
-    if advice.everyone_is_guess:
+    if advice.everyone.is_guess:
         return [
             "The worth of treating everyone is not known, as some rows were hardly ever treated."
         ]
@@ -207,10 +208,10 @@ def _not_known(advice: Recommendation) -> list[str]:
 def _why_no_one(advice: Recommendation) -> str:
     """What is at stake: by the policy that could earn most, and else by treating everyone."""
     others = [each for each in advice.policies[1:] if each.value.low < each.value.high]
-    if advice.everyone_is_guess:
-        others = [each for each in others if each is not advice.everyone]
+    if advice.everyone.is_guess:
+        others = [each for each in others if not each.is_guess]
         if all(each.value.high <= 0 for each in others):
-            return "No model or rule was found that pays."
+            return "No model or rule that can be valued was found to pay."
     best = max(others, key=lambda each: each.value.high, default=advice.everyone)
     where = f"on {audience(advice)}"
     if best.value.high > 0:

@@ -36,7 +36,9 @@ _BOOSTER = {
     "lambda_l2": 1.0,
     "max_bin": 1023,
 }
-_OF_USUAL_CHANCE = 0.5  # a row is like the tested if its chance is this part of their mean
+# A row is like the tested if its chance is this part of their mean. It is over half, since
+# treating an untested kind of row is worse than missing a tested one.
+_OF_USUAL_CHANCE = 2 / 3
 _MOST_MISTAKEN = 0.1
 
 
@@ -121,7 +123,8 @@ class TestedRows:
         """Marks the rows that are like the tested ones."""
         if len(frame) == 0:
             return np.zeros(0, dtype=bool)
-        return self._chances(self.schema.encode(frame)) >= self.least
+        matrix = self.schema.encode(frame) if self.slopes else np.zeros((len(frame), 0))
+        return self._chances(matrix) >= self.least
 
     def checked(self, X: Any, rows: int) -> Array:
         """`holds` for so many `rows` of a user's. It warns if the answer is unreliable."""
@@ -132,7 +135,9 @@ class TestedRows:
             )
         if self.warning:
             warn(self.warning)
-        return self.holds(pd.DataFrame(index=range(rows)) if X is None else as_frame(X))
+        return self.holds(
+            as_frame(X) if self.schema.covariates else pd.DataFrame(index=range(rows))
+        )
 
     @property
     def warning(self) -> str | None:

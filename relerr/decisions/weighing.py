@@ -27,6 +27,7 @@ class Option:
     found: Appraisal
     is_open: bool = True
     curves: list[OrderCurve] | None = None
+    is_guess: bool = False
 
 
 def best_option(simplest: Option, rule: Option, candidates: Sequence[Option]) -> Option:

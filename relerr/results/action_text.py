@@ -77,7 +77,7 @@ def policies_shown(estimates: Estimates) -> list[PolicyValue]:
         for each in advice.candidates
         if each in models[:_MOST_CANDIDATES] or each is advice.advised
     ]
-    return [no_one, *([] if advice.everyone_is_guess else [everyone]), *rules, *first]
+    return [each for each in (no_one, everyone, *rules, *first) if not each.is_guess]
 
 
 def picks_differ(advice: Recommendation) -> bool:

@@ -76,10 +76,10 @@ def _use(estimates: Estimates) -> str:
         opening = "To" if advice is None or followed else "If you need a model to"
         return f"{opening} {aim}, use {_blend(estimates)}."
     is_useful = verdict.beat_constant is None or leader in verdict.beat_constant
+    is_unvalued = estimates.criterion.is_policy_value and estimates.leaders_measure is None
+    if is_unvalued and followed not in (None, leader):
+        return f"If you need a model to {aim}, {followed} is the best guess."
     if verdict.winner is None or not (is_useful or verdict.pairs):
-        is_unvalued = estimates.criterion.is_policy_value and estimates.leaders_measure is None
-        if is_unvalued and followed is not None and followed in verdict.best_set:
-            leader = followed
         return f"If you need a model to {aim}, {leader} is the best guess."
     if estimates.criterion.judges_decisions and advice is not None and followed != leader:
         return f"If you need a model to {aim}, use {leader}."

@@ -113,7 +113,8 @@ class Comparison:
         """A row per candidate: gain, slope, qini, autoc and policy_value, each with _low and _high.
 
         The intervals of the best set's members hold together, as the leader was picked from them.
-        NaN marks what does not exist, such as a constant's slope, or what a stored result lacks.
+        NaN marks what does not exist, such as a constant's slope, or what a stored result lacks;
+        and the policy value of a candidate that picks rows that were not tested.
         """
         return models_frame(self._estimates)
 
@@ -164,7 +165,8 @@ class Comparison:
         """What no one, everyone, the rule and each candidate earn per row, after costs.
 
         The columns are `policy`, `kind`, `share`, `value`, `value_low` and `value_high`. The
-        interval of the one that is advised allows for its having been picked.
+        interval of the one that is advised allows for its having been picked. If some rows were
+        not tested, the row "tested rows" takes the place of everyone.
         """
         return policies_frame(self._estimates)
 

@@ -42,11 +42,9 @@ def models_frame(estimates: Estimates) -> pd.DataFrame:
 
 def policies_frame(estimates: Estimates) -> pd.DataFrame:
     numbers = ["share", "value", "value_low", "value_high"]
-    advice = estimates.advice
-    policies = advice.policies if advice else []
-    guess = advice.everyone if advice and advice.everyone_is_guess else None
+    policies = estimates.advice.policies if estimates.advice else []
     rows = [
-        (each.label, each.kind, each.share, *(ABSENT if each is guess else each.value))
+        (each.label, each.kind, each.share, *(ABSENT if each.is_guess else each.value))
         for each in policies
     ]
     frame = pd.DataFrame(rows, columns=["policy", "kind", *numbers])

@@ -127,7 +127,7 @@ def _at_random(estimates: Estimates, advice: Recommendation) -> list[Series]:
     if estimates.arms and (shares := advice.everyone.shares):
         arm = estimates.arms[shares.index(max(shares))]
         label = f"{sentences.name_of_arm(arm.basis.treated, None)} at random"
-    if (value := arm.worth.treat_everyone) is None or advice.everyone_is_guess:
+    if (value := arm.worth.treat_everyone) is None or advice.everyone.is_guess:
         return []
     return [Series(label, [0, 1], [0, sentences.in_total(advice, value).estimate])]
 

@@ -14,15 +14,16 @@ _NOTICEABLY_WIDER = 1.001
 
 def headline(estimates: Estimates) -> str:
     verdict, level = estimates.verdict, f"at the {percent(estimates.settings.level)} level"
+    guessed = _by_a_guess(estimates)
     scope, at = on_tested(estimates), estimates.criterion.reads.best_at
     if len(verdict.candidates) == 1:
         beats = "beats" if verdict.beat_constant else "is not shown to beat"
         scope = "" if estimates.criterion.judges_decisions and estimates.advice else scope
-        return f"{verdict.leader} {beats} {_no_model(estimates)}{scope}, {level}."
+        return f"{verdict.leader} {beats} {_no_model(estimates)}{scope}, {level}{guessed}."
     scope += " over all arms" if estimates.arms else ""
     if verdict.winner is not None:
         rank = "better" if len(verdict.candidates) == 2 else "the best"
-        return f"{verdict.winner} is {rank}{at}{scope}, {level}."
+        return f"{verdict.winner} is {rank}{at}{scope}, {level}{guessed}."
     return f"No single winner{scope} {level}: {join(verdict.best_set, 'or')} could be the best{at}."
 
 
@@ -55,9 +56,14 @@ def average_effect(estimates: Estimates) -> list[str]:
     if not effects:
         return []
     found = f"The average effect{on_tested(estimates)} is {join(effects, 'and')}"
-    if estimates.advice is not None and estimates.advice.everyone_is_guess:
-        found += ", by a model's guess for the rows that were hardly ever treated"
-    return [f"{found}."]
+    return [f"{found}{_by_a_guess(estimates)}."]
+
+
+def _by_a_guess(estimates: Estimates) -> str:
+    is_guess = estimates.advice is not None and estimates.advice.everyone.is_guess
+    return (
+        ", but only by a model's guess for rows that were hardly ever treated" if is_guess else ""
+    )
 
 
 def most_fragile_lead(estimates: Estimates) -> tuple[str, float] | None:
@@ -235,7 +241,7 @@ def _against_constant(estimates: Estimates) -> list[str]:
     if beating is None:
         return []
     if len(verdict.candidates) == 1:
-        found = "not known" if own is None and on_tested(estimates) else with_interval(own)
+        found = "not known" if own is None and estimates.worth.models else with_interval(own)
         return [f"Its {estimates.criterion.measure.title} is {found}."]
     constants, rival = set(estimates.choice.constants), _no_model(estimates)
     is_worse = own is not None and own.high < 0
