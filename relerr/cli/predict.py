@@ -1,10 +1,10 @@
 """``relerr predict``: from a saved model and a file of new rows to effects and decisions."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from relerr.cli.components import find_modules_in_working_folder
+from relerr.cli.new_rows import DEFAULTS, new_rows, notes_on_choice
 from relerr.cli.settings import read_words, source_of
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import check_jobs
@@ -33,12 +33,6 @@ Example:
   relerr predict model=coupons data=customers.parquet id=user out=december.csv"""
 
 _REQUIRED = ("model", "data")
-_LIMITS = ("budget", "max_spend", "max_treated")
-_DEFAULTS = {
-    **dict.fromkeys([*_REQUIRED, "id", "cost", "outcome_value", *_LIMITS, "jobs", "out"]),
-    "trust": False,
-    **dict.fromkeys(("sheet", "decimal", "encoding")),
-}
 _OTHER_TABLES = (".parquet", ".feather", ".xlsx", ".tsv", ".json", ".jsonl", ".dta", ".gz", ".zip")
 
 
@@ -46,14 +40,14 @@ def main(arguments: list[str]) -> int:
     if not arguments or {"-h", "--help"} & set(arguments):
         print(USAGE)
         return 0
-    settings = read_words(arguments, "predict", _DEFAULTS, _REQUIRED)
+    settings = read_words(arguments, "predict", DEFAULTS, _REQUIRED)
     if settings is None:
         return 0
     check_jobs(settings["jobs"])
     source = source_of(settings, "data")
     assert source is not None
 
-    from relerr.batch.predictions import NewRows, predict_file
+    from relerr.batch.predictions import predict_file
     from relerr.decisions.sentences import order
     from relerr.learners.model import load_model
     from relerr.render.escaping import plain_text
@@ -67,20 +61,11 @@ def main(arguments: list[str]) -> int:
     if settings["trust"]:
         find_modules_in_working_folder()
     model = load_model(settings["model"], settings["trust"])
-    terms = model.terms.with_limit(*(settings[key] for key in _LIMITS))
-    if settings["cost"] is not None:
-        terms = replace(terms, cost=None, cost_columns=settings["cost"])
-    if settings["outcome_value"] is not None:
-        terms = replace(terms, outcome_value=None, value_column=settings["outcome_value"])
-    rows = NewRows(source, model.schema, model.arms, terms, settings["id"] or model.id_column)
-    if settings["id"]:
-        rows.file.position(settings["id"])  # one that was asked for must be there
-    if rows.terms.why_unknown and settings[rows.terms.unknown_role] is not None:
-        raise RelerrError(rows.terms.why_unknown)
+    rows = new_rows(settings, source, model)
     scored, list_path = predict_file(model, rows, path, [source.path], settings["jobs"])
     for warning in rows.warnings:
         print(f"Warning: {plain_text(warning)}", file=sys.stderr)
-    for note in [*rows.notes, *_reminders(Path(settings["model"]), model.selection_id)]:
+    for note in [*rows.notes, *notes_on_choice(Path(settings["model"]), model.selection_id)]:
         print(f"Note: {plain_text(note)}")
     picks, told = scored.picks, scored.told(model.recommendation, str(list_path))
     decided = ""
@@ -90,21 +75,3 @@ def main(arguments: list[str]) -> int:
         print(f'The advice was: "{plain_text(order(model.recommendation))}"')
     print(f"Wrote {path}.{decided}", *told, sep="\n")
     return 0
-
-
-def _reminders(model: Path, selection_id: str | None) -> list[str]:
-    """Of the comparison that lies beside the model, if one does."""
-    from relerr.results.advice_text import reminders
-    from relerr.results.storage import chose_model, read_estimates
-
-    folder = model if model.is_dir() else model.parent
-    try:
-        estimates = read_estimates(folder)
-    except RelerrError:
-        return []
-    if not chose_model(estimates, folder, selection_id):
-        return [
-            f"The comparison in {folder} is not known to be the one that chose this model, so do "
-            "not take its report for this model's."
-        ]
-    return [f"The comparison in {folder} {each}" for each in reminders(estimates)]

@@ -101,7 +101,7 @@ def name_of_arm(label: object, column: str | None) -> str:
     """The arm's label where that says more than the name of the treatment's column."""
     text = arm_text(label)
     if label is None or text.casefold() in _PLAIN_LABELS:
-        return column or "the treatment"
+        return column if column and column != "treat" else "the treatment"  # as a plan names it
     return f"{column or 'arm'} {text}" if text.isdigit() else text
 
 

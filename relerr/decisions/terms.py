@@ -147,7 +147,7 @@ class Terms:
 def _not_known(role: str) -> RelerrError:
     return RelerrError(
         f"The {role} differed from row to row when this was chosen, so it is not known for new "
-        f"rows. Give theirs, as in treat(X, {role}=...)."
+        f"rows. Give theirs, as in treat(X, {role}=...) or plan(X, {role}=...)."
     )
 
 

@@ -111,6 +111,8 @@ class Model:
         terms, frame = self.terms.with_limit(budget, max_spend, max_treated), self._checked(X)
         decision = terms.for_list(X, frame.index, self.arms, cost, outcome_value)
         offers = offers_of(self.effects_by_arm(frame), decision)
+        if self.recommendation is not None and self.recommendation.tested is not None:
+            offers = offers.only(self.recommendation.tested.checked(X, len(frame)))
         return self.arms.decisions(arms_within(offers, decision.budget))
 
     @public_call()

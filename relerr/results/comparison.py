@@ -15,6 +15,7 @@ from relerr.decisions.advice import Advice
 from relerr.decisions.rule import TreeRule
 from relerr.estimators.candidates import reads_rows
 from relerr.inference.statistics import Interval
+from relerr.render.terminal import Text
 from relerr.results.estimates import Estimates
 from relerr.results.frames import (
     ABSENT,
@@ -37,13 +38,6 @@ _NO_MODEL = (
     "chose with chosen.save_model(folder), which the command `relerr select` does by itself, and "
     "open it with relerr.load_model(folder)."
 )
-
-
-class _Text(str):
-    """Shows as it prints, so that a notebook cell can end in `result.summary()`."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 class Comparison:
@@ -193,7 +187,7 @@ class Comparison:
 
     def summary(self) -> str:
         """The decision and the verdict in plain words, with the pairs and the warnings."""
-        return _Text(summary_text(self._estimates))
+        return Text(summary_text(self._estimates))
 
     @public_call()
     def plot(self) -> "Figure":
