@@ -141,6 +141,23 @@ def test_stored_advice_lists_whom_it_did(kind, tmp_path):
     assert holds(saved["advice"], original["advice"])
 
 
+def test_stored_advice_keeps_to_the_tested_rows_as_it_did():
+    stored = STORED / "4" / "advice_tested"
+    rows = pd.read_csv(stored / "rows.csv")
+    for found in (relerr.Comparison.load(stored), relerr.load_model(stored)):
+        assert found.advice.treat(rows).tolist() == rows["arm"].tolist()
+
+
+def test_a_stored_plan_has_its_chances_and_is_reviewed_as_it_was():
+    stored, ids = STORED / "plan-1", {"dtype": {"user": str}, "index_col": "user"}
+    plan, table = relerr.Plan.load(stored), pd.read_csv(stored / "plan.csv", **ids)
+    assert plan.table.reset_index().to_dict("list") == table.reset_index().to_dict("list")
+    review = plan.review(pd.read_csv(stored / "sales.csv", **ids)["spend"], nuisance="linear")
+    figures = pd.read_csv(stored / "review.csv", index_col="figure")
+    for name in ("earned", "value", "promised", "over_rival"):
+        assert getattr(review, name) == pytest.approx(figures.loc[name].iloc[:3].tolist(), abs=0.03)
+
+
 def test_what_0_3_0_stored_advises_as_it_did_or_not_at_all():
     result = relerr.Comparison.load(STORED / "3" / "arms")
     rows = pd.read_csv(STORED / "3" / "arms" / "rows.csv")

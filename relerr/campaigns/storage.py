@@ -21,7 +21,7 @@ from relerr import __version__
 from relerr.campaigns.records import Campaign, Covariates, Draw, Identifiers, placed
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, cause_of
-from relerr.core.files import Content, WriteError, read_json_object
+from relerr.core.files import Content, WriteError
 from relerr.core.result_folder import (
     FORMAT_OF,
     LIST,
@@ -29,6 +29,7 @@ from relerr.core.result_folder import (
     ResultFolder,
     digest,
     file_digest,
+    read_document,
     recording,
 )
 from relerr.inference.candidate import Decision
@@ -107,7 +108,7 @@ def read_plan(folder: Path) -> tuple[Draw, pd.Series, Covariates]:
         draw = Draw(campaign, advised, rival, arrays["treat"], arrays.get("clusters"), decision)
         ids = _ids(folder / TABLE, document["ids_are_numbers"]).rename(document["id_column"])
     except (TypeError, ValueError, LookupError) as error:
-        raise _changed(folder / PLAN, f"is damaged ({cause_of(error).rstrip('.')})") from error
+        raise _damaged(folder / PLAN, cause_of(error).rstrip(".")) from error
     stored = (folder / COVARIATES).absolute()
     return draw, ids, partial(_read_covariates, stored, document["files"][COVARIATES])
 
@@ -184,25 +185,7 @@ def _ids(path: Path, are_numbers: bool) -> pd.Series:
 
 def _document(folder: Path) -> dict[str, Any]:
     path = folder / PLAN
-    try:
-        document = read_json_object(path)
-    except (FileNotFoundError, NotADirectoryError) as error:
-        raise RelerrError(
-            f"There is no plan in {folder}. Give the folder that `relerr plan` or Plan.save "
-            f"wrote, which has {PLAN}."
-        ) from error
-    except OSError as error:
-        raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
-    except ValueError as error:
-        raise _changed(path, "is not valid JSON") from error
-    if document.get("format") != FORMAT_OF[PLAN]:
-        raise RelerrError(f"{path} is not a plan that relerr wrote. Give the plan's folder.")
-    version = document.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise RelerrError(
-            f"{path} has format version {version}, and this relerr reads up to version "
-            f"{FORMAT_VERSION}. Upgrade relerr."
-        )
+    document = read_document(path, PLAN, FORMAT_VERSION, "`relerr plan` or Plan.save", _damaged)
     if document.pop("checksum", None) != _checksum(document):
         raise _changed(path)
     return document
@@ -219,6 +202,10 @@ def _check_unchanged(path: Path, recorded: str) -> None:
         raise _changed(path, f"cannot be read ({error.strerror})") from error
     if not is_unchanged:
         raise _changed(path)
+
+
+def _damaged(path: Path, cause: str) -> RelerrError:
+    return _changed(path, f"is damaged ({cause})")
 
 
 def _changed(path: Path, fault: str = "was changed after the draw") -> RelerrError:

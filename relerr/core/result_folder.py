@@ -8,12 +8,13 @@ recorded for it, since people add to those by hand.
 import csv
 import hashlib
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from relerr.core.errors import RelerrError
 from relerr.core.files import Content, WriteError, check_writable, read_json_object, write_together
 
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
@@ -122,6 +123,32 @@ class ResultFolder:
             return False
         # After the ID come the effects, and in effects.csv alone the fold.
         return effects[-1:] == ["fold"] and own[1:] in (effects[1:], effects[1:-1])
+
+
+def read_document(
+    path: Path, name: str, newest: int, makers: str, damaged: Callable[[Path, str], RelerrError]
+) -> dict[str, Any]:
+    """The content of a saved_model.json or a plan.json, by that `name`, which `makers` write."""
+    kind = FORMAT_OF[name].removeprefix("relerr ")
+    try:
+        document = read_json_object(path)
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise RelerrError(
+            f"There is no saved {kind} in {path.parent}. Give the folder that {makers} wrote, "
+            f"which has {name}."
+        ) from error
+    except OSError as error:
+        raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise damaged(path, "it is not valid JSON") from error
+    if document.get("format") != FORMAT_OF[name]:
+        raise RelerrError(f"{path} is not a {kind} that relerr saved. Give the {kind}'s folder.")
+    if isinstance(version := document.get("format_version"), int) and version > newest:
+        raise RelerrError(
+            f"{path} has format version {version}, and this relerr reads up to version {newest}. "
+            "Upgrade relerr."
+        )
+    return document
 
 
 def check_outside(folder: Path, inputs: Iterable[Path]) -> None:

@@ -19,9 +19,8 @@ import numpy as np
 from relerr import __version__
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, cause_of
-from relerr.core.files import read_json_object
 from relerr.core.formulas import KINDS, Formula
-from relerr.core.result_folder import ARRAYS, FORMAT_OF, MODEL
+from relerr.core.result_folder import ARRAYS, FORMAT_OF, MODEL, read_document
 from relerr.learners.member import Member
 from relerr.tables.arms import plain_label
 from relerr.tables.cells import listing
@@ -127,13 +126,7 @@ def _restored(stored: Any, arrays: Mapping[str, Array]) -> Any:
 
 
 def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
-    document = _document(path)
-    version = document.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise RelerrError(
-            f"{path} has format version {version}, and this relerr reads up to version "
-            f"{FORMAT_VERSION}. Upgrade relerr."
-        )
+    document = read_document(path, MODEL, FORMAT_VERSION, "`relerr select` or save_model", damaged)
     try:
         with path.with_name(ARRAYS).open("rb") as file:
             is_archive = zipfile.is_zipfile(file)  # a huge damaged file must not be read
@@ -148,23 +141,6 @@ def _read(path: Path) -> tuple[dict[str, Any], Mapping[str, Array]]:
         return document, dict(np.load(io.BytesIO(content), allow_pickle=False))
     except Exception as error:  # zipfile, zlib and NumPy each have their own
         raise damaged(path, cause_of(error).rstrip(".")) from error
-
-
-def _document(path: Path) -> dict[str, Any]:
-    try:
-        document = read_json_object(path)
-    except (FileNotFoundError, NotADirectoryError) as error:
-        raise RelerrError(
-            f"There is no saved model in {path.parent}. Give the folder that `relerr select` or "
-            f"save_model wrote, which has {MODEL}."
-        ) from error
-    except OSError as error:
-        raise RelerrError(f"Cannot read {path}: {error.strerror}.") from error
-    except ValueError as error:
-        raise damaged(path, "it is not valid JSON") from error
-    if document.get("format") != FORMAT_OF[MODEL]:
-        raise RelerrError(f"{path} is not a model that relerr saved. Give the model's folder.")
-    return document
 
 
 def _checksum(document: Mapping[str, Any], arrays: bytes) -> str:

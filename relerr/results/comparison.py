@@ -40,6 +40,9 @@ _NO_MODEL = (
 )
 
 
+_Text = Text  # as earlier releases pickled a summary
+
+
 class Comparison:
     """The result of `relerr.compare`, or of `Comparison.load`.
 
