@@ -210,7 +210,7 @@ def study(names: list[str], months: int, seed: int, jobs: int) -> str:
     return markdown_table(pd.DataFrame(rows))
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--months", type=int, default=300)
     parser.add_argument("--only", default="", help="a part of the designs' names")
@@ -221,3 +221,9 @@ if __name__ == "__main__":
     text = study(names, arguments.months, arguments.seed, arguments.jobs)
     if arguments.seed == 0 and not arguments.only:
         replace_section(DOCS / "calibration.md", "campaigns", text)
+
+
+if __name__ == "__main__":
+    from scripts.studies import campaigns  # under its own name, by which workers find its cache
+
+    campaigns.main()
