@@ -7,7 +7,7 @@ from relerr.core.warning_filters import muted
 from relerr.tables.column_names import ColumnNames, check_names
 from relerr.tables.file_rows import evaluation_rows, training_rows
 from relerr.tables.files import Source, open_table
-from relerr.tables.plan_columns import require_propensity
+from relerr.tables.plan_columns import check_plan_roles
 from relerr.tables.roles import ROLES
 from relerr.tables.rows import CheckedRows
 from relerr.tables.training import as_training
@@ -28,7 +28,7 @@ class Files:
         if predictions is not None:
             self.predictions = open_table(predictions, [named.id or "", *named.predicted])
         check_names(self.data, named, self.predictions)
-        require_propensity(self.data, named)
+        check_plan_roles(self.data, named)
         if train is not None:
             needed = [named.treatment, named.outcome, *(named.covariates or [])]
             self.train = open_table(train, [*needed, *self.data.names])

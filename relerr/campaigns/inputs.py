@@ -12,10 +12,11 @@ from relerr.core.errors import RelerrError
 from relerr.tables.arms import Arms
 from relerr.tables.by_arm import Decisions, treated_columns
 from relerr.tables.cells import cite_rows, label_key, listing
+from relerr.tables.plan_columns import CLUSTER
 from relerr.tables.schema import Schema
 from relerr.tables.spellings import exact_codes, match_labels, truth_key
 
-_OWN_COLUMNS = ("advised", "treat", "propensity", "rival", "arm")
+_OWN_COLUMNS = ("advised", "treat", "propensity", "rival", CLUSTER, "arm")
 _LARGEST = float(np.finfo(np.float32).max)
 
 

@@ -55,8 +55,8 @@ class Plan:
         """For each row of X: `advised`, `treat`, and `propensity`, the chance of treatment.
 
         With several treated arms the first two hold labels, and `propensity_ARM` is each arm's
-        chance. `rival` has a rival's decisions. The index is X's, or the IDs once it was loaded.
-        It is a copy, so editing it changes nothing.
+        chance. `rival` has a rival's decisions, and `plan_cluster` numbers any clusters. The index
+        is X's, or the IDs once it was loaded. It is a copy, so editing it changes nothing.
         """
         index = pd.Index(self._ids) if self._index is None else self._index
         return self._draw.columns(slice(None), index)

@@ -13,6 +13,7 @@ from relerr.core.arrays import Array
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval, RowIndex
 from relerr.tables.arms import Arms, arm_text
+from relerr.tables.plan_columns import CLUSTER
 
 # Each call gives them again, some rows at a time: every row's ID; the drawn rows' covariates.
 Identifiers = Callable[[], Iterator[pd.Series]]
@@ -123,6 +124,8 @@ class Draw:
                 found[f"propensity_{arm_text(label)}"] = chance[pairs]
         if self.rival is not None:
             found["rival"] = arms.decisions(self.rival[rows])
+        if self.clusters is not None:
+            found[CLUSTER] = self.clusters[rows].astype(np.int64)
         return pd.DataFrame(found, index)
 
 

@@ -80,6 +80,9 @@ def check_separation(
 ) -> Iterator[Diagnostic]:
     propensity = unclipped_propensity(sample, nuisances)
     for role, target in (("treatment", sample.treatment), ("outcome", sample.outcome)):
+        is_stated = role == "treatment" and sample.propensity is not None
+        if is_stated and revealing_columns(propensity[:, None], target):
+            continue  # by design, as in a plan with a small holdout
         columns = revealing_columns(sample.covariates, target)
         if columns:
             yield Diagnostic(

@@ -44,3 +44,15 @@ def check_tested_rows(advice: Recommendation) -> Iterator[Diagnostic]:
     how = f"New rows are treated only if their covariates look tested. Here {tested.mistakes}."
     is_note = tested.warning is None or not advice.is_asked
     yield Diagnostic("tested_rows_unknown", tested.warning or how, is_note)
+
+
+def check_always_treated(rows: CheckedRows, advice: Recommendation) -> Iterator[Diagnostic]:
+    """Last month's surest picks would otherwise drop off the list unnoticed."""
+    if rows.untested is not None and (count := rows.untested.always_treated):
+        yield Diagnostic(
+            "always_treated",
+            f"{count:,} rows were certain to be treated, so what that did is not known. The advice "
+            "leaves rows like them off its list, though treating them may pay. Decide on them "
+            "yourself, and hold some of them out next time.",
+            is_note=not advice.is_asked,
+        )

@@ -20,7 +20,7 @@ from relerr.checks.rules import check_rules, unmarked_rules
 from relerr.checks.subgroups import with_absent_arms
 from relerr.checks.support import OVERLAP_CODES
 from relerr.checks.targeting import explaining_warning, listing_of
-from relerr.checks.untested import check_reach, check_tested_rows
+from relerr.checks.untested import check_always_treated, check_reach, check_tested_rows
 from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
 from relerr.comparison.groups import groups_of_arm, groups_over
@@ -130,6 +130,7 @@ class Analysis:
         if found.advice.is_asked and not self.warned_codes.intersection(OVERLAP_CODES):
             diagnostics += check_advice(chosen)
         diagnostics += check_reach(self.reaching, found.advice)
+        diagnostics += check_always_treated(self.rows, found.advice)
         diagnostics += check_tested_rows(found.advice)
         warnings = [*warnings_in(diagnostics), *found.warnings]
         terms = found.advice.terms

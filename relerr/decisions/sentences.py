@@ -48,8 +48,9 @@ def order(advice: Recommendation) -> str:
         return f"{aim} {everyone(advice, 'treat', 'give', 'them')}."
     each = ", each with its best arm" if others else ""
     share = share_text(advised.share or 0)
-    rows, among = "all rows" if tested else "the rows", " among them" if advised.is_confined else ""
-    return f"{aim} treat the {share} of {rows} that {advised.policy} picks{among}{each}."
+    if tested:
+        return f"{aim} treat those that {advised.policy} picks ({share} of all rows){each}."
+    return f"{aim} treat the {share} of the rows that {advised.policy} picks{each}."
 
 
 def everyone(

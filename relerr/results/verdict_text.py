@@ -29,7 +29,7 @@ def headline(estimates: Estimates) -> str:
 
 def on_tested(estimates: Estimates) -> str:
     """What follows a finding that does not hold for every row."""
-    return " on the tested rows" if estimates.basis.tested_share < 1 else ""
+    return " among the tested rows" if estimates.basis.tested_share < 1 else ""
 
 
 def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:

@@ -34,6 +34,7 @@ from relerr.tables.limits import check_memory
 from relerr.tables.measurements import LEAVE_OUT
 from relerr.tables.numbers import refuse_huge, require_numbers
 from relerr.tables.outcomes import code_outcome, outcome_column
+from relerr.tables.plan_columns import warnings_on_plan
 from relerr.tables.roles import ROLES, Role
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
 from relerr.tables.schema import Schema
@@ -42,6 +43,7 @@ from relerr.tables.untested_rows import find_testing, untested_rows
 
 MISSING_POLICIES = ("error", "drop")
 _MOST_FINDINGS = 5
+_ROUNDED_CHANCE = 0.02
 Cited = dict[str, Any]  # columns, each under the words that a message cites it by
 
 
@@ -157,6 +159,10 @@ def check_rows(
     if testing is not None:
         untested = untested_rows(testing, checked, whole_table, index, whole_coded, of_untested)
         checked = replace(checked, untested=untested)
+    if not compared.all() and len(coded.get("propensity", ())) > len(arms.treated):
+        checked = _for_all_arms(checked, np.sum(coded["propensity"], axis=0))
+    if isinstance(table, pd.DataFrame) and not schema:
+        checked = replace(checked, warnings=[*warnings_on_plan(table), *checked.warnings])
     keep_ids = covariates is not None
     return checked if schema else _with_schemas(checked, all_names, keep_ids, categories)
 
@@ -315,6 +321,18 @@ def _set_aside_note(arms: Arms, wanted: Array, has_one_propensity: bool) -> str:
     if has_one_propensity:
         note += " The propensity is read as the chance of treatment among those."
     return note
+
+
+def _for_all_arms(rows: CheckedRows, chance: Array) -> CheckedRows:
+    """If rows differ in their `chance` of a compared arm, those that are left are a skewed part."""
+    if np.ptp(chance) <= _ROUNDED_CHANCE * chance.max():
+        return rows
+    weights = 1 / chance if rows.weights is None else rows.weights / chance
+    note = (
+        "Some rows were likelier than others to get another arm. So each that is left is weighted "
+        "to stand also for those like it that were set aside."
+    )
+    return replace(rows, columns=rows.columns | {"weights": weights}, notes=[*rows.notes, note])
 
 
 def _name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
 from relerr.core.errors import RelerrError
 from relerr.tables.arms import Arms
 from relerr.tables.cells import label_key, listing
 from relerr.tables.column_names import ColumnNames, chances_by_arm
+from relerr.tables.spellings import label_codes
 from relerr.tables.table import OpenFile
 
-_CHANCE = "propensity"
-_ALWAYS, _SOMETIMES = ("advised", "treat", _CHANCE), ("rival",)
+_CHANCE, CLUSTER = "propensity", "plan_cluster"
+_ALWAYS, _SOMETIMES = ("advised", "treat", _CHANCE), ("rival", CLUSTER)
 
 
 def plan_columns(file: OpenFile) -> list[str]:
@@ -23,15 +27,43 @@ def plan_columns(file: OpenFile) -> list[str]:
     ]
 
 
-def require_propensity(file: OpenFile, named: ColumnNames) -> None:
-    """An estimate would hide that some rows had no chance, and guess at their effects."""
-    is_ignored = _CHANCE in map(label_key, named.ignore or ())
-    if plan_columns(file) and _CHANCE not in named.by_role and not is_ignored:
+def check_plan_roles(file: OpenFile, named: ColumnNames) -> None:
+    """A plan's table must be analysed as it was drawn."""
+    if not plan_columns(file):
+        return
+    ignored = set(map(label_key, named.ignore or ()))
+    # An estimate would hide that some rows had no chance, and guess at their effects.
+    if _CHANCE not in named.by_role and _CHANCE not in ignored:
         raise RelerrError(
             f"{file.name} has the columns of a plan, which gave each row its own chance of "
             "treatment. Add propensity=propensity. If that column is something else, add "
             "'ignore=[propensity]'."
         )
+    if CLUSTER in file and "clusters" not in named.by_role and CLUSTER not in ignored:
+        raise RelerrError(
+            f"The plan in {file.name} drew whole clusters, so its rows are not independent. Add "
+            f"clusters={CLUSTER}."
+        )
+    if label_key(named.by_role.get(_CHANCE)) != _CHANCE or label_key(named.treatment) == "treat":
+        return
+    table = file.read([named.treatment, "treat"])
+    given, drawn = (label_codes(table.labels(name))[0] for name in (named.treatment, "treat"))
+    if len(np.unique(given * (drawn.max() + 2) + drawn)) > len(np.unique(drawn)):
+        raise RelerrError(
+            f"In {file.name}, {named.treatment!r} differs from the plan's column 'treat', and only "
+            "that was drawn at random. Give treatment=treat, whatever was then done, and add "
+            f"{named.treatment!r} to ignore=."
+        )
+
+
+def warnings_on_plan(covariates: pd.DataFrame) -> list[str]:
+    """For a table in Python, where no column is left out unasked."""
+    if not {"advised", _CHANCE} <= set(map(str, covariates.columns)):
+        return []
+    return [
+        "X has a plan's columns, such as 'advised' and 'propensity', which new rows will lack. "
+        "Leave them out of X, and give the plan's chances as propensity=."
+    ]
 
 
 def with_chances_by_arm(file: OpenFile, named: ColumnNames, arms: Arms | None) -> ColumnNames:

@@ -42,6 +42,8 @@ class Untested:
     ----------
     tested_share
         The other rows' share of all, by weight.
+    always_treated
+        How many had no chance of the control.
     weights, predictions, cost, outcome_value
         Of the untested rows.
     covariates, is_tested, design
@@ -49,6 +51,7 @@ class Untested:
     """
 
     tested_share: float
+    always_treated: int
     weights: Array
     predictions: Array
     cost: Array | None

@@ -28,6 +28,7 @@ class Testing:
 
     tested: Array
     untested: Array
+    always_treated: int
 
 
 def find_testing(
@@ -56,7 +57,7 @@ def find_testing(
     if min(sizes) < _FEWEST_IN_AN_ARM:
         label = labels[int(np.argmin(sizes))]
         raise _too_few(subject, int(tested.sum()), label, min(sizes), arms)
-    return Testing(tested, untested)
+    return Testing(tested, untested, int(np.sum(untested & (chances[0] == 0))))
 
 
 def _too_few(subject: str, tested: int, label: object, in_arm: int, arms: Arms) -> RelerrError:
@@ -100,6 +101,7 @@ def untested_rows(
         drawn[np.flatnonzero(kind)[subsample(int(kind.sum()), MOST_SCHEMA_ROWS // 2)]] = True
     return Untested(
         tested_share=float(weights[tested].sum() / weights[tested | untested].sum()),
+        always_treated=testing.always_treated,
         weights=weights[untested],
         predictions=predictions,
         cost=np.array([each[untested] for each in coded["cost"]]) if "cost" in coded else None,

@@ -41,6 +41,16 @@ def test_once_round_the_loop(shop, customers, relerr_command, capsys, tmp_path):
     assert "The advice beats the rival" in page and "in &lt;b&gt;" in page
     review.save("may/review")  # an earlier review may be replaced
 
+    month.assign(sent=month["treat"] * (month["b"] > -2)).to_csv("may.csv", index=False)
+    words = ["select", "data=may.csv", "outcome=spend", "propensity=propensity", "treatment=sent"]
+    assert main(words) == 1 and "Add clusters=plan_cluster" in capsys.readouterr().err
+    words += ["clusters=plan_cluster", "learners=[constant]", "nuisance=linear", "folds=2"]
+    assert main(words) == 1 and "Give treatment=treat" in capsys.readouterr().err
+    words[4:5] = ["treatment=treat", "ignore=[sent]", f"cost={shop.cost}", "jobs=1"]
+    assert main([*words, "out=june"]) == 0
+    listed = relerr.load_model("june").advice.treat(shop.X)
+    assert shop.earns(shop.X, listed) > 0.9 * shop.earns(shop.X, table["advised"])
+
 
 def test_a_saved_model_as_the_rival_keeps_to_the_new_limit_too(shop, customers):
     words = [f"model={shop.folder}", f"rival={shop.folder}", "data=customers.parquet", "id=user"]

@@ -69,7 +69,7 @@ def test_no_figure_is_given_for_a_policy_that_treats_untested_rows(last, compare
     assert "'flat' picks rows that were not tested" in warning
     summary = " ".join(compared.summary().split())
     assert f"the {last.listed.sum():,} tested rows" in summary.split(".")[0]
-    assert "give the same policy on the tested rows." in summary
+    assert "give the same policy among the tested rows." in summary
 
 
 def test_a_stored_result_keeps_to_the_tested_rows(compared, fresh, tmp_path):
@@ -204,3 +204,37 @@ def test_a_plan_with_several_arms_is_input_for_the_commands(last, fresh, tmp_pat
     picks = pd.read_csv(tmp_path / "predictions.csv").treat
     assert np.mean(picks != fresh.listed) < 0.01
     assert len(pd.read_csv(tmp_path / "list.csv")) == picks.sum()
+
+
+def test_one_of_several_arms_is_measured_on_all_rows_though_their_chances_differ():
+    rng = np.random.default_rng(3)
+    high = rng.random(4000) < 0.5
+    chances = {"none": 0.1, "mail": np.where(high, 0.8, 0.1), "call": np.where(high, 0.1, 0.8)}
+    draw = rng.random(4000)
+    arm = np.select([draw < 0.1, draw < 0.1 + chances["mail"]], ["none", "mail"], "call")
+    outcome = 2 * high * (arm == "mail") + rng.normal(0, 0.5, 4000)
+    options = {"control": "none", "treated": "mail", "propensity": chances, "nuisance": "linear"}
+    result = relerr.compare(high[:, None], arm, outcome, {"true": 2.0 * high}, **options)
+    assert result.average_effect.estimate == pytest.approx(1, abs=0.1)  # and not 1.6
+    assert not result.warnings
+
+
+def test_a_plan_with_little_chance_in_it_is_not_taken_for_a_leak(last):
+    chance = np.where(last.X.a > 0, 0.99, 0.01)
+    treated = np.random.default_rng(4).random(len(chance)) < chance
+    result = relerr.compare(
+        last.X, treated, last.data[2], {"a": last.X.a}, propensity=chance, **QUICK
+    )
+    assert "measured after treatment" not in " ".join(result.warnings)
+
+
+def test_rows_that_were_certain_to_be_treated_get_a_warning(last):
+    X, treated, outcome = last.data
+    sure = (X.b > 1).to_numpy()
+    chance, X = (
+        np.where(sure, 1, last.chance),
+        X.assign(advised=last.listed, propensity=last.chance),
+    )
+    result = relerr.compare(X, treated | sure, outcome, {"flat": 1.0}, propensity=chance, **QUICK)
+    for told in (f"{sure.sum()} rows were certain to be treated", "X has a plan's columns"):
+        assert told in " ".join(result.warnings)
