@@ -36,12 +36,13 @@ def _holdout(draw: Draw) -> list[str]:
         net = "" if draw.decision.cost is None else " after costs"
         lines = [f"Its list promises {number(total)} ({interval(low, high)}){unit}{net}."]
     if draw.rival is not None and not draw.rival[draw.advised > 0].any():
-        return [*lines, "The rival treats none of the list, so its rows serve as the holdout."]
+        return [
+            *lines,
+            "The rival treats none of the list, so the rows that go to it are the holdout.",
+        ]
     if not campaign.design.holdout:
-        verdict = (
-            "only what is drawn can be reviewed" if draw.drawn.any() else "it cannot be reviewed"
-        )
-        return [*lines, f"With holdout=0 no one will know what the list earns, and {verdict}."]
+        rest = "" if draw.drawn.any() else ", and the plan cannot be reviewed"
+        return [*lines, f"With holdout=0, no one will know what the list earns{rest}."]
     clusters = "" if draw.clusters is None else f", in {draw.units(held_out):,} clusters"
     whom = f"{listed:,} listed rows"
     if draw.rival is not None:
@@ -70,13 +71,9 @@ def _power(draw: Draw) -> list[str]:
         return [found + (" A larger holdout= would measure it more closely." if is_least else "")]
     if campaign.least_holdout is not None:
         return [f"{found} For {percent(POWER)}, give holdout={campaign.least_holdout:g}."]
-    cheaper = (
-        " A smaller holdout= gives up less, and shows less." if holdout >= MOST_HOLDOUT else ""
-    )
-    return [
-        f"Even a holdout of half is not enough to show the promise four times in five. {found}"
-        + cheaper
-    ]
+    if holdout >= MOST_HOLDOUT:
+        found += " A smaller holdout= gives up less, and shows less."
+    return [f"Even a holdout of half is not enough to show the promise four times in five. {found}"]
 
 
 def _off_list(draw: Draw) -> list[str]:
