@@ -102,8 +102,8 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
     outcome = outcome[draw.drawn]
     if len(outcome) and np.ptp(outcome) == 0:
         raise RelerrError(
-            f"{subject} is {outcome[0]:g} for every row whose arm was drawn. Give the column that "
-            "the campaign was to change."
+            f"{subject} is {outcome[0]:g} for every row whose arm was drawn, so it shows "
+            "nothing. Give the column that the campaign was to change, or wait for more outcomes."
         )
     departures = None
     if given.done is not None:

@@ -182,7 +182,11 @@ def month(name: str, draw: int, seed: int) -> dict:
 
 def quiet_month(*arguments: object) -> dict:
     with warnings.catch_warnings(action="ignore"):
-        return month(*arguments)
+        try:
+            return month(*arguments)
+        except relerr.RelerrError as error:  # such as a list so short that no one on it bought
+            print("Refused:", *arguments[:2], error, flush=True)
+            return {}
 
 
 def study(names: list[str], months: int, seed: int, jobs: int) -> str:
