@@ -1,6 +1,6 @@
 """Whether a plan's review can be trusted, month after month; written into docs/calibration.md.
 
-python -m scripts.studies.campaigns    # 300 months of each design; about 60 core-minutes
+python -m scripts.studies.campaigns    # 300 months of each design; about 80 core-minutes
 
 A month takes rows from a real trial's control arm, whose outcome is that without treatment. It
 runs a trial on some, chooses a model, and plans and reviews a campaign on others. The review of the
