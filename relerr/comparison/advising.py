@@ -138,7 +138,7 @@ def advised(
         population=options.population,
         mean_prices=mean_prices(rows, decision, scores.shares),
         noise=chosen.found.noise or None,
-        cluster_correlation=scores.cluster_correlation,
+        cluster_correlation=chosen.found.cluster_correlation,
         tested=tested,
     )
     return replace(found, advice=advice, rule=tree), chosen.found

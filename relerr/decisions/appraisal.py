@@ -53,7 +53,7 @@ class Figure:
 class Appraisal:
     """`shares` are those of the rows that get each treated arm, and `spend` is the mean cost.
 
-    `noise` is that of `Policy`.
+    `noise` and `cluster_correlation` are those of `Policy`.
     """
 
     value: Figure
@@ -61,6 +61,7 @@ class Appraisal:
     shares: list[float]
     spend: float
     noise: float = 0.0
+    cluster_correlation: float | None = None
 
     @property
     def is_simplest(self) -> bool:
@@ -130,7 +131,7 @@ class Appraiser:
         own, over = map(self._figure, (value, lift), np.sqrt(errors**2 + added_variance))
         if max(abs(over.estimate), over.std_error) <= _ROUNDING * own.std_error:
             over = Figure(0.0, 0.0, np.zeros(len(self._probed)))  # the two policies are one
-        return Appraisal(own, over, *policy.uptake(), policy.noise())
+        return Appraisal(own, over, *policy.uptake(), policy.noise(), policy.cluster_correlation())
 
     def appraise_learnt(self, given: Array, given_by_fold: Array, folds: Array) -> Appraisal:
         """Of the arms `given` by a policy that was learnt from these very scores.

@@ -97,6 +97,14 @@ class Policy:
             share += np.sum(treated * scores.shares[rows])
         return float(np.sqrt(squares / share)) if share else 0.0
 
+    def cluster_correlation(self) -> float | None:
+        """Between the residuals of two rows of one cluster that it treats."""
+        scores = self.candidate.scores
+        if scores.residuals is None:
+            return None
+        treated = np.hstack([over_arms(self.treated(at)) for at in row_blocks(len(scores.shares))])
+        return scores.units.correlation_within(scores.residuals, treated)
+
 
 def policy_value(candidate: Candidate) -> Statistic:
     return Policy(candidate).value()

@@ -61,8 +61,8 @@ class Scores:
         Each arm's least fitted chance that is divided by, the control's first.
     bias
         An estimate of what the nuisances' errors add to each score.
-    cluster_correlation
-        Between the residuals of two rows of one cluster, if some cluster has two.
+    residuals
+        Y − μ_A, kept only if there are clusters.
     """
 
     effects: Array
@@ -77,7 +77,7 @@ class Scores:
     bias: Array | None = None
     unmatched: Array | None = None
     least: Array | None = None
-    cluster_correlation: float | None = None
+    residuals: Array | None = None
 
     @property
     def means(self) -> Array:
@@ -94,7 +94,7 @@ class Scores:
 
     def take(self, rows: RowIndex) -> "Scores":
         """Some of the rows, as a population of their own."""
-        names = ("effects", "weights", "squared_residuals", "row_shares", "clipped")
+        names = ("effects", "weights", "squared_residuals", "row_shares", "clipped", "residuals")
         parts = self._parts((*names, "representer", "shortfall", "bias", "unmatched"), (..., rows))
         sampling = parts.get("row_shares", parts["weights"])
         clusters = None if self.units.unit_of_row is None else self.units.unit_of_row[rows]
@@ -227,7 +227,7 @@ def doubly_robust_scores(
         if representers is not None:
             representers[:, rows] = representer
     shortfall = None if rare is None else variance_shortfall(treatment, *rare, residuals, shares)
-    correlation = units.correlation_within(residuals)
+    signed = None if clusters is None else residuals.astype(np.float32)
     squares = np.square(residuals, out=residuals)
     squares *= shares
     if overlap:
@@ -244,7 +244,7 @@ def doubly_robust_scores(
         shortfall,
         unmatched=unmatched,
         least=least,
-        cluster_correlation=correlation,
+        residuals=signed,
     )
 
 

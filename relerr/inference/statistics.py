@@ -59,13 +59,15 @@ class IndependentUnits:
         """The sum of the rows' `values` in each unit."""
         return values if self.unit_of_row is None else np.bincount(self.unit_of_row, values)
 
-    def correlation_within(self, residuals: Array) -> float | None:
-        """The intraclass correlation. None unless some cluster has two rows."""
-        if self.count == self.rows:
+    def correlation_within(self, residuals: Array, shares: Array) -> float | None:
+        """The intraclass correlation, among these `shares` of the rows. None without clusters."""
+        if self.unit_of_row is None:
             return None
-        squares, sizes = float(residuals @ residuals), np.diff(self._starts)
-        products = (np.sum(self.totals(residuals) ** 2) - squares) / np.sum(sizes * (sizes - 1))
-        return float(np.clip(products * self.rows / squares, 0, 1)) if squares else 0.0
+        parts, pairs = shares * residuals, np.sum(self.totals(shares) ** 2) - shares @ shares
+        if pairs <= 0 or not parts.any():
+            return 0.0
+        products = (np.sum(self.totals(parts) ** 2) - parts @ parts) / pairs
+        return float(np.clip(products * shares.sum() / (parts @ residuals), 0, 1))
 
     def blocks(self) -> Iterator[tuple[RowIndex, Array | None]]:
         """Bounded runs of whole units: their rows, and where among those each cluster starts."""

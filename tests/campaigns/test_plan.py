@@ -166,3 +166,14 @@ def test_a_changed_file_is_refused(shop, name, tmp_path):
     path.write_bytes(content.replace(b"0.2", b"0.3") if name == "plan.json" else content[:-5])
     with pytest.raises(relerr.RelerrError, match=f"{name} was changed after the draw"):
         relerr.Plan.load(tmp_path)
+
+
+def test_the_noise_that_sizes_a_holdout_is_that_of_the_listed_rows():
+    rng, clusters = np.random.default_rng(0), np.arange(3000) // 10
+    listed, treated = rng.random(3000) < 0.5, clusters % 2
+    noise = np.where(listed, 2 * rng.normal(size=300)[clusters], 0) + rng.normal(size=3000)
+    options = {"clusters": clusters, "propensity": 0.5, "cost": 2, "nuisance": "linear"}
+    outcome = 4 * listed * treated + noise
+    found = relerr.compare(listed[:, None], treated, outcome, {"true": 4.0 * listed}, **options)
+    advice = found.advice._found
+    assert (advice.noise, advice.cluster_correlation) == pytest.approx((5**0.5, 0.8), rel=0.1)
