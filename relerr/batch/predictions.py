@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relerr.batch.row_terms import RowTerms
-from relerr.core.arrays import CACHED_ROWS, Array
+from relerr.core.arrays import CACHED_ROWS, Array, placed
 from relerr.core.errors import RelerrError
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.result_folder import LIST, PREDICTIONS, ResultFolder
@@ -154,11 +154,9 @@ class NewRows:
         return found
 
     def _list(self, listed: Array, arms: Array) -> Iterator[bytes]:
-        is_listed, start, parts = np.zeros(len(self.index), dtype=bool), 0, []
+        is_listed = np.zeros(len(self.index), dtype=bool)
         is_listed[listed] = True
-        for names in self.names():
-            parts.append(names[is_listed[start : start + len(names)]])
-            start += len(names)
+        parts = [names[is_listed[rows]] for rows, names in placed(self.names())]
         names, places = pd.concat(parts), np.cumsum(is_listed)[listed] - 1
         labels = np.array(list(map(arm_text, self._arms.treated)), dtype=object)
         for rows in row_blocks(max(len(listed), 1)):
@@ -180,10 +178,7 @@ class NewRows:
         return np.concatenate(list(map(rule.arms_of, self.covariates(rule.schema))))
 
     def _predictions(self, effects: Array, arm: Array | None) -> Iterator[bytes]:
-        start = 0
-        for names in self.names():
-            rows = slice(start, start + len(names))
-            start = rows.stop
+        for rows, names in placed(self.names()):
             columns = [names, effect_columns(effects[:, rows], self._arms, names.index)]
             if arm is not None:
                 columns.append(treat_column(arm[rows], self._arms, names.index))

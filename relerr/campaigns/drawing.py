@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from relerr.campaigns.design import AUTO, EVEN, FEWEST_UNITS, Design, check_shar
 from relerr.campaigns.promise import MOST_HOLDOUT, Forecast, promise_of, usual_holdout
 from relerr.campaigns.records import Campaign, Draw
 from relerr.core.arrays import Array
-from relerr.core.errors import RelerrError, require
+from relerr.core.errors import RelerrError
+from relerr.core.seeds import check_seed
 from relerr.decisions.allocation import ROUNDING, Offers, arms_within
 from relerr.decisions.records import LIKE, Recommendation
 from relerr.decisions.sentences import order
@@ -34,8 +34,7 @@ class Request:
 
     def __post_init__(self) -> None:
         check_shares(self.holdout, self.explore)
-        is_count = isinstance(self.seed, Integral) and self.seed >= 0
-        require(is_count, "seed", self.seed, "a whole number, 0 or more")
+        check_seed(self.seed)
 
 
 @dataclass(frozen=True, eq=False)

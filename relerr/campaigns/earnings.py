@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from relerr.campaigns.design import FEWEST_UNITS
-from relerr.campaigns.records import Covariates, Draw, count_units, placed
-from relerr.core.arrays import Array
+from relerr.campaigns.records import Covariates, Draw, count_units
+from relerr.core.arrays import Array, placed
 from relerr.core.folds import deal_folds, subsample, unit_codes
 from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample

@@ -59,6 +59,10 @@ class Findings:
     warnings: list[str]
     notes: list[str]
 
+    @property
+    def falls_short(self) -> bool:
+        return self.over_promise is not None and self.over_promise.high < 0
+
     def total(self, per_row: Interval) -> Interval:
         return Interval(*(self.rows * each for each in per_row))
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from relerr.campaigns.outcomes import UNKNOWN
-from relerr.campaigns.records import Draw, placed
-from relerr.core.arrays import Array
+from relerr.campaigns.records import Draw
+from relerr.core.arrays import Array, placed
 from relerr.core.errors import RelerrError
 from relerr.tables.arms import Arms
 from relerr.tables.by_arm import Decisions, treated_columns
 from relerr.tables.cells import cite_rows, label_key, listing
-from relerr.tables.plan_columns import CLUSTER
+from relerr.tables.plan_columns import COLUMNS
 from relerr.tables.schema import Schema
 from relerr.tables.spellings import exact_codes, match_labels, truth_key
 
-_OWN_COLUMNS = ("advised", "treat", "propensity", "rival", CLUSTER, "arm")
+_OWN_COLUMNS = (*COLUMNS, "arm")  # of plan.csv, and of list.csv
 _LARGEST = float(np.finfo(np.float32).max)
 
 

@@ -56,7 +56,10 @@ class Given:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """The `values` of the drawn rows. `departures` says how many rows did not get their arm."""
+    """The `values` of the drawn rows.
+
+    `departures` says how many rows did not get their arm, unless one of the `warnings` does.
+    """
 
     values: Array
     name: str | None
@@ -108,7 +111,9 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
     departures = None
     if given.done is not None:
         many, departures = _departures(draw, places, given.done)
-        warnings += [f"{departures} So they understate what treating does."] if many else []
+        if many:
+            warnings.append(f"{departures} So they understate what treating does.")
+            departures = None
     return Outcomes(outcome, name if isinstance(name, str) else None, departures, warnings, notes)
 
 
@@ -129,8 +134,8 @@ def _strangers(own: pd.Series, ids: pd.Series, places: Array, source: str) -> st
     unmatched = np.ones(len(own), dtype=bool)
     unmatched[places[~strange]] = False
     # Their outcomes would be lost, and with absent= they would count as zero.
-    if hint := near_miss(ids[strange], own[unmatched]):
-        raise RelerrError(f"{found} {hint.replace('It has', 'The plan has', 1)}")
+    if hint := near_miss(ids[strange], own[unmatched], "The plan"):
+        raise RelerrError(f"{found} {hint}")
     some = ids[strange].iloc[:_FEWEST_SIGNS].astype(TEXT)
     if len(some) == _FEWEST_SIGNS and some.str.fullmatch(_ROUNDED_ID).all():
         raise RelerrError(

@@ -1,9 +1,9 @@
 """A plan that was drawn: its facts as plain values, and what it holds for each row."""
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from relerr.tables.plan_columns import CLUSTER
 # Each call gives them again, some rows at a time: every row's ID; the drawn rows' covariates.
 Identifiers = Callable[[], Iterator[pd.Series]]
 Covariates = Callable[[], Iterator[Array]]
-Part = TypeVar("Part", bound=Sized)
 
 
 @dataclass(frozen=True)
@@ -132,11 +131,3 @@ class Draw:
 def count_units(marked: Array, clusters: Array | None) -> int:
     """How many clusters the `marked` rows lie in, or else how many they are."""
     return int(np.count_nonzero(marked if clusters is None else np.bincount(clusters[marked])))
-
-
-def placed(parts: Iterable[Part]) -> Iterator[tuple[slice, Part]]:
-    """Each run of rows with its place among them all."""
-    start = 0
-    for part in parts:
-        yield slice(start, start + len(part)), part
-        start += len(part)

@@ -45,7 +45,7 @@ class Review:
     @property
     def falls_short(self) -> bool:
         """Whether `value` is below the promise by more than the errors of both can explain."""
-        return self._found.over_promise is not None and self._found.over_promise.high < 0
+        return self._found.falls_short
 
     @property
     def over_rival(self) -> Interval | None:

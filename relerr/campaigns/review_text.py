@@ -38,8 +38,7 @@ def basis(found: Findings) -> list[str]:
         f"Totals are for the plan's {found.rows:,} rows, with {percent(found.level)} ranges in "
         "brackets."
     ]
-    is_warned = any(each.startswith(found.departures or "\0") for each in found.warnings)
-    return lines + ([found.departures] if found.departures and not is_warned else [])
+    return lines + ([found.departures] if found.departures else [])
 
 
 def _amount(found: Findings, per_row: Interval, sign: float = 1.0) -> str:
@@ -92,7 +91,7 @@ def _promise(found: Findings) -> list[str]:
     if value is None or gap is None or found.promised is None:
         return []
     promise = f"the promise of {_amount(found, found.promised)}"
-    if gap.high < 0:
+    if found.falls_short:
         return [f"That falls short of {promise}, by {_amount(found, gap, -1)}."]
     if gap.low > 0:
         return [f"That is above {promise}, by {_amount(found, gap)}."]
@@ -128,10 +127,10 @@ def _off_list(found: Findings) -> list[str]:
 
 def _step(found: Findings) -> str:
     """What to do next month."""
-    value, lead, gap, effect = found.value, found.over_rival, found.over_promise, found.effect
-    pays, is_short = value is not None and value.low > 0, gap is not None and gap.high < 0
+    value, lead, effect = found.value, found.over_rival, found.effect
+    pays = value is not None and value.low > 0
     check = ""
-    if is_short and effect is not None and effect.low <= 0 <= effect.high:
+    if found.falls_short and effect is not None and effect.low <= 0 <= effect.high:
         check = (
             ". But no effect shows at all, so first check that the list went out, and that these "
             "are this campaign's outcomes, each with its own row"
@@ -140,7 +139,7 @@ def _step(found: Findings) -> str:
         return f"stop following this advice, and {_CHOOSE_AGAIN}{check}"
     if lead is not None and lead.high < 0 and not found.campaign.rival_use:
         return f"prefer the rival to this advice, or {_CHOOSE_AGAIN}{check}"
-    if is_short:
+    if found.falls_short:
         return _CHOOSE_AGAIN + ("; until then the list still pays" if pays else check)
     if found.off_list is not None and found.off_list.low > 0:
         return f"{_CHOOSE_AGAIN}, as the list leaves out rows that pay"

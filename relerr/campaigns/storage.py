@@ -18,8 +18,8 @@ import pandas as pd
 import pyarrow as pa
 
 from relerr import __version__
-from relerr.campaigns.records import Campaign, Covariates, Draw, Identifiers, placed
-from relerr.core.arrays import Array
+from relerr.campaigns.records import Campaign, Covariates, Draw, Identifiers
+from relerr.core.arrays import Array, placed
 from relerr.core.errors import RelerrError, cause_of
 from relerr.core.files import Content, WriteError
 from relerr.core.result_folder import (

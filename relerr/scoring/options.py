@@ -1,12 +1,13 @@
 """The choices that a comparison leaves open, checked before any data is touched."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from relerr.core.errors import require, unknown_name
 from relerr.core.list_limits import check_limits
 from relerr.core.parallel import check_jobs
+from relerr.core.seeds import check_seed
 from relerr.criteria import check_criterion, criterion_named
 
 if TYPE_CHECKING:
@@ -40,8 +41,7 @@ class Options:
         is_share = isinstance(self.level, Real) and 0 < self.level < 1
         require(is_share, "level", self.level, "between 0 and 1, such as 0.9")
         check_limits(self.budget, self.max_spend, self.max_treated, self.audience)
-        is_count = isinstance(self.seed, Integral) and self.seed >= 0
-        require(is_count, "seed", self.seed, "a whole number, 0 or more")
+        check_seed(self.seed)
         check_jobs(self.jobs)
 
     @property

@@ -18,7 +18,7 @@ from relerr.tables.by_arm import (
     treated_chances,
     treated_columns,
 )
-from relerr.tables.cells import cite_cells, cite_rows, listing
+from relerr.tables.cells import cite_cells, cite_rows
 from relerr.tables.containers import (
     as_column,
     as_frame,
@@ -33,6 +33,7 @@ from relerr.tables.dropped_rows import dropped_rows, rows_of
 from relerr.tables.limits import check_memory
 from relerr.tables.measurements import LEAVE_OUT
 from relerr.tables.numbers import refuse_huge, require_numbers
+from relerr.tables.other_arms import for_all_arms, set_aside_note
 from relerr.tables.outcomes import code_outcome, outcome_column
 from relerr.tables.plan_columns import warnings_on_plan
 from relerr.tables.roles import ROLES, Role
@@ -43,7 +44,6 @@ from relerr.tables.untested_rows import find_testing, untested_rows
 
 MISSING_POLICIES = ("error", "drop")
 _MOST_FINDINGS = 5
-_ROUNDED_CHANCE = 0.02
 Cited = dict[str, Any]  # columns, each under the words that a message cites it by
 
 
@@ -123,7 +123,7 @@ def check_rows(
     kept, warnings = coder.complete_rows(missing)
     notes += coder.notes
     if not compared.all():
-        notes.append(_set_aside_note(arms, compared, len(given.get("propensity", ())) == 1))
+        notes.append(set_aside_note(arms, compared, len(given.get("propensity", ())) == 1))
     of_untested = effects[..., slice(0) if testing is None else testing.untested]
 
     rows = slice(None) if kept.all() else kept
@@ -160,7 +160,7 @@ def check_rows(
         untested = untested_rows(testing, checked, whole_table, index, whole_coded, of_untested)
         checked = replace(checked, untested=untested)
     if not compared.all() and len(coded.get("propensity", ())) > len(arms.treated):
-        checked = _for_all_arms(checked, np.sum(coded["propensity"], axis=0))
+        checked = for_all_arms(checked, np.sum(coded["propensity"], axis=0))
     if isinstance(table, pd.DataFrame) and not schema:
         checked = replace(checked, warnings=[*warnings_on_plan(table), *checked.warnings])
     keep_ids = covariates is not None
@@ -310,29 +310,6 @@ def _check_arms(
             raise RelerrError(f"No complete row is left in the arm {label!r}. Fill in its values.")
         if weights and not weights[0][in_arm].any():
             raise RelerrError(f"{subjects['weights']} is 0 for a whole arm. Give each arm weight.")
-
-
-def _set_aside_note(arms: Arms, wanted: Array, has_one_propensity: bool) -> str:
-    aside = [arm for arm in arms.others if arm not in arms.treated]
-    note = (
-        f"Set aside {np.sum(~wanted):,} of {len(wanted):,} rows, of the other arms: "
-        f"{listing(aside)}. The result is for the rows of {listing([*arms.treated, arms.control])}."
-    )
-    if has_one_propensity:
-        note += " The propensity is read as the chance of treatment among those."
-    return note
-
-
-def _for_all_arms(rows: CheckedRows, chance: Array) -> CheckedRows:
-    """If rows differ in their `chance` of a compared arm, those that are left are a skewed part."""
-    if np.ptp(chance) <= _ROUNDED_CHANCE * chance.max():
-        return rows
-    weights = 1 / chance if rows.weights is None else rows.weights / chance
-    note = (
-        "Some rows were likelier than others to get another arm. So each that is left is weighted "
-        "to stand also for those like it that were set aside."
-    )
-    return replace(rows, columns=rows.columns | {"weights": weights}, notes=[*rows.notes, note])
 
 
 def _name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:

@@ -125,7 +125,7 @@ def _refuse_repeats(ids: pd.Series, codes: Array, source: str) -> None:
         )
 
 
-def near_miss(own: pd.Series, theirs: pd.Series) -> str:
+def near_miss(own: pd.Series, theirs: pd.Series, holder: str = "It") -> str:
     """A hint, if `theirs` has the first of the `own` IDs in another spelling."""
 
     def loose(ids: pd.Series) -> pd.Series:
@@ -134,4 +134,6 @@ def near_miss(own: pd.Series, theirs: pd.Series) -> str:
     alike = theirs[loose(theirs).isin(loose(own.iloc[:3])).to_numpy()]
     if alike.empty:
         return ""
-    return f"It has {listing(alike, 3)}: IDs are compared as text, so write them the same way."
+    return (
+        f"{holder} has {listing(alike, 3)}: IDs are compared as text, so write them the same way."
+    )

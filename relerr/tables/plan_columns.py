@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from relerr.core.errors import RelerrError
@@ -14,6 +13,7 @@ from relerr.tables.table import OpenFile
 
 _CHANCE, CLUSTER = "propensity", "plan_cluster"
 _ALWAYS, _SOMETIMES = ("advised", "treat", _CHANCE), ("rival", CLUSTER)
+COLUMNS = (*_ALWAYS, *_SOMETIMES)
 
 
 def plan_columns(file: OpenFile) -> list[str]:
@@ -23,7 +23,7 @@ def plan_columns(file: OpenFile) -> list[str]:
     return [
         title
         for title in file.names
-        if label_key(title) in (*_ALWAYS, *_SOMETIMES) or label_key(title).startswith(f"{_CHANCE}_")
+        if label_key(title) in COLUMNS or label_key(title).startswith(f"{_CHANCE}_")
     ]
 
 
@@ -48,7 +48,7 @@ def check_plan_roles(file: OpenFile, named: ColumnNames) -> None:
         return
     table = file.read([named.treatment, "treat"])
     given, drawn = (label_codes(table.labels(name))[0] for name in (named.treatment, "treat"))
-    if len(np.unique(given * (drawn.max() + 2) + drawn)) > len(np.unique(drawn)):
+    if pd.Series(given).groupby(drawn).nunique().max() > 1:
         raise RelerrError(
             f"In {file.name}, {named.treatment!r} differs from the plan's column 'treat', and only "
             "that was drawn at random. Give treatment=treat, whatever was then done, and add "
