@@ -17,6 +17,7 @@ _PROPENSITY_BINS = 40
 
 def settings_of(rows: CheckedRows, options: Options) -> Settings:
     cost = np.zeros(1) if rows.cost is None else rows.cost
+    endpoint = None if rows.follow_up is None else rows.follow_up.endpoint
     return Settings(
         level=float(options.level),
         population=options.population,
@@ -26,6 +27,8 @@ def settings_of(rows: CheckedRows, options: Options) -> Settings:
         better=options.better,
         cost=None if np.ptp(cost) else float(cost.flat[0]),
         budget=None if options.budget is None else float(options.budget),
+        target=None if endpoint is None else endpoint.target,
+        horizon=None if endpoint is None else endpoint.horizon,
     )
 
 
@@ -47,6 +50,7 @@ def basis_of(
         treatment_name=rows.treatment_name,
         outcome_name=rows.outcome_name,
         tested_share=rows.share,
+        event_name=None if rows.follow_up is None else rows.follow_up.endpoint.event_name,
     )
 
 

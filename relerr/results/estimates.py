@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from relerr.core.follow_up import Endpoint
 from relerr.criteria import criterion_named
 from relerr.criteria.records import Criterion
 from relerr.decisions.records import Recommendation
@@ -75,6 +76,14 @@ class Estimates:
     @property
     def leader(self) -> str:
         return self.verdict.leader
+
+    @property
+    def endpoint(self) -> Endpoint | None:
+        """None unless the outcome is a time to an event."""
+        target, horizon = self.settings.target, self.settings.horizon
+        if target is None or horizon is None:
+            return None
+        return Endpoint(target, horizon, self.basis.outcome_name, self.basis.event_name)
 
     @property
     def asked_advice(self) -> Recommendation | None:

@@ -12,7 +12,7 @@ from relerr.inference.statistics import Interval
 
 @dataclass(frozen=True)
 class Settings:
-    """What was asked. `cost` is None where it varies."""
+    """What was asked. `cost` is None where it varies. Only times to an event have a `horizon`."""
 
     level: float
     population: str
@@ -22,6 +22,8 @@ class Settings:
     better: str = "higher"
     cost: float | None = 0.0
     budget: float | None = None
+    target: str | None = None
+    horizon: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Basis:
     treatment_name: str | None = None
     outcome_name: str | None = None
     tested_share: float = 1.0
+    event_name: str | None = None
 
 
 @dataclass(frozen=True)

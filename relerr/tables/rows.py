@@ -9,6 +9,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.folds import subsample
+from relerr.core.follow_up import FollowUp
 from relerr.core.sample import Sample
 from relerr.tables.arms import Arms
 from relerr.tables.identifiers import Design
@@ -86,6 +87,9 @@ class CheckedRows:
         False where relerr fits the predictions itself, from these covariates.
     untested
         None unless the stated propensity rules out an arm on some of the rows given.
+    follow_up
+        None unless the outcome is a time to an event. The `outcome` is then what its endpoint
+        measures: as it was observed until the rows are scored, and then allowing for censoring.
     """
 
     table: pd.DataFrame | ChunkedFrame
@@ -107,6 +111,7 @@ class CheckedRows:
     dropped: "CheckedRows | None" = None
     has_given_predictions: bool = False
     untested: Untested | None = None
+    follow_up: FollowUp | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -180,6 +185,7 @@ class CheckedRows:
             predictions=self.predictions[..., positions],
             kept=kept,
             by=self.by.take(positions),
+            follow_up=None if self.follow_up is None else self.follow_up.take(positions),
         )
 
     def sample(self, covariates: Array | None = None) -> Sample:

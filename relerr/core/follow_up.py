@@ -1,0 +1,92 @@
+"""Times to an event, and what is measured of them. The words are those of grf."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from relerr.core.arrays import Array
+
+TARGETS = ("rmst", "survival")
+_UNITS = ("hour", "day", "week", "month", "year")
+_IN_A_YEAR = {"day": (365, 365.25), "week": (52,), "month": (12,)}
+_COUNTS = ("", "two ", "three ", "four ", "five ", "six ", "seven ", "eight ", "nine ", "ten ")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """What is measured of a time T: min(T, horizon) for "rmst", and T > horizon for "survival".
+
+    The names are those of the user's columns, if they had any.
+    """
+
+    target: str
+    horizon: float
+    time_name: str | None = None
+    event_name: str | None = None
+
+    @property
+    def unit(self) -> str | None:
+        """Such as "day", if the name of the times says so."""
+        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.time_name or "")
+        words = re.findall("[a-z]+", spaced.lower())
+        found = [unit for unit in _UNITS if unit in words or f"{unit}s" in words]
+        return found[0] if len(found) == 1 else None
+
+    @property
+    def period(self) -> str:
+        """Such as "in the first five years", or "up to time 1,825" if the unit is not known."""
+        horizon = f"{self.horizon:,.10g}"
+        if self.unit is None:
+            return f"up to time {horizon}"
+        for length in _IN_A_YEAR.get(self.unit, ()):
+            years = round(self.horizon / length)
+            if 1 <= years <= len(_COUNTS) and abs(self.horizon - years * length) <= 0.5:
+                return f"in the first {_COUNTS[years - 1]}year{'' if years == 1 else 's'}"
+        if self.horizon == 1:
+            return f"in the first {self.unit}"
+        return f"in the first {horizon} {self.unit}s"
+
+    @property
+    def measure(self) -> str:
+        """What an effect is a difference in, to follow "the" or to label an axis."""
+        if self.target == "survival":
+            return f"chance of no event {self.period}"
+        time = "time" if self.unit is None else f"{self.unit}s"
+        return f"event-free {time} {self.period}"
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """Each row's observed time, not cut at the horizon, and whether it ended in the event.
+
+    On a tie the event comes first, so a row that is censored at a time has passed it.
+    """
+
+    times: Array
+    events: Array
+    endpoint: Endpoint
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def take(self, rows: Any) -> "FollowUp":
+        return replace(self, times=self.times[rows], events=self.events[rows])
+
+    @property
+    def failed(self) -> Array:
+        """Marks the rows whose event came by the horizon."""
+        return self.events & (self.times <= self.endpoint.horizon)
+
+    @property
+    def censored(self) -> Array:
+        """Marks the rows that were lost before the horizon, so that their outcome is not known."""
+        return ~self.events & (self.times < self.endpoint.horizon)
+
+    @property
+    def observed(self) -> Array:
+        """The outcome that the endpoint measures. For a censored row, it is what was seen of it."""
+        if self.endpoint.target == "survival":
+            return (~self.failed).astype(float)
+        return np.minimum(self.times, self.endpoint.horizon)
