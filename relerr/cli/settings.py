@@ -40,9 +40,14 @@ The question:
   cost=X               of treating a row, in that money or else the outcome's unit: likewise
   max_spend=MONEY      one limit for a list; or max_treated=ROWS, or budget=SHARE of its rows
   audience=ROWS        the length of that list; default: as many rows as the data has
-  better=higher        or lower, for outcomes such as death or churn
+  better=higher        or lower, for outcomes such as death or churn; with event=, for sooner
   population=all       or overlap, where most rows have no counterpart in the other arm
   level=0.9            confidence level
+
+Times to an event, with outcome= as each row's observed time:
+  event=COLUMN         1 where the time ended in the event, 0 where the row was censored
+  horizon=TIME         up to which the effect is measured; it has no default
+  target=rmst          the mean time without the event; or survival, the chance of passing it
 
 The design:
   treated=LABEL        the treated arm
@@ -85,6 +90,7 @@ _MAPPINGS = {
 }
 _NUMBERS = {
     "level": (float, "a number, such as 0.9"),
+    "horizon": (float, "a time in digits alone, in the unit of the outcome, such as 365"),
     "budget": (float, "a share of the rows, such as 0.2"),
     "explore": (float, "a share of the rows off the list, such as 0.05"),
     "absent": (float, "a number, such as 0"),

@@ -36,6 +36,7 @@ from relerr.inference.statistics import RowIndex
 from relerr.nuisance.protocol import Pair
 from relerr.results.estimates import Estimates
 from relerr.results.records import Basis, Confounding
+from relerr.scoring.censoring import uncensored
 from relerr.scoring.contrasts import Contrast
 from relerr.scoring.options import Options
 from relerr.scoring.rows import ScoredRows, decision_of, score_rows
@@ -54,6 +55,7 @@ def analyse(
 ) -> Estimates:
     """Score the rows, compare the candidates, and advise."""
     check_rules([names[index] for index in rows.rules], options.criterion)
+    rows, train = uncensored(rows, train, options)
     analysis = Analysis(names, rows, train, score_rows(rows, train, options), options)
     return analysis.with_advice(analysis.compared(notes))
 

@@ -29,6 +29,9 @@ def compare(
     covariates: Sequence[str] | None = None,
     categories: Sequence[str | int] | None = None,
     by: Any = None,
+    event: ArrayLike | None = None,
+    horizon: float | None = Options.horizon,
+    target: str = Options.target,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     outcome_value: ArrayLike | None = None,
@@ -67,7 +70,7 @@ def compare(
     treatment : array-like
         0 and 1, booleans or yes/no words; or any labels, with `treated` or `control`.
     outcome : array-like
-        Numbers, booleans or yes/no words.
+        Numbers, booleans or yes/no words. With `event`, the time for which each row was observed.
     candidates : dict or DataFrame
         By name: predicted effects for these rows, a number, a function of X, a fitted EconML or
         CausalML model, or a `Rule`. With several arms, predictions are a table with a column for
@@ -78,6 +81,14 @@ def compare(
         The columns whose numbers are codes, and not amounts. Those of an array go by position.
     by : list of str, Series or DataFrame, optional
         The columns to give `subgroups` for: names of columns of X, or other values.
+    event : array-like, optional
+        1 where the time ended in the event, and 0 where the row was censored. Censoring may depend
+        on X and on the arm.
+    horizon : float, optional
+        The time up to which the effect is measured. `event` needs it.
+    target : {"rmst", "survival"}, default "rmst"
+        With `event`, what candidates predict an effect on: the mean time without the event up to
+        the horizon, or the chance of passing the horizon without it.
     criterion : {"error", "qini", "autoc", "policy"}, default "error"
         What decides: the squared error, the quality of the ranking, or the value of treating
         where the predicted benefit exceeds `cost`.
@@ -95,10 +106,10 @@ def compare(
         as were given.
     better : {"higher", "lower"}, default "higher"
         "lower" is for outcomes such as death or churn. Candidates still predict treated minus
-        control.
+        control. With `event`, "lower" means that the event should come sooner.
     train : tuple, optional
         Further rows (X, treatment, outcome) for the nuisances, such as those the candidates were
-        fitted on. A fourth item may map "propensity", "weights" and "clusters" to theirs.
+        fitted on. A fourth item may map "event", "propensity", "weights" and "clusters" to theirs.
     propensity : float, array-like or dict, optional
         The design's known chance of treatment, used as given. A dict gives it by arm. Rows where
         it is 0 or 1 were not tested: they are set aside, and no advice treats their kind.
@@ -165,12 +176,15 @@ def compare(
         max_spend,
         max_treated,
         audience,
+        horizon,
+        target,
     )
     named = named_candidates(candidates, fewest=1)
     given = given_columns(
         columns,
         treatment=treatment,
         outcome=outcome,
+        event=event,
         propensity=propensity,
         weights=weights,
         clusters=clusters,

@@ -17,6 +17,7 @@ from relerr.criteria import criterion_named
 from relerr.estimators.candidates import effects_of
 from relerr.estimators.rules import is_rule
 from relerr.inference.candidate import Candidate
+from relerr.scoring.censoring import uncensored
 from relerr.scoring.options import Options
 from relerr.scoring.rows import decision_of, score_rows
 from relerr.tables.checking import check_predictions
@@ -64,6 +65,9 @@ class Scorer:
         *,
         covariates: Sequence[str] | None = None,
         categories: Sequence[str | int] | None = None,
+        event: ArrayLike | None = None,
+        horizon: float | None = Options.horizon,
+        target: str = Options.target,
         criterion: str = Options.criterion,
         cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
         outcome_value: ArrayLike | None = None,
@@ -97,11 +101,14 @@ class Scorer:
             max_spend=max_spend,
             max_treated=max_treated,
             audience=audience,
+            horizon=horizon,
+            target=target,
         )
         given = given_columns(
             columns,
             treatment=treatment,
             outcome=outcome,
+            event=event,
             propensity=propensity,
             weights=weights,
             clusters=clusters,
@@ -119,6 +126,7 @@ class Scorer:
             covariates=covariates,
             categories=categories,
         )
+        rows, train_rows = uncensored(rows, train_rows, options)
         scored = score_rows(rows, train_rows, options)
         self._X, self._criterion = X, criterion
         self._arms, self._index, self._kept = rows.arms, rows.table.index, rows.kept

@@ -1,7 +1,7 @@
 """Times to an event, and what is measured of them. The words are those of grf."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ class Endpoint:
     horizon: float
     time_name: str | None = None
     event_name: str | None = None
+
+    @property
+    def without_event(self) -> float:
+        """What is measured of a row that passes the horizon."""
+        return 1.0 if self.target == "survival" else self.horizon
 
     @property
     def unit(self) -> str | None:
@@ -61,18 +66,26 @@ class Endpoint:
 class FollowUp:
     """Each row's observed time, not cut at the horizon, and whether it ended in the event.
 
-    On a tie the event comes first, so a row that is censored at a time has passed it.
+    On a tie the event comes first, so a row that is censored at a time has passed it. Once the
+    hazards are fitted, `unseen` has two rows: the time from which such a row is hardly ever
+    followed, and its chance of no event by then, which is 0 if there is no such time.
     """
 
     times: Array
     events: Array
     endpoint: Endpoint
+    unseen: Array | None = None
 
     def __len__(self) -> int:
         return len(self.times)
 
     def take(self, rows: Any) -> "FollowUp":
-        return replace(self, times=self.times[rows], events=self.events[rows])
+        unseen = None if self.unseen is None else self.unseen[:, rows]
+        return FollowUp(self.times[rows], self.events[rows], self.endpoint, unseen)
+
+    @property
+    def cut_times(self) -> Array:
+        return np.minimum(self.times, self.endpoint.horizon)
 
     @property
     def failed(self) -> Array:
@@ -89,4 +102,4 @@ class FollowUp:
         """The outcome that the endpoint measures. For a censored row, it is what was seen of it."""
         if self.endpoint.target == "survival":
             return (~self.failed).astype(float)
-        return np.minimum(self.times, self.endpoint.horizon)
+        return self.cut_times

@@ -1,5 +1,6 @@
 """The choices that a comparison leaves open, checked before any data is touched."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,11 @@ from relerr.criteria import check_criterion, criterion_named
 if TYPE_CHECKING:
     from relerr.criteria.records import Criterion
 
-_CHOICES = {"better": ("higher", "lower"), "population": ("all", "overlap")}
+_CHOICES = {
+    "better": ("higher", "lower"),
+    "population": ("all", "overlap"),
+    "target": ("rmst", "survival"),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Options:
     max_spend: float | None = None
     max_treated: int | None = None
     audience: int | None = None
+    horizon: float | None = None
+    target: str = "rmst"
 
     def __post_init__(self) -> None:
         check_criterion(self.criterion)
@@ -41,6 +48,8 @@ class Options:
         is_share = isinstance(self.level, Real) and 0 < self.level < 1
         require(is_share, "level", self.level, "between 0 and 1, such as 0.9")
         check_limits(self.budget, self.max_spend, self.max_treated, self.audience)
+        is_time = isinstance(self.horizon, Real) and 0 < self.horizon < math.inf
+        require(self.horizon is None or is_time, "horizon", self.horizon, "a number above 0")
         check_seed(self.seed)
         check_jobs(self.jobs)
 

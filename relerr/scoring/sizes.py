@@ -5,3 +5,7 @@ LINEAR_START_ROWS = 100_000  # from here on, the stack adds little to grown nuis
 CHUNK_ROWS = 100_000
 CHUNK_VALUES = 2**21
 MOST_SCORING_JOBS = 8  # more would wait for the reader, each with its chunks in memory
+
+
+def chunk_rows(columns: int) -> int:
+    return min(CHUNK_ROWS, CHUNK_VALUES // max(1, columns))

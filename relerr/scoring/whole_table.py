@@ -130,7 +130,7 @@ class WholeTable:
 
     @property
     def _chunk_rows(self) -> int:
-        return min(sizes.CHUNK_ROWS, sizes.CHUNK_VALUES // max(1, len(self.rows.schema.names)))
+        return sizes.chunk_rows(len(self.rows.schema.names))
 
     @cached_property
     def _halves(self) -> Array:

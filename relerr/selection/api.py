@@ -33,6 +33,9 @@ def select(
     covariates: Sequence[str] | None = None,
     categories: Sequence[str | int] | None = None,
     by: Any = None,
+    event: ArrayLike | None = None,
+    horizon: float | None = Options.horizon,
+    target: str = Options.target,
     criterion: str = Options.criterion,
     cost: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     outcome_value: ArrayLike | None = None,
@@ -115,6 +118,8 @@ def select(
         max_spend,
         max_treated,
         audience,
+        horizon,
+        target,
     )
     check_use(use)
     is_count = folds is None or isinstance(folds, Number)
@@ -125,6 +130,7 @@ def select(
         columns,
         treatment=treatment,
         outcome=outcome,
+        event=event,
         propensity=propensity,
         weights=weights,
         clusters=clusters,

@@ -12,6 +12,8 @@ from relerr.comparison.analysis import Analysis
 from relerr.core.arrays import Array
 from relerr.core.cache import fingerprint
 from relerr.core.errors import RelerrError
+from relerr.core.follow_up import FollowUp
+from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.inference.candidate import Candidate
 from relerr.learners.ensemble import Ensemble
@@ -20,6 +22,7 @@ from relerr.learners.model import Model
 from relerr.learners.quick import Constant
 from relerr.results.estimates import Estimates
 from relerr.results.records import Choice
+from relerr.scoring.censoring import outcome_within, uncensored
 from relerr.scoring.folds import folds_of
 from relerr.scoring.options import Options
 from relerr.scoring.rows import ScoredRows, check_setup, score_rows, terms_of
@@ -47,9 +50,11 @@ def choose(
     folds = folds_of(rows, fold_count, options.seed)
     rows = replace(rows, columns=rows.columns | {"folds": folds})
     check_setup(rows, train, len(learners), options)
+    rows, train = uncensored(rows, train, options)
 
     given = LearnerRows.of(rows)
-    fits = cross_fit(learners, given, folds, learner_seed(options), options.jobs)
+    outcomes = _outcomes_by_fold(given.sample, rows.follow_up, folds, options)
+    fits = cross_fit(learners, given, folds, outcomes, learner_seed(options), options.jobs)
     warnings, learner_notes = _messages_on(fits, given, rows)
     rows = replace(rows, predictions=fits.out_of_fold)
 
@@ -75,6 +80,20 @@ def choose(
 def learner_seed(options: Options) -> int:
     """One for every learner and fold, so that no result depends on names or their order."""
     return derive_seed(options.seed, "learners")
+
+
+def _outcomes_by_fold(
+    sample: Sample, follow_up: FollowUp | None, folds: Array, options: Options
+) -> list[Array]:
+    """What the learners read when each fold is held out. Its times have no part in the hazards."""
+    labels = np.unique(folds)
+    if follow_up is None:
+        return [sample.outcome] * len(labels)
+    outcomes = np.zeros((len(labels), len(sample)))
+    for outcome, label in zip(outcomes, labels, strict=True):
+        others = folds != label
+        outcome[others] = outcome_within(sample.take(others), follow_up.take(others), options)
+    return list(outcomes)
 
 
 def _messages_on(

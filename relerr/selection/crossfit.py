@@ -78,6 +78,11 @@ class LearnerRows:
         is_plain = rows.schema.is_plain and len(rows.schema.used) == len(columns)
         return cls(rows.sample(), table if columns else None, is_plain)
 
+    def with_outcome(self, outcome: Array) -> "LearnerRows":
+        if outcome is self.sample.outcome:
+            return self
+        return replace(self, sample=replace(self.sample, outcome=outcome))
+
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
@@ -97,8 +102,14 @@ class CrossFit:
 
 
 def cross_fit(
-    learners: list[NamedLearner], given: LearnerRows, folds: Array, seed: int, jobs: int | None
+    learners: list[NamedLearner],
+    given: LearnerRows,
+    folds: Array,
+    outcomes: list[Array],
+    seed: int,
+    jobs: int | None,
 ) -> CrossFit:
+    """`outcomes` has, for each fold, those to learn from while it is held out."""
     rows = given.sample
     count, labels = len(folds), np.unique(folds)
     probe = np.sort(np.random.default_rng(seed).permutation(count)[:_MOST_PROBE_ROWS])
@@ -111,7 +122,10 @@ def cross_fit(
         places = [place for place, each in enumerate(learners) if each.shares_a_process == ours]
         fits = [(place, fold) for place in places for fold in range(len(labels))]
         own = replace(given, table=None) if ours else given
-        calls = [(learners[at], own, folds == labels[fold], probe, seed) for at, fold in fits]
+        by_fold = [own.with_outcome(each) for each in outcomes]
+        calls = [
+            (learners[at], by_fold[fold], folds == labels[fold], probe, seed) for at, fold in fits
+        ]
         prefer = "threads" if ours or jobs is None else "processes"
         results = parallel_map(_fit_fold, calls, jobs, label="Fitting", prefer=prefer, remote=True)
         for (place, fold), result in zip(fits, list(results), strict=True):

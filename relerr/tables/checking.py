@@ -18,7 +18,8 @@ from relerr.tables.by_arm import (
     treated_chances,
     treated_columns,
 )
-from relerr.tables.cells import cite_cells, cite_rows
+from relerr.tables.cells import cite_cells
+from relerr.tables.coding import Cited, Coder
 from relerr.tables.containers import (
     as_column,
     as_frame,
@@ -32,19 +33,15 @@ from relerr.tables.containers import (
 from relerr.tables.dropped_rows import dropped_rows, rows_of
 from relerr.tables.limits import check_memory
 from relerr.tables.measurements import LEAVE_OUT
-from relerr.tables.numbers import refuse_huge, require_numbers
 from relerr.tables.other_arms import for_all_arms, set_aside_note
-from relerr.tables.outcomes import code_outcome, outcome_column
+from relerr.tables.outcomes import outcome_column
 from relerr.tables.plan_columns import warnings_on_plan
 from relerr.tables.roles import ROLES, Role
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
 from relerr.tables.schema import Schema
-from relerr.tables.spellings import case_notes, exact_codes
 from relerr.tables.untested_rows import find_testing, untested_rows
 
 MISSING_POLICIES = ("error", "drop")
-_MOST_FINDINGS = 5
-Cited = dict[str, Any]  # columns, each under the words that a message cites it by
 
 
 def find_arms(treatment: Any, treated: object, control: object, source: str = "") -> Arms:
@@ -109,15 +106,15 @@ def check_rows(
 
     compared, testing = treatment != SET_ASIDE, None
     if "propensity" in given:  # it comes first, as it tells which rows may have gaps
-        stated = _Coder(index, compared, subjects["outcome"]).role(
+        stated = Coder(index, compared, subjects["outcome"]).role(
             ROLES["propensity"], given["propensity"]
         )
         testing = find_testing(stated, treatment, arms, index, subjects["propensity"])
         del stated
     wanted = compared if testing is None else compared & ~testing.untested
-    coder = _Coder(index, wanted, subjects["outcome"])
+    coder = Coder(index, wanted, subjects["outcome"])
     coder.note_gaps(subjects["treatment"], treatment)
-    outcomes = coder.outcome(outcome)
+    outcomes = coder.outcome(outcome, is_time="event" in given)
     coded = {name: coder.role(ROLES[name], cited) for name, cited in given.items()}
     effects = coder.predictions(predicted, len(arms.treated))
     kept, warnings = coder.complete_rows(missing)
@@ -148,6 +145,7 @@ def check_rows(
         by_schema=Schema([], None, []),
         treatment_name=_name_of(labels, table),
         outcome_name=_name_of(outcome, table),
+        event_name=_name_of(columns.get("event"), table),
         warnings=[*warnings, *doubts],
         notes=notes,
         has_given_predictions=bool(predictions),
@@ -176,85 +174,10 @@ def check_predictions(values: Any, arms: Arms, index: pd.Index, kept: Array) -> 
         column = column[kept]
         if isinstance(each, pd.Series):
             shared_index({"X": pd.DataFrame(index=index), subject: column}, len(index))
-        coder = _Coder(index, np.ones(len(index), dtype=bool), "The outcome")
+        coder = Coder(index, np.ones(len(index), dtype=bool), "The outcome")
         effects.append(coder.numbers(subject, column))
         coder.complete_rows(missing=None)
     return np.array(effects)
-
-
-class _Coder:
-    """Turns columns into numbers, and notes which of the `wanted` rows lack a value."""
-
-    def __init__(self, index: pd.Index, wanted: Array, outcome_subject: str) -> None:
-        self.index, self.wanted, self._outcome_subject = index, wanted, outcome_subject
-        self.labels: dict[str, list[str]] = {}
-        self.notes: list[str] = []
-        self._complete, self._findings = wanted.copy(), list[str]()
-
-    def outcome(self, column: pd.Series) -> Array:
-        values = code_outcome(column.set_axis(self.index), self._outcome_subject)
-        refuse_huge(values, self.index, self._outcome_subject)
-        return self.note_gaps(self._outcome_subject, values)
-
-    def role(self, role: Role, cited: Cited) -> list[Array]:
-        coded = []
-        for subject, values in cited.items():
-            column = self._column(subject, values, may_be_number=role.takes_number)
-            if role.holds_labels:
-                codes, labels = exact_codes(column)
-                self.labels[role.name] = labels
-                if column.dtype.kind == "O":
-                    self.notes += case_notes(subject, labels, len(labels))
-                coded.append(self.note_gaps(subject, np.where(codes < 0, np.nan, codes)))
-                continue
-            coded.append(numbers := self.numbers(subject, column))
-            if role.is_invalid is None:
-                continue
-            if (invalid := role.is_invalid(numbers) & self.wanted & ~np.isnan(numbers)).any():
-                raise RelerrError(
-                    f"{subject} has {cite_cells(column, invalid)}. {role.requirement}"
-                )
-        return coded
-
-    def predictions(self, candidates: Sequence[Cited], arms: int) -> Array:
-        # The largest array of all, so each column goes straight to its place in it.
-        effects = np.empty((len(candidates), arms, len(self.index)))
-        for place, cited in enumerate(candidates):
-            for arm, (subject, values) in enumerate(cited.items()):
-                effects[place, arm] = self.numbers(subject, values)
-        return effects
-
-    def numbers(self, subject: str, values: Any) -> Array:
-        numbers = require_numbers(self._column(subject, values, may_be_number=True), subject)
-        refuse_huge(numbers, self.index, subject)
-        return self.note_gaps(subject, numbers)
-
-    def note_gaps(self, subject: str, values: Array) -> Array:
-        if (lacking := ~np.isfinite(values) & self.wanted).any():
-            rows = cite_rows(self.index, lacking)
-            self._findings.append(f"{subject} is missing or infinite in {rows}.")
-            self._complete &= ~lacking
-        return values
-
-    def complete_rows(self, missing: str | None) -> tuple[Array, list[str]]:
-        """Marks the wanted rows that lack nothing, with a warning if others are dropped."""
-        kept, found = self._complete, " ".join(self._findings[:_MOST_FINDINGS])
-        if not found:
-            return kept, []
-        if missing != "drop":
-            fix = ", or drop those rows with missing=drop" if missing else " or remove those rows"
-            raise RelerrError(f"{found} Fill in the values{fix}.")
-        if not kept.any():
-            raise RelerrError(f"No complete row is left. {found}")
-        wanted = self.wanted.sum()
-        return kept, [f"Dropped {wanted - kept.sum():,} of {wanted:,} rows. {found}"]
-
-    def _column(self, subject: str, values: Any, may_be_number: bool) -> pd.Series:
-        if may_be_number and isinstance(values, Real):
-            values = np.broadcast_to(float(values), len(self.index))
-        column = as_column(values, subject)
-        check_lengths({subject: len(column)}, len(self.index), self._outcome_subject)
-        return column.set_axis(self.index)
 
 
 def _subject(role: str, values: Any) -> str:
@@ -312,8 +235,10 @@ def _check_arms(
             raise RelerrError(f"{subjects['weights']} is 0 for a whole arm. Give each arm weight.")
 
 
-def _name_of(column: pd.Series, table: pd.DataFrame | ChunkedFrame) -> str | None:
+def _name_of(column: Any, table: pd.DataFrame | ChunkedFrame) -> str | None:
     """A Series that was computed from a covariate inherits its name, which would mislead."""
+    if not isinstance(column, pd.Series):
+        return None
     is_inherited = isinstance(table, pd.DataFrame) and column.name in table.columns
     return str(column.name) if isinstance(column.name, str) and not is_inherited else None
 

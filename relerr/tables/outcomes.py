@@ -37,9 +37,9 @@ def _has_several_values(values: Any) -> bool:
 
 def several_outcomes(subject: str) -> RelerrError:
     return RelerrError(
-        f"{subject} has several values for each row. If they are an event and a time: a censored "
-        "outcome is not supported. Give one number per row, such as whether the event happened "
-        "by a time that every row has reached. If they are several outcomes, take one at a time."
+        f"{subject} has several values for each row. If they are a time and an event, give the "
+        "time as the outcome, and add event= and horizon=. If they are several outcomes, take "
+        "one at a time."
     )
 
 
@@ -49,9 +49,8 @@ def code_outcome(column: pd.Series, subject: str) -> Array:
         bounds = trimmed_text(column).str.fullmatch(_CENSORED).to_numpy(bool, na_value=False)
         if bounds.any():
             raise RelerrError(
-                f"{subject} has {cite_cells(column, bounds)}. A censored outcome is not supported. "
-                "Use whether it passed a value that is known for every row, such as whether the "
-                "event happened by a time that every row has reached."
+                f"{subject} has {cite_cells(column, bounds)}. Give plain numbers. For times to an "
+                "event, say in a column of its own which ones ended in it, and give that as event=."
             )
     values = parse_numbers(column, subject)
     if values is None:

@@ -90,6 +90,7 @@ _ROLES = (
         is_invalid=lambda values: values < 0,
         requirement="Give what one unit is worth, from 0 up. For a bad outcome, add better=lower.",
     ),
+    Role("event", in_training=True),
     Role("folds", holds_labels=True),
 )
 ROLES = {role.name: role for role in _ROLES}

@@ -88,8 +88,8 @@ class CheckedRows:
     untested
         None unless the stated propensity rules out an arm on some of the rows given.
     follow_up
-        None unless the outcome is a time to an event. The `outcome` is then what its endpoint
-        measures: as it was observed until the rows are scored, and then allowing for censoring.
+        For times to an event, once the horizon is applied. The `outcome` is then no longer the
+        time, but what the endpoint measures.
     """
 
     table: pd.DataFrame | ChunkedFrame
@@ -111,6 +111,7 @@ class CheckedRows:
     dropped: "CheckedRows | None" = None
     has_given_predictions: bool = False
     untested: Untested | None = None
+    event_name: str | None = None
     follow_up: FollowUp | None = None
 
     def __len__(self) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relerr.core.arrays import Array
 from relerr.core.folds import subsample
 from relerr.core.sample import Sample
 
@@ -47,7 +48,11 @@ def is_large(rows: int) -> bool:
 
 def capped(sample: Sample, seed: int) -> Sample:
     """The rows that one fit learns from: all, or a random part of very many."""
-    return sample.take(subsample(len(sample), _MAX_FITTED_ROWS, seed))
+    return sample.take(capped_rows(len(sample), seed))
+
+
+def capped_rows(count: int, seed: int) -> Array:
+    return subsample(count, _MAX_FITTED_ROWS, seed)
 
 
 def outer_folds(evaluation_rows: int, all_rows: int) -> int:
