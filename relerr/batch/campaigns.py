@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from relerr.campaigns.outcomes import Given, Untidy, joined
 from relerr.campaigns.records import Draw
 from relerr.campaigns.review import Review, write_review
 from relerr.campaigns.storage import TABLE, read_plan, write_plan
+from relerr.campaigns.times import endpoint_of
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.result_folder import REPORT, REVIEW, ResultFolder
@@ -91,35 +93,43 @@ def _rival(
     return numbers, rival[1].warnings
 
 
+class ReviewColumns(NamedTuple):
+    id: str | None
+    outcome: str
+    treatment: str | None
+    event: str | None
+
+
 @public_call()
 def review_file(
     plan: Path,
     source: Source,
-    columns: tuple[str | None, str, str | None],
+    columns: ReviewColumns,
+    measured: tuple[float | None, str | None],
     untidy: Untidy,
     settings: tuple[float | None, str, int | None],
     folder: ResultFolder,
 ) -> Review:
     """Review the `plan` and write that.
 
-    `columns` name the ID, the outcome and the treatment. `settings` are those of `options_for`.
+    `measured` are the horizon and the target. `settings` are those of `options_for`.
     """
     draw, ids, covariates = read_plan(plan)
     options = options_for(draw, *settings)
     folder.check([REVIEW, REPORT])
-    outcomes = joined(draw, ids, _given(draw, str(ids.name), source, *columns), untidy)
-    del ids  # the two files' IDs take more memory than all else
+    given = _given(draw, str(ids.name), source, columns)
+    outcomes = joined(draw, ids, given, untidy, endpoint_of(draw, given, *measured))
+    del ids, given  # the two files' IDs take more memory than all else
     pa.default_memory_pool().release_unused()
     found = findings_of(draw, outcomes, covariates, options)
     write_review(found, folder)
     return Review(found)
 
 
-def _given(
-    draw: Draw, usual_id: str, source: Source, id: str | None, outcome: str, treatment: str | None
-) -> Given:
+def _given(draw: Draw, usual_id: str, source: Source, columns: ReviewColumns) -> Given:
+    id, outcome, treatment, event = columns
     name = id or usual_id
-    names = [name, outcome, *filter(None, [treatment])]
+    names = [name, outcome, *filter(None, [treatment, event])]
     file = open_table(source, names)
     if id is None and name not in file:
         raise RelerrError(
@@ -127,9 +137,13 @@ def _given(
             "its columns holds those IDs with id=."
         )
     if len(set(map(file.position, names))) < len(names):
-        raise RelerrError("id=, outcome= and treatment= must each name a column of its own.")
+        raise RelerrError(
+            "id=, outcome=, event= and treatment= must each name a column of its own."
+        )
     table, done = file.read(names, numbers=[outcome]), None
     if treatment is not None:
         subject = f"The treatment column {treatment!r} of {file.name}"
         done = inputs.arm_numbers(table.labels(treatment), draw.campaign.arms, subject)
-    return Given(file.name, table.values(outcome), identifiers(table, name), done, file.notes)
+    events = None if event is None else table.values(event)
+    ids = identifiers(table, name)
+    return Given(file.name, table.values(outcome), ids, done, file.notes, events)

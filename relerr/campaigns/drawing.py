@@ -121,6 +121,7 @@ def _drawn(audience: Audience, request: Request, advised: Array, rival_chance: f
         spend=0.0 if decision.cost is None else _used(treat, decision.cost),
         doubt=doubt,
         notes=notes,
+        endpoint=None if advice is None else advice.endpoint,
     )
     return Draw(campaign, advised, audience.rival, treat, clusters, decision)
 

@@ -143,11 +143,9 @@ def _expected_outcomes(
         return np.array([_mean_of_others(outcome, each, clusters) for each in sides])
     # A row's key picks its model whether or not it is fitted on, so its arm has no say in that.
     keys = deal_folds(is_treated, clusters, _FOLD_KEYS, seed).astype(np.int8)
-    is_fitted = np.zeros(len(outcome), dtype=bool)
-    for side in map(np.flatnonzero, sides):  # a random part of a long list could lack the holdout
-        is_fitted[side[subsample(len(side), sizes.MOST_FITTED_ROWS // 2, seed)]] = True
+    is_fitted = fitted_rows(is_treated, seed)
     sample = Sample(
-        np.vstack([part[is_fitted[rows]] for rows, part in placed(covariates())]),
+        covariates_at(covariates, is_fitted),
         is_treated[is_fitted],
         outcome[is_fitted],
         chances[:, is_fitted].sum(axis=0),
@@ -164,6 +162,18 @@ def _expected_outcomes(
     for rows, part in placed(parts):
         means[:, rows] = part.T
     return means
+
+
+def fitted_rows(is_treated: Array, seed: int) -> Array:
+    """Marks a bounded number on each side. A random part of a long list could lack the holdout."""
+    is_fitted = np.zeros(len(is_treated), dtype=bool)
+    for side in map(np.flatnonzero, (~is_treated, is_treated)):
+        is_fitted[side[subsample(len(side), sizes.MOST_FITTED_ROWS // 2, seed)]] = True
+    return is_fitted
+
+
+def covariates_at(covariates: Covariates, marked: Array) -> Array:
+    return np.vstack([part[marked[rows]] for rows, part in placed(covariates())])
 
 
 def _mean_of_others(outcome: Array, side: Array, clusters: Array | None) -> Array:

@@ -1,7 +1,7 @@
 """What a review found, as plain values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from relerr.campaigns.design import FEWEST_UNITS
 from relerr.campaigns.earnings import Earnings
 from relerr.campaigns.outcomes import Outcomes
 from relerr.campaigns.records import Campaign, Covariates, Draw
+from relerr.campaigns.times import uncensored
 from relerr.core.errors import RelerrError
+from relerr.core.follow_up import Endpoint, total_words
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval, two_sided_quantile
 from relerr.nuisance.registry import nuisance_model
@@ -28,8 +30,8 @@ class Findings:
 
     Attributes
     ----------
-    plan
-        The plan in words.
+    plan, outcome
+        The plan in words; and what an amount is in, unless it is money.
     earned, effect
         What the campaign as it was drawn earned after costs, and what it did to the outcome.
     value, over_promise, over_rival
@@ -47,7 +49,7 @@ class Findings:
     in_money: bool
     is_free: bool
     lower_is_better: bool
-    outcome_name: str | None
+    outcome: str
     earned: Interval | None
     effect: Interval | None
     value: Interval | None
@@ -86,7 +88,12 @@ def findings_of(
     earned: Interval | None = NOTHING
     effect = value = earned
     over_rival, off_list = None if draw.rival is None else NOTHING, None
-    warnings = outcomes.warnings
+    outcomes = uncensored(draw, outcomes, covariates, options)
+    endpoint = None if outcomes.follow_up is None else outcomes.follow_up.endpoint
+    on_horizon = _on_horizon(endpoint, campaign.endpoint)
+    if on_horizon:
+        campaign = replace(campaign, promise=None, noise=None)
+    warnings = [*outcomes.warnings, *(on_horizon if decision.cost is not None else [])]
     if draw.drawn.any():
         earnings = Earnings(draw, outcomes.values, covariates, options)
         shares_of = np.eye(design.arms + 1)[:, 1:]  # of the treated arms, in giving each arm
@@ -105,6 +112,7 @@ def findings_of(
         )
     promised = campaign.promise and _at_level(campaign.promise, campaign.level, options.level)
     notes = [*_on_name(outcomes.name, campaign.outcome_name), *filter(None, [campaign.doubt])]
+    notes += on_horizon if decision.cost is None else []
     return Findings(
         campaign,
         [*plan_text.sentences(draw)[1:], *campaign.warnings],
@@ -115,7 +123,7 @@ def findings_of(
         in_money=decision.outcome_value is not None,
         is_free=decision.cost is None,
         lower_is_better=decision.sign < 0,
-        outcome_name=outcomes.name or campaign.outcome_name,
+        outcome=total_words(outcomes.name or campaign.outcome_name, endpoint),
         earned=earned,
         effect=effect,
         value=value,
@@ -138,6 +146,15 @@ def _on_unit(noise: float | None, expected: float | None) -> list[str]:
         f"The outcome varies {factor:,.0f} times {side} than when the model was chosen. If it has "
         "another unit, or covers another length of time, the costs and the promise do not fit "
         "it. Give it as it was given then."
+    ]
+
+
+def _on_horizon(given: Endpoint | None, chosen_for: Endpoint | None) -> list[str]:
+    if given is None or chosen_for is None or given.horizon == chosen_for.horizon:
+        return []
+    return [
+        f"The model was chosen with horizon={chosen_for.horizon:.10g}, so its promise is not "
+        f"judged. These figures count the effect up to {given.horizon:.10g}, and any costs in full."
     ]
 
 

@@ -37,6 +37,14 @@ def column_of(values: Any, frame: pd.DataFrame, role: str) -> pd.Series:
     return column.set_axis(frame.index)
 
 
+def beside(values: Any, outcome: pd.Series, role: str) -> pd.Series:
+    """The `values` for the rows of the `outcome`."""
+    if isinstance(values, str):
+        raise RelerrError(f"Give the values of the {role}, as in data[{values!r}].")
+    values = pd.Series(values) if isinstance(values, dict) else values
+    return column_of(values, pd.DataFrame(index=outcome.index), role)
+
+
 def index_ids(index: pd.Index, source: str) -> pd.Series:
     """An index as IDs, under its own name or else as "row"."""
     labels = index.map(str) if isinstance(index, pd.MultiIndex) else index
@@ -92,8 +100,9 @@ def given_outcomes(
         )
     column, done = outcome_column(outcome, "The outcome"), None
     if treatment is not None:
-        beside = column_of(treatment, pd.DataFrame(index=column.index), "treatment")
-        done = arm_numbers(beside, draw.campaign.arms, "The treatment")
+        done = arm_numbers(
+            beside(treatment, column, "treatment"), draw.campaign.arms, "The treatment"
+        )
     source, labels = "The outcome", column.index
     is_labelled = isinstance(outcome, pd.Series | pd.DataFrame)
     is_by_id = is_labelled and labels.name is not None and str(labels.name) == ids.name

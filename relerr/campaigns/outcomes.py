@@ -12,10 +12,12 @@ import pandas as pd
 from relerr.campaigns.records import Draw
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError, require, unknown_name
-from relerr.tables.cells import TEXT, cite_cells, listing
+from relerr.core.follow_up import Endpoint, FollowUp
+from relerr.tables.cells import TEXT, cite_cells, cite_rows, listing, subject_of
 from relerr.tables.joining import near_miss, places_among
 from relerr.tables.numbers import refuse_huge
 from relerr.tables.outcomes import code_outcome
+from relerr.tables.times import code_events, code_times
 
 UNKNOWN = -1  # the arm of a row for which no one says what was done
 REPEATS = ("error", "sum")
@@ -45,6 +47,7 @@ class Given:
     """A user's rows, from the `source`. Without `ids`, they are the plan's rows in order.
 
     `done` has the number of the arm that each really got. `notes` say how they were read.
+    With an `event`, the outcome is a time.
     """
 
     source: str
@@ -52,11 +55,12 @@ class Given:
     ids: pd.Series | None = None
     done: Array | None = None
     notes: Sequence[str] = ()
+    event: pd.Series | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """The `values` of the drawn rows.
+    """The `values` of the drawn rows, and their `follow_up` if the outcome is a time to an event.
 
     `departures` says how many rows did not get their arm, unless one of the `warnings` does.
     """
@@ -66,13 +70,16 @@ class Outcomes:
     departures: str | None
     warnings: list[str]
     notes: list[str]
+    follow_up: FollowUp | None = None
 
 
-def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes:
-    """For the plan whose rows have the IDs `own`."""
-    name = given.outcome.name
-    subject = "The outcome" if name is None else f"The outcome column {str(name)!r}"
-    values = code_outcome(given.outcome, subject)
+def joined(
+    draw: Draw, own: pd.Series, given: Given, untidy: Untidy, endpoint: Endpoint | None = None
+) -> Outcomes:
+    """For the plan whose rows have the IDs `own`. Times to an event need an `endpoint`."""
+    name, subject = given.outcome.name, subject_of("outcome", given.outcome)
+    values = (code_outcome if endpoint is None else code_times)(given.outcome, subject)
+    events = None if endpoint is None else _events(given, values, untidy, endpoint)
     refuse_huge(values, given.outcome.index, subject)
     if (infinite := np.isinf(values)).any():
         raise RelerrError(f"{subject} has {cite_cells(given.outcome, infinite)}. Correct that.")
@@ -84,7 +91,7 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
         if others := _strangers(own, given.ids, places, given.source):
             is_many = np.mean(places < 0) > _MANY_STRANGERS
             (warnings if is_many else notes).append(f"{others} They are left out.")
-        is_doubled, repeats = _repeats(given.ids, places, given.source, untidy)
+        is_doubled, repeats = _repeats(given.ids, places, given.source, untidy, endpoint is None)
         (warnings if is_doubled else notes).extend(repeats)
 
     has_value = (places >= 0) & ~np.isnan(values)
@@ -94,16 +101,26 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
     if absent.any():
         lacking = f"{given.source} has no value for {_some(own, absent)}"
         if untidy.absent is None:
+            fix = "bought, add absent=0 to count the others as zero"
+            if endpoint is not None:
+                fix = "had the event, add absent= with the time for which all others were followed"
             raise RelerrError(
-                f"{lacking}. If it lists only those who bought, add absent=0 to count the others "
-                "as zero. Otherwise give an outcome for every row, whether or not it was treated."
-                + (others and f" {others}")
+                f"{lacking}. If it lists only those who {fix}. Otherwise give an outcome for every "
+                "row, whether or not it was treated." + (others and f" {others}")
             )
         outcome[absent] = untidy.absent
-        notes.append(f"{lacking}. Each counts as {untidy.absent:g}.")
-    warnings += _covers_only_the_treated(draw, absent | (outcome == 0))
-    outcome = outcome[draw.drawn]
-    if len(outcome) and np.ptp(outcome) == 0:
+        without = "" if endpoint is None else ", without the event"
+        notes.append(f"{lacking}. Each counts as {untidy.absent:g}{without}.")
+    follow_up, is_blank, sign = None, absent | (outcome == 0), "an outcome other than 0"
+    if endpoint is not None and events is not None:
+        is_blank, sign = (
+            np.bincount(places[has_value], events[has_value], len(own)) == 0,
+            "the event",
+        )
+        follow_up = FollowUp(outcome, ~is_blank, endpoint).take(draw.drawn)
+    warnings += _covers_only_the_treated(draw, is_blank, sign)
+    outcome = outcome[draw.drawn] if follow_up is None else follow_up.observed
+    if follow_up is None and len(outcome) and np.ptp(outcome) == 0:
         raise RelerrError(
             f"{subject} is {outcome[0]:g} for every row whose arm was drawn, so it shows "
             "nothing. Give the column that the campaign was to change, or wait for more outcomes."
@@ -114,7 +131,27 @@ def joined(draw: Draw, own: pd.Series, given: Given, untidy: Untidy) -> Outcomes
         if many:
             warnings.append(f"{departures} So they understate what treating does.")
             departures = None
-    return Outcomes(outcome, name if isinstance(name, str) else None, departures, warnings, notes)
+    name = name if isinstance(name, str) else None
+    return Outcomes(outcome, name, departures, warnings, notes, follow_up)
+
+
+def _events(given: Given, times: Array, untidy: Untidy, endpoint: Endpoint) -> Array:
+    assert given.event is not None
+    if untidy.repeats != "error":
+        raise RelerrError("repeats=sum cannot add up times to an event. Keep one row for each ID.")
+    if untidy.absent is not None and untidy.absent < endpoint.horizon:
+        raise RelerrError(
+            "With event=, absent= is the time for which the rows that are not listed were followed "
+            f"without the event. It must be at least horizon={endpoint.horizon:.10g}."
+        )
+    subject = subject_of("event", given.event)
+    events = code_events(given.event, subject)
+    if (halves := np.where(np.isnan(times), events == 1, np.isnan(events))).any():
+        raise RelerrError(
+            f"{given.source} has a time but no event, or an event but no time, in "
+            f"{cite_rows(given.event.index, halves)}. Fill in the values."
+        )
+    return events
 
 
 def _some(ids: pd.Series, marked: Array) -> str:
@@ -150,7 +187,9 @@ def _strangers(own: pd.Series, ids: pd.Series, places: Array, source: str) -> st
     return found
 
 
-def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> tuple[bool, list[str]]:
+def _repeats(
+    ids: pd.Series, places: Array, source: str, untidy: Untidy, may_add: bool
+) -> tuple[bool, list[str]]:
     """Whether every row seems to be there twice, and a sentence on the IDs that repeat."""
     counts = np.bincount(places[places >= 0])
     if counts.max(initial=1) == 1:
@@ -160,6 +199,8 @@ def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> tupl
         f"{source} has several rows for the {ids.name} {cite_cells(ids, places == repeated[0])}"
         + (f", and for {len(repeated) - 1:,} more" if len(repeated) > 1 else "")
     )
+    if not may_add:
+        raise RelerrError(f"{found}. Keep one row for each ID, with the time to its first event.")
     if untidy.repeats == "error":
         raise RelerrError(
             f"{found}. If each is a purchase, add repeats=sum to add them up. Otherwise keep one "
@@ -170,7 +211,7 @@ def _repeats(ids: pd.Series, places: Array, source: str, untidy: Untidy) -> tupl
     return is_doubled, [f"{found}. Their outcomes are added up.{doubt}"]
 
 
-def _covers_only_the_treated(draw: Draw, is_blank: Array) -> list[str]:
+def _covers_only_the_treated(draw: Draw, is_blank: Array, sign: str) -> list[str]:
     """A file of redemptions, or the sender's own, makes all that the treated buy look earned."""
     is_treated = draw.treat > 0
     untreated = ~is_treated & draw.drawn
@@ -180,9 +221,9 @@ def _covers_only_the_treated(draw: Draw, is_blank: Array) -> list[str]:
     if blank * np.mean(~is_blank[is_treated]) / _MOST_LIFT < _FEWEST_EXPECTED:
         return []
     return [
-        f"None of the {untreated.sum():,} rows drawn to go untreated has an outcome other "
-        "than 0. If the outcomes cover only those who were treated, or who used the offer, these "
-        "figures are far too high. Give everyone's outcome."
+        f"None of the {untreated.sum():,} rows drawn to go untreated has {sign}. If the "
+        "outcomes cover only those who were treated, or who used the offer, these figures are far "
+        "off. Give everyone's outcome."
     ]
 
 

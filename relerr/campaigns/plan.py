@@ -11,12 +11,13 @@ import pandas as pd
 from relerr.campaigns import plan_text
 from relerr.campaigns.drawing import Audience, Request, draw_plan
 from relerr.campaigns.findings import findings_of, options_for
-from relerr.campaigns.frames import given_outcomes, in_parts
+from relerr.campaigns.frames import beside, given_outcomes, in_parts
 from relerr.campaigns.inputs import drawn_covariates
 from relerr.campaigns.outcomes import Untidy, joined
 from relerr.campaigns.records import Covariates, Draw
 from relerr.campaigns.review import Review
 from relerr.campaigns.storage import read_plan, write_plan
+from relerr.campaigns.times import endpoint_of
 from relerr.core.result_folder import ResultFolder
 from relerr.core.threads import public_call
 from relerr.decisions.sentences import price_warning
@@ -86,6 +87,9 @@ class Plan:
         self,
         outcome: Any,
         *,
+        event: Any = None,
+        horizon: float | None = None,
+        target: str | None = None,
         treatment: Any = None,
         absent: float | None = None,
         repeats: str = "error",
@@ -100,11 +104,17 @@ class Plan:
         outcome : column
             A value for each row of `table`, in order. A Series is matched by its index, which may
             hold the IDs, or the labels of X's rows, in any order.
+        event : column, optional
+            Beside `outcome`, which is then each row's time since the campaign: 1 where that ended
+            in the event, and 0 where the row was censored.
+        horizon, target : optional
+            As in `relerr.compare`. By default those with which the model was chosen.
         treatment : column, optional
             What was really done, beside `outcome`. The review counts the rows that departed from
             the plan, and still goes by what was assigned.
         absent : float, optional
-            The outcome of a row that has none, such as 0 where only buyers are listed.
+            The outcome of a row that has none, such as 0 where only buyers are listed. With
+            `event`, it is the time for which such a row was followed without the event.
         repeats : {"error", "sum"}
             Whether several rows for one ID are refused or added up.
         level : float, optional
@@ -118,7 +128,10 @@ class Plan:
         """
         untidy, options = Untidy(absent, repeats), options_for(self._draw, level, nuisance, jobs)
         ids, given = given_outcomes(outcome, treatment, self._ids, self._index, self._draw)
-        outcomes = joined(self._draw, ids, given, untidy)
+        if event is not None:
+            given = replace(given, event=beside(event, given.outcome, "event"))
+        endpoint = endpoint_of(self._draw, given, horizon, target)
+        outcomes = joined(self._draw, ids, given, untidy, endpoint)
         return Review(findings_of(self._draw, outcomes, self._covariates, options))
 
     @public_call()

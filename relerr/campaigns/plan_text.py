@@ -4,6 +4,7 @@ import numpy as np
 
 from relerr.campaigns.promise import MOST_HOLDOUT, POWER
 from relerr.campaigns.records import Draw
+from relerr.core.follow_up import total_words
 from relerr.decisions.sentences import SEE_WARNINGS
 from relerr.render.numbers import interval, number, percent, share_text
 from relerr.render.terminal import wrapped
@@ -32,7 +33,7 @@ def _holdout(draw: Draw) -> list[str]:
     if campaign.promise is not None:
         total, low, high = (len(draw) * each for each in campaign.promise)
         money = draw.decision.outcome_value is not None
-        unit = "" if money else f" in {campaign.outcome_name or 'the outcome'}"
+        unit = "" if money else f" in {total_words(campaign.outcome_name, campaign.endpoint)}"
         net = "" if draw.decision.cost is None else " after costs"
         lines = [f"Its list promises {number(total)} ({interval(low, high)}){unit}{net}."]
     if draw.rival is not None and not draw.rival[draw.advised > 0].any():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from relerr.campaigns.design import Design
 from relerr.core.arrays import Array
+from relerr.core.follow_up import Endpoint
 from relerr.inference.candidate import Decision
 from relerr.inference.statistics import Interval, RowIndex
 from relerr.tables.arms import Arms, arm_text
@@ -37,6 +38,8 @@ class Campaign:
         The cost of what is to be treated; and why the promise is rough, or is not known.
     rival_use
         How many times the limit the rival's own list would take, if it passes that.
+    endpoint
+        What the model was chosen for, if that is a time to an event.
     """
 
     arms: Arms
@@ -55,6 +58,7 @@ class Campaign:
     rival_use: float | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    endpoint: Endpoint | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which JSON can hold."""
@@ -66,6 +70,7 @@ class Campaign:
             "arms": Arms.from_dict(data["arms"]),
             "design": Design(**data["design"]),
             "promise": data["promise"] and Interval(*data["promise"]),
+            "endpoint": data.get("endpoint") and Endpoint(**data["endpoint"]),
         }
         return cls(**data | typed)
 

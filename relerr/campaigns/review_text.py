@@ -30,7 +30,7 @@ def figures(found: Findings) -> list[tuple[str, str, Interval]]:
 
 
 def unit(found: Findings) -> str:
-    return "" if found.in_money else f" in {found.outcome_name or 'the outcome'}"
+    return "" if found.in_money else f" in {found.outcome}"
 
 
 def basis(found: Findings) -> list[str]:
@@ -73,10 +73,9 @@ def _earned(found: Findings) -> list[str]:
         lines = [f"{start} {_gain(found, earned)}{net}{_by_chance(earned)}."]
     if found.effect is not None and (found.in_money or not found.is_free):
         cost = "" if found.is_free else f" and cost {number(found.campaign.spend)}"
-        outcome = found.outcome_name or "the outcome"
         lines.append(
-            f"Treating {found.treated:,} rows changed {outcome} by {_amount(found, found.effect)}"
-            f"{cost}."
+            f"Treating {found.treated:,} rows changed {found.outcome} by "
+            f"{_amount(found, found.effect)}{cost}."
         )
     if value is not None and value != NOTHING:
         lines.append(

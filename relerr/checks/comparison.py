@@ -9,6 +9,7 @@ import numpy as np
 
 from relerr.checks.bias import check_biases
 from relerr.checks.by_columns import check_by_columns
+from relerr.checks.censoring import check_direction, check_follow_up, check_ratios
 from relerr.checks.contrast import diagnose, has_wrong_rows
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
 from relerr.checks.fitted_columns import check_fitted_columns, examined_rows
@@ -24,7 +25,7 @@ from relerr.inference.scores import unclipped_propensity
 from relerr.nuisance.protocol import Pair
 from relerr.scoring.contrasts import Contrast
 from relerr.scoring.options import Options
-from relerr.scoring.rows import ScoredRows
+from relerr.scoring.rows import ScoredRows, terms_of
 from relerr.tables.rows import CheckedRows
 
 _MOST_PAIRS_NAMED = 6
@@ -35,9 +36,11 @@ def messages_on_rows(
     rows: CheckedRows, train: CheckedRows | None, scored: ScoredRows
 ) -> tuple[list[str], list[str]]:
     """The warnings and the notes on how the rows were read and scored."""
-    biases = list(check_biases(scored.biases, rows.arms.treated))
-    warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(biases)]
-    return warnings, [*rows.notes, *notes_on_untested(rows, train), *notes_in(biases)]
+    found = list(check_biases(scored.biases, rows.arms.treated))
+    if rows.follow_up is not None:
+        found += check_follow_up(rows.follow_up, rows.treatment, rows.arms)
+    warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(found)]
+    return warnings, [*rows.notes, *notes_on_untested(rows, train), *notes_in(found)]
 
 
 def data_warnings(rows: CheckedRows, scored: ScoredRows, options: Options) -> list[str]:
@@ -105,7 +108,10 @@ def diagnose_arm(
         given={**effects, **(rules or {})} if rows.has_given_predictions else None,
         losses=losses,
         places=None if rows.clusters is None else places_in_clusters(rows.clusters, at),
+        recorded=None if rows.follow_up is None else rows.follow_up.take(at).recorded,
     )
+    if rows.follow_up is not None:
+        found = [*_on_times(rows, scored, arm, options, effects), *found]
     if not has_wrong_rows(found):
         found = [*_fitted_columns(rows, scored, contrast), *found]
     found += of_pairs
@@ -121,6 +127,20 @@ def diagnose_arm(
             found.append(each)
         elif not each.is_note:
             found.append(replace(each, message=f"The average effect: {each.message}"))
+    return found
+
+
+def _on_times(
+    rows: CheckedRows, scored: ScoredRows, arm: int, options: Options, effects: Mapping[str, Array]
+) -> list[Diagnostic]:
+    assert rows.follow_up is not None
+    criterion, found = options.judged_by, list[Diagnostic]()
+    # Without a decision or a ranking, the default direction is of no consequence.
+    if terms_of(rows, options).as_settings() or not criterion.is_squared_error:
+        found += check_direction(rows.follow_up, options.better)
+    if rows.has_given_predictions:
+        scores, at = scored.scores.of_arm(arm), scored.contrasts[arm].positions
+        found += check_ratios(effects, scores, at, criterion.only_order_counts)
     return found
 
 

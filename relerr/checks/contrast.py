@@ -57,19 +57,22 @@ def diagnose(
     given: Mapping[str, Array] | None = None,
     losses: Losses | None = None,
     places: Array | None = None,
+    recorded: Array | None = None,
 ) -> list[Diagnostic]:
     """The warnings and notes of one arm against the control, causes before symptoms.
 
     `sample` keeps the table's order; it is all of the contrast's `rows`, or a random part, whose
     `places` in their clusters are then given. `candidates` come best first, and may be none.
     `folds` marks predictions made out of fold. The scores and rules that the user has `given` may
-    have chosen who was treated.
+    have chosen who was treated. If the outcome allows for censoring, copies and rare events show
+    only in the one that was `recorded`.
     """
     propensity = unclipped_propensity(sample, nuisances)
     means = np.where(sample.treatment, nuisances.treated_mean, nuisances.control_mean)
     residuals = sample.outcome - means
+    plain = sample if recorded is None else replace(sample, outcome=recorded)
     found = [
-        *check_copies(sample, propensity, rows or len(sample)),
+        *check_copies(plain, propensity, rows or len(sample)),
         *(() if losses is None else check_lost_shares(losses)),
         *check_weights(sample),
         *(() if cost is None else check_cost(sample, cost, propensity, residuals)),
@@ -77,7 +80,7 @@ def diagnose(
     if "copied_rows" not in _warned(found):  # copies that lie side by side look like waves
         in_time = list(check_periods(sample, propensity, residuals, places))
         found += in_time or check_row_order(sample, propensity, residuals)
-    of_data = diagnose_data(sample, nuisances, covariate_names, train)
+    of_data = diagnose_data(plain, nuisances, covariate_names, train if plain is sample else None)
     if not _warned([*found, *of_data]) & _UNBALANCING_CODES:
         found += check_one_arm_columns(sample, covariate_names)
     if _warned(found) & _UNBALANCING_CODES:

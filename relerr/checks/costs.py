@@ -52,9 +52,10 @@ def _wrong_unit(rows: CheckedRows, cost: Array) -> Iterator[Diagnostic]:
     value = 1.0 if rows.outcome_value is None else float(rows.outcome_value.max())
     codes = rows.treatment.astype(np.intp)
     mean = np.max(np.bincount(codes, rows.outcome) / np.bincount(codes))
+    outcome = rows.outcome if rows.follow_up is None else rows.follow_up.observed
     usual = np.median(cost[:, subsample(len(rows), _MOST_COST_ROWS)], axis=1).min()
     fix = "If the cost is money, say what one unit of the outcome is worth with outcome_value=."
-    if cost.min() >= (span := value * np.ptp(rows.outcome)) > 0:
+    if cost.min() >= (span := value * np.ptp(outcome)) > 0:
         if rows.outcome_value is not None:
             fix = "Give cost and outcome_value in the same money."
         yield Diagnostic(
@@ -63,7 +64,7 @@ def _wrong_unit(rows: CheckedRows, cost: Array) -> Iterator[Diagnostic]:
             f"other, so it can never pay. {fix}",
         )
     # The mean bounds the effects only of an outcome that is never negative.
-    elif rows.outcome_value is None and rows.outcome.min() >= 0 and usual > _DWARFS * mean > 0:
+    elif rows.outcome_value is None and outcome.min() >= 0 and usual > _DWARFS * mean > 0:
         yield Diagnostic(
             "cost_exceeds_outcome",
             f"Treating costs {usual:g}, which is {usual / mean:,.0f} times the mean outcome in the "

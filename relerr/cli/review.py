@@ -17,6 +17,8 @@ Usage: relerr review plan=FOLDER data=FILE outcome=COLUMN [key=value]
   id=COLUMN            default: the column of the same name as the plan's
   absent=X             the outcome of a row that has none: 0, if the file lists only buyers
   repeats=error        or sum: add up several rows for one ID
+  event=COLUMN         if the outcome is a time: 1 where it ended in the event, 0 if censored
+  horizon=, target=    as in `relerr compare`; default: those of `relerr select`
   treatment=COLUMN     what was really done; the review counts the rows that departed from the plan
   level=0.9            confidence level; default: that of `relerr select`
   nuisance=stacked     or linear, boosting: the model by which the covariates narrow the ranges
@@ -31,7 +33,7 @@ _REQUIRED = ("plan", "data", "outcome")
 _DEFAULTS = {
     **dict.fromkeys([*_REQUIRED, "id", "absent"]),
     "repeats": "error",
-    **dict.fromkeys(("treatment", "level")),
+    **dict.fromkeys(("event", "horizon", "target", "treatment", "level")),
     "nuisance": "stacked",
     **dict.fromkeys(("jobs", "out", "sheet", "decimal", "encoding")),
 }
@@ -47,7 +49,7 @@ def main(arguments: list[str]) -> int:
     source, path = source_of(settings, "data"), Path(settings["plan"])
     assert source is not None
 
-    from relerr.batch.campaigns import review_file
+    from relerr.batch.campaigns import ReviewColumns, review_file
     from relerr.campaigns.outcomes import Untidy
     from relerr.render.escaping import plain_text
 
@@ -55,7 +57,8 @@ def main(arguments: list[str]) -> int:
     beside = (path if path.is_dir() else path.parent) / "review"
     folder = ResultFolder(Path(settings["out"] or beside), [source.path])
     options = settings["level"], settings["nuisance"], settings["jobs"]
-    columns = settings["id"], settings["outcome"], settings["treatment"]
-    print(review_file(path, source, columns, untidy, options, folder).summary())
+    columns = ReviewColumns(*(settings[key] for key in ReviewColumns._fields))
+    measured = settings["horizon"], settings["target"]
+    print(review_file(path, source, columns, measured, untidy, options, folder).summary())
     print(plain_text(f"Wrote {folder.path / REPORT} and {REVIEW}."))
     return 0

@@ -140,6 +140,7 @@ def advised(
         noise=chosen.found.noise or None,
         cluster_correlation=chosen.found.cluster_correlation,
         tested=tested,
+        endpoint=found.endpoint,
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 

@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike
 
 from relerr.comparison.analysis import analyse
 from relerr.comparison.inputs import checked_inputs, given_columns
-from relerr.comparison.saved_terms import messages_on_saved_terms, with_saved_terms
+from relerr.comparison.saved_terms import (
+    messages_on_saved_terms,
+    warnings_on_endpoints,
+    with_saved_terms,
+)
 from relerr.core.parallel import on_cluster
 from relerr.core.threads import public_call
 from relerr.estimators.candidates import named_candidates
@@ -207,5 +211,6 @@ def compare(
     )
     with on_cluster(cluster):
         warnings, notes = messages_on_saved_terms(named, terms_of(rows, options), options, adopted)
+        warnings += warnings_on_endpoints(named, options)
         rows = replace(rows, warnings=[*rows.warnings, *warnings])
         return Comparison(analyse(list(named), rows, train_rows, options, notes), named)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from relerr.core.follow_up import Endpoint
 from relerr.decisions.terms import Terms
 from relerr.learners.model import Model
 from relerr.scoring.options import Options
@@ -58,6 +59,22 @@ def messages_on_saved_terms(
                 "relerr.Rule(model.treat(X)) with criterion=policy."
             )
     return warnings, notes
+
+
+def warnings_on_endpoints(candidates: Mapping[str, Any], options: Options) -> list[str]:
+    """A model of one horizon's effects predicts something else than another's."""
+    used = options.horizon and Endpoint(options.target, options.horizon).settings
+    found = []
+    for name, each in candidates.items():
+        model = getattr(each, "_model", each)
+        advice = model.recommendation if isinstance(model, Model) else None
+        if advice and advice.endpoint and advice.endpoint.settings != used:
+            found.append(
+                f"{name!r} was chosen for a time to an event with {advice.endpoint.settings}, and "
+                f"is judged here with {used or 'no event='}. Its effects are on another outcome "
+                "than this one. To judge them, give event= with those settings."
+            )
+    return found
 
 
 def _models_among(candidates: Mapping[str, Any]) -> dict[str, Model]:

@@ -14,6 +14,11 @@ _IN_A_YEAR = {"day": (365, 365.25), "week": (52,), "month": (12,)}
 _COUNTS = ("", "two ", "three ", "four ", "five ", "six ", "seven ", "eight ", "nine ", "ten ")
 
 
+def words_in(name: str) -> set[str]:
+    """Those of a column's name, in lower case."""
+    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
 @dataclass(frozen=True)
 class Endpoint:
     """What is measured of a time T: min(T, horizon) for "rmst", and T > horizon for "survival".
@@ -34,8 +39,7 @@ class Endpoint:
     @property
     def unit(self) -> str | None:
         """Such as "day", if the name of the times says so."""
-        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.time_name or "")
-        words = re.findall("[a-z]+", spaced.lower())
+        words = words_in(self.time_name or "")
         found = [unit for unit in _UNITS if unit in words or f"{unit}s" in words]
         return found[0] if len(found) == 1 else None
 
@@ -60,6 +64,36 @@ class Endpoint:
             return f"chance of no event {self.period}"
         time = "time" if self.unit is None else f"{self.unit}s"
         return f"event-free {time} {self.period}"
+
+    @property
+    def outcome(self) -> str:
+        """The `measure` where a sentence would have the outcome's name."""
+        return f"the {self.measure}" if self.target == "survival" else self.measure
+
+    @property
+    def total(self) -> str:
+        """What the `measure` comes to when it is added up over rows."""
+        return f"rows with no event {self.period}" if self.target == "survival" else self.measure
+
+    @property
+    def one_unit(self) -> str:
+        if self.target == "survival":
+            return f"a row with no event {self.period}"
+        return f"one event-free {self.unit or 'unit of time'}"
+
+    @property
+    def settings(self) -> str:
+        return f"horizon={self.horizon:.10g} and target={self.target}"
+
+
+def outcome_words(name: str | None, endpoint: Endpoint | None) -> str:
+    """What a treatment raises or lowers."""
+    return (name or "the outcome") if endpoint is None else endpoint.outcome
+
+
+def total_words(name: str | None, endpoint: Endpoint | None) -> str:
+    """What an amount that is no money is in."""
+    return (name or "the outcome") if endpoint is None else endpoint.total
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,3 +137,8 @@ class FollowUp:
         if self.endpoint.target == "survival":
             return (~self.failed).astype(float)
         return self.cut_times
+
+    @property
+    def recorded(self) -> Array:
+        """The outcome as if no censored row had the event, so that only events stand out."""
+        return np.where(self.censored, self.endpoint.without_event, self.observed)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.follow_up import Endpoint, outcome_words
 from relerr.decisions.allocation import Offers, offers_of, votes_for
 from relerr.decisions.orders import OrderCurve, effects_by_order
 from relerr.decisions.rule import TreeRule
@@ -66,6 +67,8 @@ class Recommendation:
         brings in, and, if there were clusters, the residuals' correlation within one.
     tested
         The rows to which the advice keeps, if others had no chance of some arm.
+    endpoint
+        What was measured, if the outcome is a time to an event.
     """
 
     policies: list[PolicyValue]
@@ -85,6 +88,11 @@ class Recommendation:
     noise: float | None = None
     cluster_correlation: float | None = None
     tested: TestedRows | None = None
+    endpoint: Endpoint | None = None
+
+    @property
+    def outcome(self) -> str:
+        return outcome_words(self.outcome_name, self.endpoint)
 
     @property
     def advised(self) -> PolicyValue:
@@ -174,6 +182,7 @@ class Recommendation:
             "rule": data["rule"] and TreeRule.from_dict(data["rule"]),
             "curves": data["curves"] and [OrderCurve(**each) for each in data["curves"]],
             "tested": data.get("tested") and TestedRows.from_dict(data["tested"]),
+            "endpoint": data.get("endpoint") and Endpoint(**data["endpoint"]),
         }
         return cls(**data | typed)
 

@@ -2,6 +2,7 @@
 
 import math
 
+from relerr.core.follow_up import total_words
 from relerr.decisions.records import (
     EVERYONE,
     LIKE,
@@ -30,7 +31,7 @@ def sentences(advice: Recommendation) -> list[str]:
 
 
 def order(advice: Recommendation) -> str:
-    advised, outcome = advice.advised, advice.outcome_name or "the outcome"
+    advised, outcome = advice.advised, advice.outcome
     verb = "raise" if advice.terms.better == "higher" else "lower"
     tested = advice.tested and f"rows like {in_words(advice.tested.rows, advice.tested.share)}"
     if advised.kind == NO_ONE:
@@ -112,7 +113,9 @@ def in_total(advice: Recommendation, per_row: Interval) -> Interval:
 
 def unit(advice: Recommendation) -> str:
     """What follows an amount that is not money."""
-    return "" if advice.terms.in_money else f" in {advice.outcome_name or 'the outcome'}"
+    return (
+        "" if advice.terms.in_money else f" in {total_words(advice.outcome_name, advice.endpoint)}"
+    )
 
 
 def earn(advice: Recommendation) -> str:

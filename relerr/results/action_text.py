@@ -33,9 +33,9 @@ def hints(estimates: Estimates) -> list[str]:
     averages = [each.worth.average_effect for each in estimates.each_arm]
     is_lowered = all(each is not None and each.high < 0 for each in averages)
     if terms.better == "higher" and is_lowered:
-        outcome = estimates.basis.outcome_name or "the outcome"
         found.append(
-            f"On average, treating lowers {outcome}. If that is the aim, add better=lower."
+            f"On average, treating lowers {estimates.outcome}. If that is the aim, add "
+            "better=lower."
         )
     if advice.curves is not None:
         found.append(

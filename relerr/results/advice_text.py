@@ -52,8 +52,7 @@ def reminders(estimates: Estimates) -> list[str]:
 
 def effect_of(estimates: Estimates) -> str:
     """Such as "the effect of coupon on spend"."""
-    outcome = estimates.basis.outcome_name or "the outcome"
-    return f"the effect of {_treatment_name(estimates)} on {outcome}"
+    return f"the effect of {_treatment_name(estimates)} on {estimates.outcome}"
 
 
 def _treatment_name(estimates: Estimates) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from relerr.core.follow_up import Endpoint
+from relerr.core.follow_up import Endpoint, outcome_words
 from relerr.criteria import criterion_named
 from relerr.criteria.records import Criterion
 from relerr.decisions.records import Recommendation
@@ -84,6 +84,10 @@ class Estimates:
         if target is None or horizon is None:
             return None
         return Endpoint(target, horizon, self.basis.outcome_name, self.basis.event_name)
+
+    @property
+    def outcome(self) -> str:
+        return outcome_words(self.basis.outcome_name, self.endpoint)
 
     @property
     def asked_advice(self) -> Recommendation | None:

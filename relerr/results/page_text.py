@@ -15,9 +15,11 @@ from relerr.tables.arms import arm_text
 
 def given_terms(advice: Recommendation) -> list[str]:
     """The prices and the limit, which a reader may know better than the analyst did."""
-    terms, outcome, parts = advice.terms, advice.outcome_name or "the outcome", []
+    terms, outcome, parts = advice.terms, advice.outcome, []
     if terms.outcome_value is None:
         parts.append(f"the worth of {outcome} differs by row")
+    elif terms.in_money and advice.endpoint is not None:
+        parts.append(f"{advice.endpoint.one_unit} is worth {_exact(terms.outcome_value)}")
     elif terms.in_money:
         parts.append(f"one unit of {outcome} is worth {_exact(terms.outcome_value)}")
     if terms.cost is None:

@@ -1,10 +1,12 @@
 """The verdict in plain words: the sentences that the terminal, the notebook and the page share."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from relerr.decisions.sentences import doing
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, percent
+from relerr.results import endpoint_text
 from relerr.results.estimates import Estimates
 from relerr.results.records import Margin, PairResult, Verdict
 
@@ -47,15 +49,18 @@ def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:
 
 
 def average_effect(estimates: Estimates) -> list[str]:
+    endpoint = estimates.endpoint
+    in_words = with_interval if endpoint is None else partial(endpoint_text.amount, endpoint)
     effects = [
-        with_interval(each.worth.average_effect)
+        in_words(each.worth.average_effect)
         + (f" for {each.basis.treated}" if estimates.arms else "")
         for each in estimates.each_arm
         if each.worth.average_effect is not None
     ]
     if not effects:
         return []
-    found = f"The average effect{on_tested(estimates)} is {join(effects, 'and')}"
+    subject = "" if endpoint is None else endpoint_text.subject(endpoint)
+    found = f"The average effect{subject}{on_tested(estimates)} is {join(effects, 'and')}"
     return [f"{found}{_by_a_guess(estimates)}."]
 
 
@@ -114,6 +119,8 @@ def lead_meaning(estimates: Estimates) -> str:
 def assumptions(estimates: Estimates) -> list[str]:
     """A treatment with a known chance has no hidden confounder."""
     assumed = [] if estimates.confounding.clip is None else ["no hidden confounding"]
+    if estimates.endpoint is not None:
+        assumed.append("that censored rows fare like others with their covariates and arm")
     if not estimates.choice.fitted_here:
         unseen = (
             "on these rows" if estimates.basis.folds is None else "on the fold that it predicts"

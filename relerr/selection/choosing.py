@@ -1,5 +1,6 @@
 """The steps of a selection: deal the folds, fit and compare the learners, and refit the chosen."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -34,6 +35,7 @@ from relerr.selection.result import OutOfFold, Selection
 from relerr.tables.rows import CheckedRows
 
 _MOST_LISTED_ROWS = 20_000  # enough to tell the share that the refitted model treats
+_ON_CLASSES = re.compile("(?i)classif|label|binary")
 
 
 def choose(
@@ -101,6 +103,9 @@ def _messages_on(
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes on the learners that failed, or that lacked an input."""
     failures = [f"Learner {name!r} failed. {each.cause}" for name, each in fits.failures.items()]
+    if failures and rows.follow_up is not None and rows.follow_up.censored.any():
+        hint = " With censored rows the outcome is not 0 or 1, so a learner must be a regressor."
+        failures = [each + hint if _ON_CLASSES.search(each) else each for each in failures]
     if not fits.learners:
         raise RelerrError(" ".join(["No learner could be fitted.", *failures]))
     warnings, notes = shortcomings(fits.lacks, given.sample, rows.schema)

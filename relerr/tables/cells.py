@@ -81,3 +81,8 @@ def cite_rows(index: pd.Index, marked: Array, most: int = 5) -> str:
 def cite_cells(column: pd.Series, marked: Array) -> str:
     """The first marked values and their rows."""
     return f"{listing(pd.unique(column[marked]), 3)} in {cite_rows(column.index, marked)}"
+
+
+def subject_of(role: str, values: Any) -> str:
+    name = values.name if isinstance(values, pd.Series) else None
+    return f"The {role}" if name is None else f"The {role} column {str(name)!r}"

@@ -18,7 +18,7 @@ from relerr.tables.by_arm import (
     treated_chances,
     treated_columns,
 )
-from relerr.tables.cells import cite_cells
+from relerr.tables.cells import cite_cells, subject_of
 from relerr.tables.coding import Cited, Coder
 from relerr.tables.containers import (
     as_column,
@@ -45,7 +45,7 @@ MISSING_POLICIES = ("error", "drop")
 
 
 def find_arms(treatment: Any, treated: object, control: object, source: str = "") -> Arms:
-    subject = _subject(f"{source}treatment", treatment)
+    subject = subject_of(f"{source}treatment", treatment)
     _, arms = code_arms(as_column(treatment, subject), subject, treated, control)
     return arms
 
@@ -73,7 +73,7 @@ def check_rows(
     """
     if missing is not None and missing not in MISSING_POLICIES:
         raise unknown_name("value of missing", missing, MISSING_POLICIES)
-    subjects = {name: _subject(source + name, values) for name, values in columns.items()}
+    subjects = {name: subject_of(source + name, values) for name, values in columns.items()}
     outcome = outcome_column(columns["outcome"], subjects["outcome"])
     labels = as_column(columns["treatment"], subjects["treatment"])
     table = pd.DataFrame(index=outcome.index) if X is None else X
@@ -178,11 +178,6 @@ def check_predictions(values: Any, arms: Arms, index: pd.Index, kept: Array) -> 
         effects.append(coder.numbers(subject, column))
         coder.complete_rows(missing=None)
     return np.array(effects)
-
-
-def _subject(role: str, values: Any) -> str:
-    name = values.name if isinstance(values, pd.Series) else None
-    return f"The {role}" if name is None else f"The {role} column {str(name)!r}"
 
 
 def _by_arm(role: Role, values: Any, arms: Arms, subject: str, notes: list[str]) -> Cited:

@@ -20,7 +20,7 @@ FEWEST_REACHING = 10  # rows of an arm
 _REACHING_SHARE = 0.2  # of each arm, at the horizon that is suggested
 _TIED_SHARE = 0.05  # of all rows: a time that so many have is the study's own end
 _ROWS_PROBED = 100
-_LEAST_DATE, _NARROW = 1900, 0.75  # years, and dates kept as numbers, lie far from 0
+_LEAST_DATE, _NARROW = 1900, 0.9  # years, and dates kept as numbers, lie far from 0
 _CODING = "1 for a row whose time ended in the event, and 0 for one that was censored"
 _SUBTRACT = "Give the time from each row's start to its event or last contact, as a number of days."
 
@@ -40,7 +40,7 @@ def code_times(column: pd.Series, subject: str) -> Array:
             "those rows, or leave the cell empty if it is a code for a missing time."
         )
     known = times[np.isfinite(times)]
-    if len(known) and known.min() >= max(_LEAST_DATE, _NARROW * known.max()):
+    if len(known) and known.min() >= max(_LEAST_DATE, _NARROW * np.median(known)):
         raise RelerrError(
             f"{subject} runs from {known.min():.10g} to {known.max():.10g}, so it seems to hold "
             f"dates. {_SUBTRACT}"

@@ -146,10 +146,10 @@ def test_a_dose_and_a_censored_outcome_are_refused_as_such(tmp_path):
         pd.DataFrame(columns),
         [f"{each:.2f}{'' if seen else '+'}" for seen, each in pairs],
     ):
-        with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
+        with pytest.raises(relerr.RelerrError, match="event="):
             relerr.Ensemble().fit(outcome, arms, X=X)
     pd.DataFrame(columns).assign(w=arms).to_csv(tmp_path / "data.csv")
-    with pytest.raises(relerr.RelerrError, match="censored outcome is not supported"):
+    with pytest.raises(relerr.RelerrError, match="event="):
         Files(ColumnNames("w", "[event,time]"), Source(tmp_path / "data.csv"))
 
 

@@ -1,0 +1,139 @@
+"""Times to an event: a horizon that few rows reach, and an event or an effect that is misread."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from relerr.checks.diagnostic import Diagnostic, listed
+from relerr.core.arrays import Array
+from relerr.core.follow_up import FollowUp, words_in
+from relerr.inference.scores import Scores
+from relerr.nuisance.censoring import RARELY_FOLLOWED
+from relerr.tables.arms import Arms
+from relerr.tables.times import FEWEST_REACHING, horizon_for
+
+_FEW_REACHING = 0.02  # of an arm
+_MOST_UNSEEN = 0.03  # of an arm
+_PILED = 0.05  # of all rows, with the event at the very longest time
+_NO_EVENT = {"censored", "censor", "censoring", "cnsr", "alive", "active", "survived", "retained"}
+_WELCOME = ("recover", "discharg", "conver", "purchas", "bought", "healed", "cure", "remiss")
+_RATIO_NAMES = {"hr", "ratio", "hazard", "cox"}
+_USUAL_RATIOS, _LIKELY_RATIOS = (0.25, 4.0), (0.5, 1.5)  # for the median
+_ERRORS = 2.5
+
+
+def check_follow_up(follow_up: FollowUp, treatment: Array, arms: Arms) -> Iterator[Diagnostic]:
+    """`treatment` numbers each row's arm."""
+    yield from _reversed_event(follow_up)
+    found = [
+        _thin_horizon(follow_up, treatment, arm, f"the arm {label!r}")
+        for arm, label in enumerate([arms.control, *arms.treated])
+        if (treatment == arm).any()
+    ]
+    if findings := list(filter(None, found)):
+        finding, most = min(findings, key=lambda each: each[1])
+        yield Diagnostic(
+            "thin_horizon",
+            f"{finding} The effect then rests on a model's guess for the last part of the time, "
+            f"and the intervals may miss. Try {horizon_for(follow_up.times, treatment, most)}.",
+        )
+
+
+def _thin_horizon(
+    follow_up: FollowUp, treatment: Array, arm: int, name: str
+) -> tuple[str, float] | None:
+    """What is wrong in one arm, and the longest horizon at which it would not be."""
+    own, horizon = follow_up.take(treatment == arm), follow_up.endpoint.horizon
+    found, most = None, horizon
+    if own.unseen is not None:
+        order = np.argsort(own.unseen[0])
+        shares = np.cumsum(own.unseen[1, order], dtype=float) / len(own)
+        if shares[-1] > _MOST_UNSEEN:
+            most = float(own.unseen[0, order[np.argmax(shares > _MOST_UNSEEN)]])
+            found = (
+                f"About {shares[-1]:.0%} of {name} would be free of the event at a time before "
+                f"horizon={horizon:.10g} to which under {RARELY_FOLLOWED:.0%} of such rows are "
+                "followed."
+            )
+    reaching, lost = int(np.sum(own.times >= horizon)), int(own.censored.sum())
+    # Where events took the others, little is left to know.
+    if reaching < max(FEWEST_REACHING, _FEW_REACHING * len(own)) and _followed(own) < 0.5:
+        found = (
+            f"Only {reaching:,} of the {len(own):,} rows of {name} reach horizon={horizon:.10g}, "
+            f"and {lost:,} are censored before it."
+        )
+    return None if found is None else (found, most or horizon)
+
+
+def _followed(follow_up: FollowUp) -> float:
+    """The Kaplan–Meier chance of not being censored before the horizon."""
+    order = np.lexsort((follow_up.censored, follow_up.times))
+    return float(np.prod(1 - follow_up.censored[order] / np.arange(len(order), 0, -1)))
+
+
+def _reversed_event(follow_up: FollowUp) -> Iterator[Diagnostic]:
+    name, last = follow_up.endpoint.event_name, follow_up.times == follow_up.times.max()
+    if _NO_EVENT & words_in(name or "") and not {"not", "no"} & words_in(name or ""):
+        sign = f"The name {name!r} suggests that 1 marks a row without the event"
+    elif last.sum() > max(FEWEST_REACHING, _PILED * len(last)) and follow_up.events[last].all():
+        sign = f"All {last.sum():,} rows with the longest time have the event, which is unusual"
+    else:
+        return
+    yield Diagnostic(
+        "reversed_event",
+        f"{sign}. event= must be 1 where the event happened, and 0 where the row was censored. If "
+        "yours is the other way round, every figure is wrong: give 1 minus it.",
+    )
+
+
+def check_direction(follow_up: FollowUp, better: str) -> Iterator[Diagnostic]:
+    """A death is a bad outcome, but the time without one is a good one."""
+    name = follow_up.endpoint.event_name
+    is_welcome = any(word.startswith(_WELCOME) for word in words_in(name or ""))
+    if better == "lower" and not is_welcome:
+        yield Diagnostic(
+            "event_direction",
+            "With event=, better=lower means that the event should come sooner, as a recovery "
+            "should. If it is a death, a relapse or churn, the advice and the rankings are the "
+            "wrong way round: leave better= out.",
+        )
+    elif better == "higher" and is_welcome:
+        yield Diagnostic(
+            "event_direction",
+            f"The advice and the rankings take it that {name!r} should come later. If it should "
+            "come sooner, add better=lower.",
+        )
+
+
+def check_ratios(
+    effects: Mapping[str, Array], scores: Scores, positions: Array, only_order_counts: bool
+) -> Iterator[Diagnostic]:
+    """Predictions that lie around 1, for the rows at `positions`, and that the scores dispute."""
+    own, disputed, possible = scores.effects[0, positions], [], []
+    shares = scores.weights[positions] / scores.weights[positions].sum()
+
+    def errors_from_zero(terms: Array) -> float:
+        mean = shares @ terms
+        return float(mean / (np.linalg.norm(shares * (terms - mean)) or np.inf))
+
+    for name, values in effects.items():
+        median = np.median(values)
+        if values.min() <= 0 or not _USUAL_RATIOS[0] <= median <= _USUAL_RATIOS[1]:
+            continue
+        is_likely = _LIKELY_RATIOS[0] <= median <= _LIKELY_RATIOS[1] and not only_order_counts
+        # A low ratio is a large benefit.
+        slope = errors_from_zero((values - shares @ values) * (own - shares @ own))
+        is_reversed = np.ptp(values) > 0 and slope < -_ERRORS
+        is_off = is_likely and abs(errors_from_zero(own - values)) > _ERRORS
+        if is_reversed or is_off or _RATIO_NAMES & words_in(name):
+            disputed.append(name)
+        elif is_likely:
+            possible.append(name)
+    for names in filter(None, (disputed, possible)):
+        yield Diagnostic(
+            "hazard_ratios",
+            f"The predictions of {listed(names)} are all positive and near 1, as hazard ratios "
+            "are. A candidate must be a difference, treated minus control, in what target= "
+            "measures up to the horizon. From a Cox model, take that of its two survival curves.",
+            is_note=names is possible,
+        )
