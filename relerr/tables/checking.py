@@ -265,6 +265,7 @@ def _with_schemas(
         rows,
         schema=schema,
         by_schema=by_schema,
+        left_out=schema.others_in(all_names),
         warnings=[*rows.warnings, *schema.warnings],
         notes=[*schema.notes, *rows.notes],
     )

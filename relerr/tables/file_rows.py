@@ -63,9 +63,10 @@ def evaluation_rows(
                 f"Both files have {listing(both)}; those of {predictions.name} are used."
             )
     rows = _checked(tables, named, design, candidates, names, None)
-    return replace(
-        rows, schema=rows.schema.as_written(file.codebooks, file.decimals.marks).among(file.names)
-    )
+    schema = rows.schema.as_written(file.codebooks, file.decimals.marks).among(file.names)
+    in_roles = set(titles_in(file, design, candidates))
+    spare = [name for name in file.names if name not in in_roles]
+    return replace(rows, schema=schema, left_out=schema.others_in(spare))
 
 
 def training_rows(

@@ -85,6 +85,8 @@ class CheckedRows:
         The incomplete rows whose arm is known, with the columns of the design alone.
     has_given_predictions
         False where relerr fits the predictions itself, from these covariates.
+    left_out
+        The names of the table's columns that are not used as covariates.
     untested
         None unless the stated propensity rules out an arm on some of the rows given.
     follow_up
@@ -110,6 +112,7 @@ class CheckedRows:
     notes: list[str]
     dropped: "CheckedRows | None" = None
     has_given_predictions: bool = False
+    left_out: tuple[str, ...] = ()
     untested: Untested | None = None
     event_name: str | None = None
     follow_up: FollowUp | None = None

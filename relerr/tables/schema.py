@@ -95,6 +95,11 @@ class Schema:
         keys = set(map(label_key, own)) if others else set()
         return replace(self, namesakes=[name for name in others if label_key(name) in keys] or None)
 
+    def others_in(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Those of a table's column `names` that are not used as covariates."""
+        used = set(self.covariates)
+        return tuple(name for name in names if name not in used)
+
     def as_written(
         self, codebooks: Mapping[str, Mapping[Any, str]], marks: Mapping[str, Marks]
     ) -> "Schema":
