@@ -11,8 +11,12 @@ from relerr.checks.bias import check_biases
 from relerr.checks.by_columns import check_by_columns
 from relerr.checks.censoring import check_direction, check_follow_up, check_ratios
 from relerr.checks.contrast import diagnose, has_wrong_rows
+from relerr.checks.crossed_arms import check_crossed_arms
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
+from relerr.checks.factors import check_other_factor
 from relerr.checks.fitted_columns import check_fitted_columns, examined_rows
+from relerr.checks.follow_up_columns import check_follow_up_columns
+from relerr.checks.follow_up_copies import check_follow_up_copies
 from relerr.checks.losses import Losses
 from relerr.checks.periods import places_in_clusters
 from relerr.checks.support import OVERLAP_CODES, check_overlap, diagnose_pair
@@ -36,7 +40,13 @@ def messages_on_rows(
     rows: CheckedRows, train: CheckedRows | None, scored: ScoredRows
 ) -> tuple[list[str], list[str]]:
     """The warnings and the notes on how the rows were read and scored."""
-    found = list(check_biases(scored.biases, rows.arms.treated))
+    found = [
+        *check_follow_up_columns(rows, scored),
+        *check_follow_up_copies(rows, scored),
+        *check_biases(scored.biases, rows.arms.treated),
+        *check_other_factor(rows, scored),
+        *check_crossed_arms(rows.arms),
+    ]
     if rows.follow_up is not None:
         found += check_follow_up(rows.follow_up, rows.treatment, rows.arms)
     warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(found)]

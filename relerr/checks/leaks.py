@@ -119,8 +119,8 @@ def revealing_columns(columns: Array, target: Array) -> list[int]:
         elif slack and np.mean(target[rows[0]] == np.median(target)) > 0.9:
             continue  # these rows hold too few of a mostly constant outcome's other values
         else:
-            ranks = _unit_ranks(target[rows[0]])
-            strengths = [abs(float(ranks @ _unit_ranks(each))) for each in parts[0]]
+            ranks = unit_ranks(target[rows[0]])
+            strengths = [abs(float(ranks @ unit_ranks(each))) for each in parts[0]]
         found = found[np.array(strengths) >= least - slack]
     return found.tolist()
 
@@ -133,7 +133,7 @@ def _largest_gap(first: Array, second: Array) -> float:
     return float(np.abs(below[0] - below[1]).max())
 
 
-def _unit_ranks(values: Array) -> Array:
+def unit_ranks(values: Array) -> Array:
     """Centred ranks of length 1, whose inner product is Spearman's correlation; 0 if constant."""
     _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[place] - len(values) / 2
