@@ -56,19 +56,14 @@ def _thin_horizon(
                 "followed."
             )
     reaching, lost = int(np.sum(own.times >= horizon)), int(own.censored.sum())
+    followed = np.prod(1 - own.hazard(own.censored)[1])
     # Where events took the others, little is left to know.
-    if reaching < max(FEWEST_REACHING, _FEW_REACHING * len(own)) and _followed(own) < 0.5:
+    if reaching < max(FEWEST_REACHING, _FEW_REACHING * len(own)) and followed < 0.5:
         found = (
             f"Only {reaching:,} of the {len(own):,} rows of {name} reach horizon={horizon:.10g}, "
             f"and {lost:,} are censored before it."
         )
     return None if found is None else (found, most or horizon)
-
-
-def _followed(follow_up: FollowUp) -> float:
-    """The Kaplan–Meier chance of not being censored before the horizon."""
-    order = np.lexsort((follow_up.censored, follow_up.times))
-    return float(np.prod(1 - follow_up.censored[order] / np.arange(len(order), 0, -1)))
 
 
 def _reversed_event(follow_up: FollowUp) -> Iterator[Diagnostic]:

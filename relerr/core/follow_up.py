@@ -142,3 +142,11 @@ class FollowUp:
     def recorded(self) -> Array:
         """The outcome as if no censored row had the event, so that only events stand out."""
         return np.where(self.censored, self.endpoint.without_event, self.observed)
+
+    def hazard(self, is_case: Array) -> tuple[Array, Array]:
+        """The times of the `failed` or of the `censored` rows, and the Kaplan–Meier hazards."""
+        times, counts = np.unique(self.times[is_case], return_counts=True)
+        later = len(self) - np.searchsorted(np.sort(self.times), times, "right")
+        tied = np.sort(self.times[~self.events & ~is_case])  # these pass an event at their time
+        later += np.searchsorted(tied, times, "right") - np.searchsorted(tied, times)
+        return times, counts / (counts + later)

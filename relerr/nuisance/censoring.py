@@ -22,9 +22,10 @@ from relerr.core.scaling import CovariateScaling
 from relerr.nuisance.hazards import Hazard, RiskSets, fit_hazard
 
 RARELY_FOLLOWED = 0.05  # a G below which the outcomes rest on Q alone
-_LEAST_CHANCE = 0.02  # that is divided by
+_LEAST_FOLLOWED = 0.01  # the least G that is divided by is 2/√n, between these two
 _MOST_STEPS, _CASES_PER_STEP = 8, 15  # for the events, and as many for the censored rows
 _MOST_SDS = 4.0
+_MOST_AT_ONCE = 0.99  # of the rows that are left, so that a cumulative hazard is finite
 
 
 class Completed(NamedTuple):
@@ -37,31 +38,43 @@ class Completed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Clock:
-    """How far through its step a time is, by the share of an arm's cases in it that have come."""
+    """How far through its step a time is, by its arm's cumulative hazard of one kind of case.
+
+    For each arm it has the `times` of the cases, and `totals`: 0, and then the hazard up to each.
+    """
 
     ends: Array
-    cases: list[Array]
+    times: list[Array]
+    totals: list[Array]
 
     @classmethod
-    def of(cls, ends: Array, times: Array, arms: Array, count: int) -> "_Clock":
-        return cls(ends, [np.sort(times[arms == arm]) for arm in range(count)])
+    def of(cls, ends: Array, sample: Sample, follow_up: FollowUp, is_case: Array) -> "_Clock":
+        times, totals = [], []
+        for arm in range(sample.arms):
+            own = sample.treatment == arm
+            each, chances = follow_up.take(own).hazard(is_case[own])
+            times.append(each)
+            totals.append(np.r_[0, np.cumsum(-np.log1p(-np.minimum(chances, _MOST_AT_ONCE)))])
+        return cls(ends, times, totals)
 
-    def passed(self, times: Array, arms: Array, with_ties: bool) -> Array:
-        steps, shares = np.searchsorted(self.ends, times), np.empty(len(times))
-        for arm, cases in enumerate(self.cases):
+    def passed(self, times: Array, arms: Array) -> Array:
+        """Two rows: the part of its step before each time, and that with the cases at that time."""
+        steps, parts = np.searchsorted(self.ends, times), np.empty((2, len(times)))
+        for arm, (cases, totals) in enumerate(zip(self.times, self.totals, strict=True)):
             own = arms == arm
-            by_end = np.r_[0, np.searchsorted(cases, self.ends, "right")]
-            come = np.searchsorted(cases, times[own], "right" if with_ties else "left")
-            shares[own] = (come - by_end[steps[own]]) / np.maximum(np.diff(by_end), 1)[steps[own]]
-        return shares
+            by_end = np.r_[0, totals[np.searchsorted(cases, self.ends, "right")]]
+            start, length = by_end[steps[own]], np.diff(by_end)[steps[own]]
+            come = [np.searchsorted(cases, times[own]), np.searchsorted(cases, times[own], "right")]
+            parts[:, own] = (totals[come] - start) / np.where(length > 0, length, 1)
+        return parts
 
 
 @dataclass(frozen=True, eq=False)
 class CensoringModel:
     """The two hazards, in steps that close at `ends`.
 
-    For each step, `if_failed` is the mean f of its events, and `censored_after` the share of its
-    events that come before a censored row leaves.
+    For each step, `if_failed` is the mean f of its events, and `censored_after` the part of it
+    that passes before a censored row leaves.
     """
 
     ends: Array
@@ -71,6 +84,7 @@ class CensoringModel:
     clock: _Clock
     if_failed: Array
     censored_after: Array
+    least_followed: float
 
     @classmethod
     def fit(
@@ -79,37 +93,39 @@ class CensoringModel:
         failed, censored, arms = follow_up.failed, follow_up.censored, sample.treatment
         times, ends = follow_up.cut_times, _step_ends(follow_up)
         steps = np.searchsorted(ends, times)
-        of_events, of_censoring = (
-            _Clock.of(ends, times[each], arms[each], sample.arms) for each in (failed, censored)
-        )
-        # On a tie the event comes first.
-        at_risk = np.where(censored, of_events.passed(times, arms, with_ties=True), 1)
-        followed = np.where(failed, of_censoring.passed(times, arms, with_ties=False), 1)
+        clock = _Clock.of(ends, sample, follow_up, censored)
+        # On a tie the event comes first. A row that reaches the horizon has passed the last step.
+        before, after = _Clock.of(ends, sample, follow_up, failed).passed(times, arms)
+        at_risk = np.select([failed, censored], [before, after], 1)
+        of_event = RiskSets(len(ends), steps, at_risk, failed, after - before)
+        before, after = clock.passed(times, arms)
+        followed = np.where(failed | censored, before, 1)
+        of_censoring = RiskSets(len(ends), steps, followed, censored, after - before)
         scaling = CovariateScaling(sample.covariates)
         scaled = replace(sample, covariates=_scaled(scaling, sample.covariates))
         event, censoring = (
-            fit_hazard(scaled, _risk_sets(steps, len(ends), cases, last), is_linear, seed)
-            for cases, last in ((failed, at_risk), (censored, followed))
+            fit_hazard(scaled, risk, is_linear, seed) for risk in (of_event, of_censoring)
         )
         at_end = FollowUp(ends, np.ones(len(ends), dtype=bool), follow_up.endpoint).observed
         if_failed = _means_by_step(steps[failed], follow_up.observed[failed], at_end)
         after = _means_by_step(steps[censored], at_risk[censored], np.full(len(ends), 0.5))
-        return cls(ends, scaling, event, censoring, of_censoring, if_failed, after)
+        least = float(np.clip(2 / np.sqrt(len(sample)), _LEAST_FOLLOWED, RARELY_FOLLOWED))
+        return cls(ends, scaling, event, censoring, clock, if_failed, after, least)
 
     def __call__(self, covariates: Array, arms: Array, follow_up: FollowUp) -> Completed:
         scaled, rows = _scaled(self.scaling, covariates), np.arange(len(arms))
-        failing, leaving = self.event(scaled, arms), self.censoring(scaled, arms)
+        failing, leaving = -np.expm1(-self.event(scaled, arms)), self.censoring(scaled, arms)
         expected = self._expected(failing, follow_up)
-        followed = np.cumprod(np.column_stack([np.ones(len(arms)), 1 - leaving]), axis=1)
+        followed = np.exp(-np.cumsum(np.column_stack([np.zeros(len(arms)), leaving]), axis=1))
 
         times = follow_up.cut_times
         last = np.searchsorted(self.ends, times)
-        passed = np.where(follow_up.failed, self.clock.passed(times, arms, with_ties=False), 1)
-        at_exit = followed[rows, last] * (1 - passed * leaving[rows, last])
-        news = np.diff(expected, axis=1) / np.maximum(followed[:, 1:-1], _LEAST_CHANCE)
+        passed = np.where(follow_up.failed, self.clock.passed(times, arms)[0], 1)
+        at_exit = followed[rows, last] * np.exp(-passed * leaving[rows, last])
+        news = np.diff(expected, axis=1) / np.maximum(followed[:, 1:-1], self.least_followed)
         outcome = expected[:, 0] + np.sum(news, 1, where=np.arange(news.shape[1]) < last[:, None])
         surprise = ~follow_up.censored * (follow_up.observed - expected[rows, last])
-        outcome += surprise / np.maximum(at_exit, _LEAST_CHANCE)
+        outcome += surprise / np.maximum(at_exit, self.least_followed)
 
         seen = np.sum(followed[:, 1:] >= RARELY_FOLLOWED, axis=1)  # whole steps
         alive = np.prod(1 - failing, axis=1, where=np.arange(len(self.ends)) <= seen[:, None])
@@ -133,12 +149,6 @@ def _step_ends(follow_up: FollowUp) -> Array:
         if count := min(len(cases) // _CASES_PER_STEP, _MOST_STEPS):
             ends += list(np.quantile(cases, np.arange(1, count) / count, method="inverted_cdf"))
     return np.unique(ends)
-
-
-def _risk_sets(steps: Array, count: int, is_case: Array, last_exposure: Array) -> RiskSets:
-    is_last = np.arange(count) == steps[:, None]
-    exposure = (np.arange(count) < steps[:, None]) + is_last * last_exposure[:, None]
-    return RiskSets(is_last & is_case[:, None], exposure)
 
 
 def _means_by_step(steps: Array, values: Array, default: Array) -> Array:

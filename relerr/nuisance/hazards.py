@@ -1,15 +1,17 @@
 """A hazard in steps of time, given the covariates and the arm.
 
-    logit hₖ(x, a) = αₖ + x·(β + bₖγ)  +  the same for arm a alone  +  trees(x, a, period of k)
+    log rₖ(x, a) = αₖ + x·(β + bₖγ)  +  the same for arm a alone  +  trees(x, a, period of k)
 
-bₖ runs from early to late, so that hazards need not be proportional. The penalties are learnt as in
-the stack's logistic fit, which would need a copy of x for every step that a row reaches.
+A row passes a part φ of step k with chance exp(−φ rₖ), which is exact for tied times too (Prentice
+and Gloeckler 1978). bₖ runs from early to late, so hazards need not be proportional. The penalties
+are learnt as in the stack's logistic fit, which would need a copy of x for every step.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import exprel
 
 from relerr.core.arrays import Array
 from relerr.core.boosters import TreeSum, boosted_trees
@@ -20,9 +22,10 @@ from relerr.nuisance.stack.linear import updated_penalties
 from relerr.nuisance.stack.sizes import is_large
 
 _MOST_COLUMNS = 100
-_NEWTON_STEPS, _LONGEST_STEP, _SETTLED = 12, 2.0, 0.01  # the last two in log-odds
+_NEWTON_STEPS, _LONGEST_STEP, _SETTLED = 12, 2.0, 0.01  # the last two in log rates
+_MOST_LOG_RATE = 4.0  # no row passes such a step
 _POOLED_PENALTY, _ARM_PENALTY = 0.01, 0.3  # of each step's own level
-_NO_CASE = 0.01  # added to a step's cases, so that its log-odds are finite
+_NO_CASE = 0.01  # added to a step's cases, so that its log rate is finite
 _PERIODS = 3  # the trees tell no finer times apart, as each period takes a copy of the rows
 _FEWEST_BOOSTED_CASES = 100
 _HELD_PARTS = 4
@@ -31,14 +34,38 @@ _MOST_TREES, _PATIENCE = 150, 8
 
 @dataclass(frozen=True, eq=False)
 class RiskSets:
-    """Both have a row for each row and a column for each step.
+    """How far each row came: through a part `passed` of the `last` of its steps, out of `count`.
 
-    `cases` marks the step in which a row had what the hazard is of. `exposure` is 1 for that step
-    and those before it. A row that left for another cause counts for a part of its last step.
+    It then left, as a case of what the hazard is of, or for another cause. A case's time lies
+    within a further part `tied` of the step, which is large where many rows share a time.
     """
 
-    cases: Array
-    exposure: Array
+    count: int
+    last: Array
+    passed: Array
+    is_case: Array
+    tied: Array
+
+    def take(self, rows: Array) -> "RiskSets":
+        parts = (self.last, self.passed, self.is_case, self.tied)
+        return RiskSets(self.count, *(each[rows] for each in parts))
+
+    @cached_property
+    def cases(self) -> Array:
+        return (np.arange(self.count) == self.last[:, None]) & self.is_case[:, None]
+
+    @cached_property
+    def exposure(self) -> Array:
+        return np.clip((self.last + self.passed)[:, None] - np.arange(self.count), 0, 1)
+
+    def expected(self, rates: Array) -> Array:
+        """The cases that these `rates` imply. The cases less these are the likelihood's slopes."""
+        expected, at = (
+            rates * self.exposure,
+            (np.flatnonzero(self.is_case), self.last[self.is_case]),
+        )
+        expected[at] += 1 - 1 / exprel(rates[at] * self.tied[self.is_case])
+        return expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +83,7 @@ class _Linear:
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    """Called with standardised covariates and arms, it gives each row's hazard in each step."""
+    """Called with standardised covariates and arms, it gives each row's rate in each step."""
 
     pooled: _Linear
     by_arm: dict[int, _Linear]
@@ -64,43 +91,42 @@ class Hazard:
     trees: TreeSum | None = None
 
     def __call__(self, covariates: Array, arms: Array) -> Array:
-        log_odds = self.pooled(covariates)
+        log_rates = self.pooled(covariates)
         for arm, own in self.by_arm.items():
-            log_odds[arms == arm] += own(covariates[arms == arm])
+            log_rates[arms == arm] += own(covariates[arms == arm])
         if self.trees is not None and self.trees.size:
             for period in np.unique(self.periods):
                 shifts = self.trees(_tree_inputs(covariates, arms, period))
-                log_odds[:, self.periods == period] += shifts[:, None]
-        return expit(log_odds)
+                log_rates[:, self.periods == period] += shifts[:, None]
+        return _rates(log_rates)
 
 
 def fit_hazard(sample: Sample, risk: RiskSets, is_linear: bool, seed: int) -> Hazard:
     """Of `sample`, whose covariates are standardised, no outcome is read."""
-    covariates, arms, weights = sample.covariates, sample.treatment, row_weights(sample)[:, None]
-    cases, exposure = weights * risk.cases, weights * risk.exposure
-    counts = cases.sum(axis=0) + _NO_CASE
+    covariates, arms, weights = sample.covariates, sample.treatment, row_weights(sample)
+    counts = weights @ risk.cases + _NO_CASE
     progress = (np.cumsum(counts) - counts / 2) / counts.sum()
     basis = np.array([np.ones(len(counts)), 2 * progress - 1])
-    start = logit(counts / (np.maximum(exposure.sum(axis=0), 1) + 2 * _NO_CASE))
-    pooled = _fit_linear(covariates, cases, exposure, start, basis, _POOLED_PENALTY)
+    start = np.log(counts / np.maximum(weights @ risk.exposure, counts))
+    pooled = _fit_linear(covariates, risk, weights, start, basis, _POOLED_PENALTY)
     pooled = _Linear(pooled.levels + start, pooled.columns, pooled.slopes, basis)
     by_arm = {}
     for arm in np.unique(arms):
         own = covariates[rows := arms == arm]
         by_arm[int(arm)] = _fit_linear(
-            own, cases[rows], exposure[rows], pooled(own), basis, _ARM_PENALTY
+            own, risk.take(rows), weights[rows], pooled(own), basis, _ARM_PENALTY
         )
     linear = Hazard(pooled, by_arm, (_PERIODS * progress).astype(int))
-    if is_linear or risk.cases.sum() < _FEWEST_BOOSTED_CASES:
+    if is_linear or risk.is_case.sum() < _FEWEST_BOOSTED_CASES:
         return linear
     return Hazard(pooled, by_arm, linear.periods, _fit_trees(sample, risk, linear, seed))
 
 
 def _fit_linear(
-    covariates: Array, cases: Array, exposure: Array, offset: Array, basis: Array, penalty: float
+    covariates: Array, risk: RiskSets, weights: Array, offset: Array, basis: Array, penalty: float
 ) -> _Linear:
-    """The log-odds beyond `offset`, by Newton steps interleaved with the penalties' updates."""
-    residuals = np.sum(cases - exposure * expit(offset), axis=1)
+    """The log rates beyond `offset`, by Newton steps interleaved with the penalties' updates."""
+    residuals = weights * (risk.is_case - np.sum(risk.exposure * _rates(offset), axis=1))
     strength = np.abs((residuals - residuals.mean()) @ covariates)
     columns = np.sort(np.argsort(-strength, kind="stable")[:_MOST_COLUMNS])
     x, steps, width = covariates[:, columns], basis.shape[1], len(columns)
@@ -108,11 +134,11 @@ def _fit_linear(
     penalties = np.r_[np.full(steps, penalty), np.full(2 * width, 2.0 * width)]
     for _ in range(_NEWTON_STEPS):
         slopes = coefficients[steps:].reshape(2, width)
-        hazard = expit(offset + coefficients[:steps] + x @ slopes.T @ basis)
-        expected = exposure * hazard
-        errors = cases - expected
+        rates = _rates(offset + coefficients[:steps] + x @ slopes.T @ basis)
+        expected = weights[:, None] * risk.expected(rates)
+        errors = weights[:, None] * risk.cases - expected
         gradient = np.r_[errors.sum(axis=0), (basis @ errors.T @ x).ravel()]
-        covariance = ridge_covariance(_curvature(x, expected * (1 - hazard), basis), penalties)
+        covariance = ridge_covariance(_curvature(x, expected, basis), penalties)
         step = covariance @ (gradient - penalties * coefficients)
         coefficients += step / max(1, np.abs(step).max() / _LONGEST_STEP)
         for group in (slice(steps, steps + width), slice(steps + width, None)):
@@ -122,6 +148,10 @@ def _fit_linear(
         if np.abs(step).max() < _SETTLED:
             break
     return _Linear(coefficients[:steps], columns, coefficients[steps:].reshape(2, width), basis)
+
+
+def _rates(log_rates: Array) -> Array:
+    return np.exp(np.minimum(log_rates, _MOST_LOG_RATE))
 
 
 def _curvature(x: Array, variances: Array, basis: Array) -> Array:
@@ -137,7 +167,7 @@ def _fit_trees(sample: Sample, risk: RiskSets, linear: Hazard, seed: int) -> Tre
     """The log of each period's cases over those that the `linear` hazard expects."""
     is_held = assign_folds(sample, _HELD_PARTS, seed) == 0
     in_period = (linear.periods[:, None] == np.arange(_PERIODS)).astype(float)
-    expected = (risk.exposure * linear(sample.covariates, sample.treatment)) @ in_period
+    expected = risk.expected(linear(sample.covariates, sample.treatment)) @ in_period
     rows, periods = np.nonzero(expected)
     training, held = np.flatnonzero(~is_held[rows]), np.flatnonzero(is_held[rows])
     cases = (risk.cases @ in_period)[rows, periods]

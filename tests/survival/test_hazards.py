@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import expit
 
 from relerr.core.follow_up import Endpoint, FollowUp
 from relerr.core.sample import Sample
@@ -31,9 +30,9 @@ def test_the_curvature_is_that_of_a_design_with_a_row_for_each_step():
 def test_trees_find_a_bend_that_the_linear_hazard_lacks():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(6000, 1))
-    true = expit(2 * (np.abs(x) > 1) - 2.5)
-    steps = rng.geometric(true[:, 0])[:, None] - 1
-    risk = hazards.RiskSets(np.arange(3) == steps, 1.0 * (np.arange(3) <= steps))
+    true = np.where(np.abs(x) > 1, 0.5, 0.1)
+    steps = rng.geometric(-np.expm1(-true[:, 0])) - 1
+    risk = hazards.RiskSets(3, np.minimum(steps, 2), 1.0 * (steps > 2), steps < 3, np.ones(6000))
     sample = Sample(x, np.arange(6000) % 2, np.zeros(6000))
     linear, boosted = (
         np.abs(hazards.fit_hazard(sample, risk, each, 0)(x, sample.treatment) - true).mean()
@@ -49,7 +48,9 @@ def test_the_outcome_is_the_designs_integral_where_times_are_whole_steps(target)
     model = CensoringModel.fit(sample, follow_up, True, 0)
     assert model.ends.tolist() == [73, 146, 219, 292, 365]
     scaled = np.clip(model.scaling.apply(sample.covariates), -4, 4)
-    failing, leaving = (each(scaled, sample.treatment) for each in (model.event, model.censoring))
+    failing, leaving = (
+        -np.expm1(-each(scaled, sample.treatment)) for each in (model.event, model.censoring)
+    )
     values = model.ends if target == "rmst" else np.zeros(5)
     found = model(sample.covariates, sample.treatment, follow_up).outcome
     for row in range(50):
