@@ -136,6 +136,12 @@ class Subgroups:
     def rows(self) -> Array:
         return self._totals(None).astype(int)
 
+    def group_of_row(self) -> Array:
+        """Each row's group, counted from 0. One that is in none gets the number of groups."""
+        in_any = self.members.any(axis=0)
+        of_bin = np.where(in_any, self.members.argmax(axis=0), len(self.members))
+        return np.asarray(of_bin.astype(np.uint16)[self.column.codes])
+
     def by_row(self, values: Array) -> Array:
         """Each row's group's value."""
         return np.asarray((values @ self.members)[self.column.codes])
