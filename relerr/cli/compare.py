@@ -12,7 +12,7 @@ from relerr.core.result_folder import PAIRS, REPORT, RESULT
 
 USAGE = f"""\
 Compare treatment-effect models by their predictions: which is best, by how much, and how surely.
-Prints the verdict, and writes pairs.csv, result.json and report.html.
+Prints the verdict, and writes report.html, result.json, and the tables as CSV files.
 
 Usage: relerr compare data=FILE treatment=COLUMN outcome=COLUMN 'candidates=[A,B,...]' [key=value]
 

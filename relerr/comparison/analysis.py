@@ -25,6 +25,7 @@ from relerr.comparison.advising import Refit, advised
 from relerr.comparison.description import basis_of, confounding_of, confounding_over, settings_of
 from relerr.comparison.groups import groups_of_arm, groups_over
 from relerr.comparison.reach import cuts_of
+from relerr.comparison.unadjusted import ObservedArms
 from relerr.comparison.verdict import verdict_of
 from relerr.comparison.worth import worth_of
 from relerr.core.arrays import Array
@@ -88,6 +89,7 @@ class Analysis:
             BinnedRows.of_covariates(rows, scored.scores, has_budget),
             BinnedRows.of_by_columns(rows, scored.scores),
         )
+        self.observed = ObservedArms(rows, scored.scores.units, self.settings.level)
         self.pair_diagnostics: dict[Pair, list[Diagnostic]] = defaultdict(list)
         self.warned_codes: set[str] = set()
         cuts = dict(zip(names, cuts_of(rows, options), strict=False))
@@ -176,6 +178,7 @@ class Analysis:
             overlap=overlap,
             warnings=warnings_in(diagnostics),
             notes=[*contrast.fit.notes, *notes_in(diagnostics)],
+            unadjusted=self.observed.of_arm(arm),
         )
         return found, pairwise
 
@@ -193,6 +196,7 @@ class Analysis:
             arms=arms,
             warnings=merged_by_arm({arm.basis.treated: arm.warnings for arm in arms}),
             notes=merged_by_arm({arm.basis.treated: arm.notes for arm in arms}),
+            unadjusted=self.observed.over_arms(),
         )
         return found, pairwise
 

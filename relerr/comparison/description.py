@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from relerr import __version__
 from relerr.inference.scores import unclipped_propensity
 from relerr.inference.sensitivity import strongest_covariate
 from relerr.results.records import Basis, Confounding, Settings
@@ -29,6 +30,7 @@ def settings_of(rows: CheckedRows, options: Options) -> Settings:
         budget=None if options.budget is None else float(options.budget),
         target=None if endpoint is None else endpoint.target,
         horizon=None if endpoint is None else endpoint.horizon,
+        release=__version__,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from relerr.checks.diagnostic import Diagnostic
 from relerr.checks.subgroups import check_exposure, check_labels, check_pooling
+from relerr.comparison.unadjusted import ObservedGroups, observed_groups
 from relerr.decisions.binned_rows import BinnedRows
 from relerr.inference.scores import Scores
 from relerr.inference.subgroups import Measured, Subgroups, additive_fit, holm
@@ -28,20 +29,24 @@ def groups_of_arm(
     adjusted, order = holm(plain), np.argsort(plain, kind="stable")
     drivers = {covariates.bins[index].name: float(adjusted[index]) for index in order}
     clear = [each for each in order if adjusted[each] < 1 - level]
+    observed = observed_groups(covariates, groups, arm)
     if by.bins:
-        binned, shown, own_level = by, list(zip(by.bins, by.subgroups(arm), strict=True)), level
+        by_groups = by.subgroups(arm)
+        observed |= observed_groups(by, by_groups, arm)
+        binned, shown, own_level = by, list(zip(by.bins, by_groups, strict=True)), level
     else:
         shown = [(covariates.bins[each], groups[each]) for each in clear[:_MOST_DRIVERS_SHOWN]]
         binned, own_level = covariates, _after_picking(level, len(shown), len(drivers))
     scores, arms = by_scores if by.bins else own_scores, len(binned.scores.effects)
     subgroups: list[Subgroup] = []
     diagnostics: list[Diagnostic] = []
+    by_p_values = {}
     for bins, each in shown:
         effects = each.effects(scores)
-        found = _subgroups(binned, bins, each, arm, leader, effects, own_level)
+        found = _subgroups(binned, bins, each, arm, leader, effects, own_level, observed[bins.name])
         p_value = drivers.get(bins.name)
         if p_value is None:  # a by= column that is no covariate
-            p_value = len(shown) * each.driver_p_value(scores)
+            p_value = by_p_values[bins.name] = min(1.0, len(shown) * each.driver_p_value(scores))
         if p_value < 1 - level:
             sides = each.standouts(scores, effects, _after_picking(level, 1, arms))
             for group, side in sides.items():
@@ -59,7 +64,9 @@ def groups_of_arm(
         if all(bins.name != other.name for other, _ in shown) and each.exposures(own_scores).any():
             of_driver = check_exposure(bins.name, _names(bins, each), each.effects(own_scores))
             diagnostics += (diagnostic for diagnostic in of_driver if not diagnostic.is_note)
-    return Groups([bins.name for bins in by.bins], drivers, subgroups), diagnostics
+    raw_p_values = {name: each.p_value for name, each in observed.items()}
+    by_names = [bins.name for bins in by.bins]
+    return Groups(by_names, drivers, subgroups, by_p_values, raw_p_values), diagnostics
 
 
 def groups_over(arms: Sequence[Estimates], level: float) -> Groups:
@@ -68,14 +75,22 @@ def groups_over(arms: Sequence[Estimates], level: float) -> Groups:
     least = {name: min(drivers[name] for drivers in by_arm) for name in by_arm[0]}
     best_place = {name: min(list(drivers).index(name) for drivers in by_arm) for name in least}
     order = sorted(least, key=lambda name: (least[name], best_place[name]))
-    drivers = {name: min(1.0, len(arms) * least[name]) for name in order}
+    over_all = _for_any_arm(by_arm)
+    drivers = {name: over_all[name] for name in order}
     subgroups = [
         replace(group, arm=arm.basis.treated)
         for arm in arms
         for group in arm.groups.subgroups
         if by or drivers[group.covariate] < 1 - level
     ]
-    return Groups(by, drivers, subgroups)
+    by_p_values = _for_any_arm([each.groups.by_p_values for each in arms])
+    raw_p_values = _for_any_arm([each.groups.raw_p_values for each in arms])
+    return Groups(by, drivers, subgroups, by_p_values, raw_p_values)
+
+
+def _for_any_arm(by_arm: Sequence[dict[str, float]]) -> dict[str, float]:
+    """Each column's least p-value, times the number of arms (Bonferroni)."""
+    return {name: min(1.0, len(by_arm) * min(each[name] for each in by_arm)) for name in by_arm[0]}
 
 
 def _p_values(groups: Sequence[Subgroups], scores: Scores, level: float) -> list[float]:
@@ -110,13 +125,22 @@ def _subgroups(
     leader: int,
     effects: Sequence[Measured],
     level: float,
+    observed: ObservedGroups,
 ) -> list[Subgroup]:
     rows, names = binned.rows, _names(bins, groups)
     counts, intervals = groups.rows().tolist(), [each.interval(level) for each in effects]
     means = groups.means(rows.predictions[leader, arm], binned.scores.weights).tolist()
     return [
-        Subgroup(bins.name, name, count, effect, None if leader in rows.rules else mean)
-        for name, count, effect, mean in zip(names, counts, intervals, means, strict=True)
+        Subgroup(
+            bins.name,
+            name,
+            counts[group],
+            intervals[group],
+            None if leader in rows.rules else means[group],
+            control=observed.control[group],
+            treated=observed.treated[group],
+        )
+        for group, name in enumerate(names)
     ]
 
 

@@ -20,6 +20,7 @@ from relerr.core.files import Content, WriteError, check_writable, read_json_obj
 RESULT, PAIRS, REPORT = "result.json", "pairs.csv", "report.html"
 MODEL, ARRAYS = "saved_model.json", "saved_model.npz"
 EFFECTS, PREDICTIONS, LIST = "effects.csv", "predictions.csv", "list.csv"
+MODELS, POLICIES, SUBGROUPS = "models.csv", "policies.csv", "subgroups.csv"
 PLAN, REVIEW = "plan.json", "review.csv"
 FORMAT_OF = {RESULT: "relerr comparison", MODEL: "relerr model", PLAN: "relerr plan"}
 _MADE_FROM = {RESULT: RESULT, PAIRS: RESULT, REPORT: RESULT, MODEL: MODEL, ARRAYS: MODEL}
@@ -92,6 +93,12 @@ class ResultFolder:
         if result.get("fitted_here") and result.get("files") is None:
             return self._has_old_header(name)
         return self._matches(name, self.recorded().get(name))
+
+    def is_free(self, name: str) -> bool:
+        """Whether a table of that name would take the place of nothing but an earlier result's."""
+        if not os.path.lexists(self.path / name):
+            return True
+        return self._matches(name, self.recorded().get(name)) and not self._is_input(name)
 
     def _is_input(self, name: str) -> bool:
         path = self.path / name

@@ -23,6 +23,7 @@ class Series:
     """A `band` is a line within its margin, `points` have error bars, a `guide` is dashed.
 
     An `upright` is a line from top to bottom through its one point, and a `mark` is a large dot.
+    `limits` are the lower and the upper ends, in place of a `margin` that is the same both ways.
     """
 
     label: str
@@ -31,8 +32,11 @@ class Series:
     margin: Sequence[float] = ()
     colour: str = INK
     kind: Kind = "guide"
+    limits: tuple[Sequence[float], Sequence[float]] | None = None
 
     def bound(self, side: int) -> list[float]:
+        if side and self.limits is not None:
+            return list(self.limits[side > 0])
         margins = self.margin or [0.0] * len(self.y)
         return [y + side * margin for y, margin in zip(self.y, margins, strict=True)]
 
@@ -74,6 +78,7 @@ class Chart:
         self, series: Sequence[Series], x_label: str, y_label: str, x_is_share: bool = True
     ) -> None:
         self.series, self.x_label, self.y_label = series, x_label, y_label
+        self.x_is_share = x_is_share
         heights = [y for each in series for side in (-1, 1) for y in each.bound(side)]
         self.x = Axis([x for each in series for x in each.x], LEFT, RIGHT, x_is_share)
         self.y = Axis(heights, BOTTOM, TOP, percent=False)

@@ -2,7 +2,7 @@
 
 from relerr.decisions import sentences
 from relerr.decisions.tested_rows import in_words
-from relerr.results import action_text, verdict_text
+from relerr.results import action_text, unadjusted_text, verdict_text
 from relerr.results.estimates import Estimates
 from relerr.results.groups_text import who_benefits
 from relerr.results.verdict_text import join
@@ -14,7 +14,8 @@ _NEARLY_ALL = 0.9  # a blend with more of the leader is hardly another model
 def opening(estimates: Estimates) -> tuple[list[str], list[str]]:
     """The answer to the question that was asked, and then the rest."""
     model = [*which_model(estimates), *about_models(estimates)]
-    effects = [*verdict_text.average_effect(estimates), *who_benefits(estimates)]
+    effects = [*verdict_text.average_effect(estimates), *unadjusted_text.raw_effect(estimates)]
+    effects += who_benefits(estimates)
     if advice := action_text.whom_to_treat(estimates):
         others = [*action_text.simple_rule(estimates), *effects, *model, *fragility(estimates)]
         return [*advice, *action_text.hints(estimates)], others

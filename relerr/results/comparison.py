@@ -19,6 +19,7 @@ from relerr.render.terminal import Text
 from relerr.results.estimates import Estimates
 from relerr.results.frames import (
     ABSENT,
+    by_arm_frame,
     drivers_frame,
     models_frame,
     pairs_frame,
@@ -27,10 +28,12 @@ from relerr.results.frames import (
     simultaneous_frame,
     subgroups_frame,
 )
+from relerr.results.methods import methods_text
 from relerr.results.storage import read_estimates, write_estimates
 from relerr.results.summary import summary_text
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _NO_MODEL = (
@@ -126,16 +129,45 @@ class Comparison:
         return self._estimates.worth.average_effect or ABSENT
 
     @property
+    def raw_effect(self) -> Interval | dict[str, Interval]:
+        """The difference of the means in `by_arm`, in the form of `average_effect`.
+
+        It adjusts for nothing, so it is an effect only if every row had the same chance of
+        treatment. Its interval allows for weights and clusters.
+        """
+        if self._estimates.arms:
+            return {
+                str(arm.basis.treated): arm.unadjusted.raw_effect or ABSENT
+                for arm in self._estimates.arms
+            }
+        return self._estimates.unadjusted.raw_effect or ABSENT
+
+    @property
+    def by_arm(self) -> pd.DataFrame:
+        """`arm`, `rows`, `missing`, `events` and `mean`, with no adjustment, the control first.
+
+        `missing` counts the arm's further rows that were dropped as incomplete. `events` counts the
+        1s of a 0/1 outcome, or the events up to the horizon. The mean is weighted if the rows are,
+        and for a time to an event it comes from the Kaplan–Meier curve.
+        """
+        return by_arm_frame(self._estimates)
+
+    @property
     def arms(self) -> dict[str, "Comparison"]:
         """With several treated arms, the comparison for each against the control, by its label."""
         return {str(arm.basis.treated): Comparison(arm) for arm in self._estimates.arms}
 
     @property
     def drivers(self) -> pd.DataFrame:
-        """With which covariates the effect varies: `covariate` and `p_value`, the strongest first.
+        """With which covariates the effect varies, the strongest first.
 
-        Each p-value allows for the number of covariates and arms. Covariates that move together
-        share the credit, and a driver need not be a cause.
+        The columns are `covariate`, `p_value` and `raw_p_value`. Each `p_value` allows for the
+        number of covariates and arms. Covariates that move together share the credit, and a driver
+        need not be a cause.
+
+        `raw_p_value` is that of a Wald test that the raw difference between the arms is the same in
+        all of the covariate's groups. It adjusts for no other covariate, and does not allow for the
+        number of covariates. With several arms, it is the least of theirs times their number.
         """
         return drivers_frame(self._estimates)
 
@@ -144,7 +176,9 @@ class Comparison:
         """The effect in the groups of each `by` column, or else of up to three clear drivers.
 
         The columns are `covariate`, `group`, `rows`, `effect`, `effect_low`, `effect_high` and
-        `predicted`, the leader's mean there. With several treated arms, `arm` follows.
+        `predicted`, the leader's mean there. With several treated arms, `arm` follows. Then come
+        each arm's unadjusted figures, as in `by_arm`: `control_rows`, `control_events` and
+        `control_mean`, and the same for `treated_`.
         """
         return subgroups_frame(self._estimates)
 
@@ -192,20 +226,42 @@ class Comparison:
         """The decision and the verdict in plain words, with the pairs and the warnings."""
         return Text(summary_text(self._estimates))
 
+    def methods(self) -> str:
+        """A paragraph for a paper's methods section, true to the options used, with references."""
+        return Text(methods_text(self._estimates))
+
     @public_call()
-    def plot(self) -> "Figure":
-        """The pairs' intervals, as a new pyplot figure."""
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw one of the result's charts.
+
+        Parameters
+        ----------
+        kind : {"pairs", "qini", "policies", "subgroups", "survival"}, optional
+            By default the pairs' intervals. "subgroups" is a forest plot, and "survival" has each
+            arm's Kaplan–Meier curve.
+        ax : matplotlib Axes, optional
+            Where to draw; by default on a new pyplot figure. Some text stands outside the axes, so
+            give their figure `layout="constrained"`.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn on.
+        """
+        from relerr.results.plots import plot
+
+        figure = plot(self._estimates, kind, ax)
+        if ax is not None:
+            return figure
+
         from matplotlib import pyplot
 
-        from relerr.results.plots import interval_plot
-
-        figure = interval_plot(self._estimates)
         # pyplot adopts the figure, so that notebooks and pyplot.show() display it.
         return pyplot.figure(FigureClass=cast(Any, lambda **_: figure))
 
     @public_call()
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write pairs.csv, result.json and report.html.
+        """Write report.html, result.json, pairs.csv, models.csv, policies.csv and subgroups.csv.
 
         Parameters
         ----------

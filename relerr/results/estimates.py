@@ -11,7 +11,16 @@ from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
 from relerr.results.earlier_advice import migrated
-from relerr.results.records import Basis, Choice, Confounding, Groups, Settings, Verdict, Worth
+from relerr.results.records import (
+    Basis,
+    Choice,
+    Confounding,
+    Groups,
+    Settings,
+    Unadjusted,
+    Verdict,
+    Worth,
+)
 
 _RECORDS: dict[str, Any] = {
     "settings": Settings,
@@ -21,6 +30,7 @@ _RECORDS: dict[str, Any] = {
     "worth": Worth,
     "groups": Groups,
     "choice": Choice,
+    "unadjusted": Unadjusted,
 }
 
 
@@ -47,6 +57,7 @@ class Estimates:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     earlier_advice: dict[str, Any] | None = None
+    unadjusted: Unadjusted = field(default_factory=Unadjusted)
 
     @classmethod
     def from_flat(cls, flat: Mapping[str, Any]) -> "Estimates":

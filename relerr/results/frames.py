@@ -7,6 +7,7 @@ import pandas as pd
 from relerr.criteria import all_measures
 from relerr.inference.statistics import Interval
 from relerr.results.estimates import Estimates
+from relerr.results.records import Observed
 
 ABSENT = Interval(math.nan, math.nan, math.nan)
 _PAIR_COLUMNS = ("first", "second", "delta", "std_error", "ci_low", "ci_high", "p_value", "winner")
@@ -61,8 +62,21 @@ def sensitivity_frame(estimates: Estimates) -> pd.DataFrame:
 
 
 def drivers_frame(estimates: Estimates) -> pd.DataFrame:
-    drivers = list((estimates.groups.drivers or {}).items())
-    return pd.DataFrame(drivers, columns=["covariate", "p_value"]).astype({"p_value": float})
+    groups, numbers = estimates.groups, ["p_value", "raw_p_value"]
+    rows = [
+        (name, p_value, groups.raw_p_values.get(name))
+        for name, p_value in (groups.drivers or {}).items()
+    ]
+    return pd.DataFrame(rows, columns=["covariate", *numbers]).astype(dict.fromkeys(numbers, float))
+
+
+def by_arm_frame(estimates: Estimates) -> pd.DataFrame:
+    rows = [
+        (each.arm, each.observed.rows, each.missing, each.observed.events, each.observed.mean)
+        for each in estimates.unadjusted.by_arm
+    ]
+    frame = pd.DataFrame(rows, columns=["arm", "rows", "missing", "events", "mean"])
+    return frame.astype({"rows": int, "missing": int, "events": "Int64", "mean": float})
 
 
 def subgroups_frame(estimates: Estimates) -> pd.DataFrame:
@@ -74,7 +88,21 @@ def subgroups_frame(estimates: Estimates) -> pd.DataFrame:
         ],
         columns=["covariate", "group", "rows", *numbers, "arm"],
     ).astype({"rows": int} | dict.fromkeys(numbers, float))
-    return frame if estimates.arms else frame.drop(columns="arm")
+    groups = estimates.groups.subgroups
+    return pd.concat(
+        [
+            frame if estimates.arms else frame.drop(columns="arm"),
+            _observed_frame([each.control for each in groups]).add_prefix("control_"),
+            _observed_frame([each.treated for each in groups]).add_prefix("treated_"),
+        ],
+        axis=1,
+    )
+
+
+def _observed_frame(cells: list[Observed | None]) -> pd.DataFrame:
+    types = {"rows": "Int64", "events": "Int64", "mean": "float64"}
+    rows = [each or (None,) * len(types) for each in cells]
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def _frame(estimates: Estimates, field_of: dict[str, str]) -> pd.DataFrame:

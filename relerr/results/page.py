@@ -11,6 +11,7 @@ from relerr.results import (
     groups_text,
     page_charts,
     page_text,
+    unadjusted_text,
     verdict_text,
 )
 from relerr.results.estimates import Estimates
@@ -38,6 +39,7 @@ def _render(template: str, estimates: Estimates) -> str:
         advice_text=advice_text,
         groups_text=groups_text,
         page_text=page_text,
+        unadjusted_text=unadjusted_text,
         verdict_text=verdict_text,
         charts=page_charts,
         colours=page_charts.COLOURS,

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain, cycle
 
 from relerr.decisions import sentences
 from relerr.decisions.records import PolicyValue, Recommendation
@@ -12,6 +13,7 @@ from relerr.render.style import BLUE, GREEN, GREY, PINK, RED, SKY
 from relerr.results.action_text import policies_shown
 from relerr.results.estimates import Estimates
 from relerr.results.records import Subgroup
+from relerr.results.unadjusted_text import arm_names
 
 # Each colour has one meaning: a candidate, treating, or a bound. Orange is kept for warnings.
 _PALETTE = (BLUE, GREEN, PINK, SKY, "#999933")
@@ -114,6 +116,26 @@ def overlap_chart(estimates: Estimates) -> Chart:
         histogram("control", estimates.confounding.control_counts),
     ]
     return Chart(series, "estimated chance of treatment", "rows")
+
+
+def survival_chart(estimates: Estimates) -> Chart:
+    """Each arm's Kaplan–Meier curve as steps, and a line at the horizon."""
+    assert estimates.endpoint is not None
+
+    def steps(values: list[float]) -> list[float]:
+        return [each for each in values for _ in range(2)]
+
+    series = []
+    colours = chain([COLOURS["control"]], cycle([COLOURS["treated"], *_PALETTE[1:]]))
+    for arm, name in zip(estimates.unadjusted.by_arm, arm_names(estimates), strict=True):
+        assert arm.curve is not None
+        x, y = steps(arm.curve.times)[1:], steps(arm.curve.survival)[:-1]
+        limits = steps(arm.curve.low)[:-1], steps(arm.curve.high)[:-1]
+        series.append(Series(name, x, y, colour=next(colours), kind="band", limits=limits))
+    horizon, unit = estimates.endpoint.horizon, estimates.endpoint.unit
+    series.append(Series("the horizon", [horizon], [1], colour=COLOURS["bound"], kind="upright"))
+    time = f"{unit}s" if unit else estimates.endpoint.time_name or "time"
+    return Chart(series, time, "share without the event", x_is_share=False)
 
 
 def _profit(series: list[Series], advice: Recommendation) -> Chart:

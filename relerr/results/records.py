@@ -12,7 +12,10 @@ from relerr.inference.statistics import Interval
 
 @dataclass(frozen=True)
 class Settings:
-    """What was asked. `cost` is None where it varies. Only times to an event have a `horizon`."""
+    """What was asked. `cost` is None where it varies. Only times to an event have a `horizon`.
+
+    `release` is the version of relerr that made the estimates, whichever saved them later.
+    """
 
     level: float
     population: str
@@ -24,6 +27,7 @@ class Settings:
     budget: float | None = None
     target: str | None = None
     horizon: float | None = None
+    release: str | None = None
 
 
 @dataclass(frozen=True)
@@ -184,6 +188,56 @@ class Worth:
         return self.models.get(name, {}).get(measure)
 
 
+class Observed(NamedTuple):
+    """One arm's rows, or those in one group, with no adjustment.
+
+    Only a 0/1 outcome and a time have `events`. The `mean` of a time is Kaplan and Meier's, and
+    rows without weight have none.
+    """
+
+    rows: int
+    events: int | None
+    mean: float | None
+
+
+@dataclass(frozen=True)
+class SurvivalCurve:
+    """An arm's Kaplan–Meier curve on a grid of round `times`, as far as its rows were followed.
+
+    `at_risk` counts the rows that were still followed at each of the few `ticks`.
+    """
+
+    times: list[float]
+    survival: list[float]
+    low: list[float]
+    high: list[float]
+    ticks: list[float]
+    at_risk: list[int]
+
+
+@dataclass(frozen=True)
+class ArmOutcome:
+    """`missing` counts the arm's rows that were dropped as incomplete."""
+
+    arm: str
+    observed: Observed
+    missing: int
+    curve: SurvivalCurve | None = None
+
+
+@dataclass(frozen=True)
+class Unadjusted:
+    """What the arms show with no model, the control first. Over several, there is no `raw_effect`.
+
+    `has_equal_chances` says that the propensity is known, and is the same for every row. Otherwise
+    the arms' difference may be confounded.
+    """
+
+    by_arm: list[ArmOutcome] = field(default_factory=list)
+    raw_effect: Interval | None = None
+    has_equal_chances: bool = False
+
+
 @dataclass(frozen=True)
 class Subgroup:
     """`predicted` is the leader's mean effect there. `arm` is given if there are several.
@@ -201,15 +255,23 @@ class Subgroup:
     side: str | None = None
     picked_low: float | None = None
     picked_high: float | None = None
+    control: Observed | None = None
+    treated: Observed | None = None
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Who benefits. `drivers` maps each covariate to its p-value, the strongest first."""
+    """Who benefits. `drivers` maps each covariate to its p-value, the strongest first.
+
+    `by_p_values` has those of the `by` columns that are no covariates. `raw_p_values` has the
+    unadjusted ones of both kinds of column.
+    """
 
     by: list[str] = field(default_factory=list)
     drivers: dict[str, float] | None = None
     subgroups: list[Subgroup] = field(default_factory=list)
+    by_p_values: dict[str, float] = field(default_factory=dict)
+    raw_p_values: dict[str, float] = field(default_factory=dict)
 
     def clear_drivers(self, level: float) -> list[str]:
         return [name for name, p_value in (self.drivers or {}).items() if p_value < 1 - level]

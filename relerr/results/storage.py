@@ -1,6 +1,7 @@
-"""A comparison's folder: result.json, pairs.csv and report.html."""
+"""A comparison's folder: result.json, report.html, and its tables as CSV files."""
 
 import json
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,10 +15,13 @@ from relerr.core.result_folder import (
     FORMAT_OF,
     LIST,
     MODEL,
+    MODELS,
     PAIRS,
+    POLICIES,
     PREDICTIONS,
     REPORT,
     RESULT,
+    SUBGROUPS,
     ResultFolder,
     digest,
 )
@@ -26,12 +30,16 @@ from relerr.decisions.records import Recommendation
 from relerr.decisions.rule import TreeRule
 from relerr.inference.statistics import Interval
 from relerr.results.estimates import Estimates
-from relerr.results.frames import pairs_frame
-from relerr.results.records import Band, PairResult, Subgroup
+from relerr.results.frames import models_frame, pairs_frame, policies_frame, subgroups_frame
+from relerr.results.records import ArmOutcome, Band, Observed, PairResult, Subgroup, SurvivalCurve
 from relerr.results.summary import summary_text
 
 FORMAT_VERSION = 4
 _DERIVED_KEYS = ("format", "format_version", "relerr_version", "winner", "files")
+# Before relerr wrote these, programs saved their own under the same names, and in the same folder.
+# So a file that is in the way is kept, and does not stop the rest from being written.
+_TABLES = {MODELS: models_frame, POLICIES: policies_frame, SUBGROUPS: subgroups_frame}
+log = logging.getLogger(__name__)
 
 
 def check_destination(
@@ -60,6 +68,12 @@ def write_estimates(
         files, outdated = folder.recorded(), []
     else:
         outdated = [name for name in (EFFECTS, PREDICTIONS, LIST) if name not in further]
+    tables = {
+        name: csv_text(frame_of(estimates)).encode()
+        for name, frame_of in _TABLES.items()
+        if folder.is_free(name)
+    }
+    files |= {name: digest(content) for name, content in tables.items()}
     derived = (FORMAT_OF[RESULT], FORMAT_VERSION, __version__, estimates.verdict.winner, files)
     document = dict(zip(_DERIVED_KEYS, derived, strict=True)) | estimates.flat()
     contents = {  # result.json goes first, as it marks the folder as a comparison's
@@ -67,7 +81,14 @@ def write_estimates(
         PAIRS: csv_text(pairs_frame(estimates)),
         REPORT: report_page(estimates),
     }
-    folder.write({**contents, **further}, outdated)
+    folder.write({**contents, **tables, **further}, outdated)
+    for name in _TABLES:
+        if name not in tables:
+            log.warning(
+                "%s was left as it is, as it is an input or a file of your own. To get this "
+                "result's table, move that file or choose another folder.",
+                folder.path / name,
+            )
 
 
 def chose_model(estimates: Estimates, folder: Path, selection_id: str | None) -> bool:
@@ -89,7 +110,8 @@ def read_estimates(path: Path) -> Estimates:
     if (criterion := document.get("criterion", NAMES[0])) not in NAMES:
         raise RelerrError(f"{path} was judged by criterion={criterion}, which this relerr lacks.")
     try:
-        estimates = _estimates({key: document[key] for key in document.keys() - _DERIVED_KEYS})
+        values = {key: document[key] for key in document.keys() - _DERIVED_KEYS}
+        estimates = _estimates(values, document.get("relerr_version"))
         summary_text(estimates)  # reads nearly every value, so damage shows here
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         raise RelerrError(f"{path} is damaged ({error}). Run the comparison again.") from error
@@ -113,7 +135,7 @@ def _fields(record: Any) -> dict[str, Any]:
     return record.flat() if isinstance(record, Estimates) else vars(record)
 
 
-def _estimates(values: dict[str, Any]) -> Estimates:
+def _estimates(values: dict[str, Any], saved_by: str | None) -> Estimates:
     """Earlier versions lack fields that have defaults, which say that they are not known."""
 
     def interval(stored: list[float] | None) -> Interval | None:
@@ -122,7 +144,20 @@ def _estimates(values: dict[str, Any]) -> Estimates:
     def advice(stored: dict[str, Any]) -> Any:
         return stored if "action" in stored else Recommendation.from_dict(stored)
 
+    def observed(stored: list[Any] | None) -> Observed | None:
+        return None if stored is None else Observed(*stored)
+
+    def subgroup(stored: dict[str, Any]) -> Subgroup:
+        control, treated = observed(stored.get("control")), observed(stored.get("treated"))
+        parts: dict[str, Any] = {"control": control, "treated": treated}
+        return Subgroup(**stored | parts | {"effect": Interval(*stored["effect"])})
+
+    def arm_outcome(stored: dict[str, Any]) -> ArmOutcome:
+        curve = stored["curve"] and SurvivalCurve(**stored["curve"])
+        return ArmOutcome(stored["arm"], Observed(*stored["observed"]), stored["missing"], curve)
+
     typed: dict[str, Any] = {
+        "release": values.get("release", saved_by),
         "pairs": [PairResult(**pair) for pair in values["pairs"]],
         "models": {
             name: {measure: interval(stored) for measure, stored in measures.items()}
@@ -134,14 +169,13 @@ def _estimates(values: dict[str, Any]) -> Estimates:
         },
         "average_effect": interval(values.get("average_effect")),
         "treat_everyone": interval(values.get("treat_everyone")),
-        "subgroups": [
-            Subgroup(**each | {"effect": Interval(*each["effect"])})
-            for each in values.get("subgroups", [])
-        ],
+        "subgroups": list(map(subgroup, values.get("subgroups", []))),
+        "by_arm": list(map(arm_outcome, values.get("by_arm", []))),
+        "raw_effect": interval(values.get("raw_effect")),
         "rule": values.get("rule") and TreeRule.from_dict(values["rule"]),
         "advice": values.get("advice") and advice(values["advice"]),
-        "arms": [_estimates(arm) for arm in values.get("arms", [])],
-        "overlap": values.get("overlap") and _estimates(values["overlap"]),
+        "arms": [_estimates(arm, saved_by) for arm in values.get("arms", [])],
+        "overlap": values.get("overlap") and _estimates(values["overlap"], saved_by),
     }
     return Estimates.from_flat(values | typed)
 

@@ -8,7 +8,7 @@ from relerr.decisions.records import EVERYONE, PolicyValue, Recommendation
 from relerr.inference.statistics import Interval
 from relerr.render.numbers import interval, number, p_value, percent, share_text
 from relerr.render.terminal import text_grid, wrapped
-from relerr.results import action_text, advice_text, verdict_text
+from relerr.results import action_text, advice_text, unadjusted_text, verdict_text
 from relerr.results.estimates import Estimates
 from relerr.results.groups_text import who_benefits
 
@@ -46,7 +46,8 @@ def brief_text(estimates: Estimates, notes: Sequence[str], most_lines: int) -> s
     answer += advice_text.which_model(estimates)
     effects = [*verdict_text.average_effect(estimates), *who_benefits(estimates)]
     wanted = [*answer, *notes, *advice_text.fragility(estimates), *effects]
-    wanted += [covariates, *first, *second]
+    raw = unadjusted_text.raw_effect(estimates)  # it takes only the room that is left over
+    wanted += [covariates, *first, *(each for each in second if each not in raw), *raw]
     shown: list[str] = []
     room = most_lines - 1  # the last line says where the rest is
     for paragraph in dict.fromkeys(wanted):
