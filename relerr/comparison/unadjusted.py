@@ -31,7 +31,11 @@ class ObservedArms:
         ]
         if rows.follow_up is not None:
             curves = survival_curves(outcomes, rows.follow_up, len(labels), level)
-            self._arms = [replace(each, curve=curves[arm]) for arm, each in enumerate(self._arms)]
+            censored = rows.treatment[rows.follow_up.censored]
+            self._arms = [
+                replace(each, curve=curves[arm], censored=int(np.sum(censored == arm)))
+                for arm, each in enumerate(self._arms)
+            ]
         self._differences = [outcomes.difference(cells[0], each, level) for each in cells[1:]]
         self._has_equal_chances = rows.propensity is not None and bool(
             np.ptp(rows.propensity, axis=1).max() < _SAME_CHANCE

@@ -1,5 +1,6 @@
 """The subgroups' effects as a forest plot, with each arm's counts and the tests of interaction."""
 
+import textwrap
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from relerr.results.verdict_text import with_interval
 
 _MOST_GROUPS = 80
 _LONGEST_NAME = 28
+_LABEL_WIDTH = 36
 
 
 class Line(NamedTuple):
@@ -90,8 +92,8 @@ def _columns(estimates: Estimates, lines: list[Line]) -> dict[str, list[str]]:
         f"adjusted effect\n({percent(estimates.settings.level)} interval)": [
             with_interval(each.effect) if each.effect else "" for each in lines
         ],
-        "interaction p,\nadjusted": [_p_value(each.p_value) for each in lines],
-        "interaction p,\nunadjusted": [_p_value(each.raw_p_value) for each in lines],
+        "interaction\np, adjusted": [_p_value(each.p_value) for each in lines],
+        "interaction\np, raw": [_p_value(each.raw_p_value) for each in lines],
     }
     return {title: cells for title, cells in columns.items() if any(cells)}
 
@@ -107,7 +109,5 @@ def _p_value(found: float | None) -> str:
 
 
 def _axis_label(estimates: Estimates) -> str:
-    outcome = estimates.basis.outcome_name or "the outcome"
-    if estimates.endpoint is not None:
-        outcome = estimates.endpoint.measure
-    return f"effect on {figure_text(outcome, 60)}\n(treated minus control)"
+    effect = textwrap.fill(f"effect on {figure_text(estimates.outcome, 60)}", _LABEL_WIDTH)
+    return f"{effect}\n(treated minus control)"

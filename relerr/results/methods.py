@@ -47,9 +47,9 @@ def methods_text(estimates: Estimates) -> str:
 def _rows(estimates: Estimates) -> Iterator[str]:
     basis = estimates.basis
     column = basis.treatment_name or "treatment"
-    outcome = basis.outcome_name or "the outcome"
-    if estimates.endpoint is not None:
-        outcome = f"the {estimates.endpoint.measure}"
+    outcome = estimates.outcome if estimates.endpoint is None else "the time to an event"
+    if basis.event_name is not None:
+        outcome += f" ({basis.event_name})"
     arms = ""
     if estimates.arms:
         treated = _listed([str(each.basis.treated) for each in estimates.arms])
@@ -82,10 +82,15 @@ def _censoring(estimates: Estimates) -> Iterator[str]:
         target = f"probability of survival past {horizon}"
     learners = "logistic regression"
     if estimates.settings.nuisance != "linear":
-        learners += " and gradient boosting"
+        learners += " and, where there were enough cases, gradient boosting"
     yield f"The effect was the difference in the {target}."
+    censored = sum(each.censored or 0 for each in estimates.unadjusted.by_arm)
+    if not censored:
+        yield "No observation was censored before then."
+        return
     yield (
-        "To allow for censoring, each outcome was replaced by its doubly robust censoring-unbiased "
+        f"To allow for censoring before then (n = {censored:,}), "
+        "each outcome was replaced by its doubly robust censoring-unbiased "
         "transformation (Rubin and van der Laan 2007; Cui et al. 2023), from cross-fitted "
         "discrete-time hazards of the event and of censoring given the covariates and the arm, "
         f"which were estimated by {learners}."
@@ -121,8 +126,20 @@ def _scores(estimates: Estimates) -> Iterator[str]:
     if settings.nuisance != "constrained" or not basis.train_rows:
         models = "outcome model was" if estimates.confounding.clip is None else "models were"
         yield f"The {models} cross-fitted (Chernozhukov et al. 2018)."
+    if estimates.confounding.clip is not None and _may_have_grown(estimates):
+        yield (
+            "If a check found that these models left confounding, further models were fitted, and "
+            "the intervals were widened by the estimated bias."
+        )
     if basis.rows > MOST_FITTED_ROWS:
         yield "Models were fitted on random subsamples, and all observations were scored."
+
+
+def _may_have_grown(estimates: Estimates) -> bool:
+    from relerr.nuisance.growth import FEWEST_ROWS  # its learners take long to load
+
+    is_early = (estimates.settings.release or "0.1.").startswith(("0.1.", "0.2."))
+    return estimates.basis.rows >= FEWEST_ROWS and not is_early
 
 
 def _propensity(estimates: Estimates) -> Iterator[str]:
@@ -158,7 +175,8 @@ def _candidates(estimates: Estimates) -> Iterator[str]:
         yield "We assumed that no such model had been fitted or tuned on these observations."
     else:
         made = f"Predictions were made out of fold, in {folds} folds"
-        whole = "" if estimates.basis.clusters is None else " that kept clusters whole"
+        is_dealt_whole = choice.fitted_here and estimates.basis.clusters is not None
+        whole = " that kept clusters whole" if is_dealt_whole else ""
         yield f"{made}{whole}, and variances were widened for the folds' shared training data."
     if len(verdict.candidates) > 2:
         rule = "multiple comparisons with the best (Hsu 1984)"

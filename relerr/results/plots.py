@@ -1,5 +1,6 @@
 """A result's charts, on matplotlib axes."""
 
+import textwrap
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
@@ -146,8 +147,9 @@ def _policies(estimates: Estimates) -> _Drawing:
         totals = [with_interval(total) if any(total) else "0" for _, total in shown]
         draw_columns(axes, {f"total ({percent(advice.level)} interval)": totals})
         costs = "" if advice.terms.is_free else ", after costs"
-        label = f"total{sentences.unit(advice)} for {sentences.audience(advice)}{costs}"
-        axes.set_xlabel(figure_text(label, 80))
+        gain = "gain" if advice.terms.better == "higher" else "saving"
+        label = f"total {gain}{sentences.unit(advice)} for {sentences.audience(advice)}{costs}"
+        axes.set_xlabel(textwrap.fill(figure_text(label, 120), 55))
 
     return _Drawing(_WIDTH, 1.2 + 0.4 * len(shown), draw)
 
@@ -158,7 +160,7 @@ def _subgroups(estimates: Estimates) -> _Drawing:
             "This result has no subgroups to plot. Name the columns that make them with by=."
         )
     lines = forest_lines(estimates)
-    return _Drawing(9.5, 1.2 + 0.24 * len(lines), lambda axes: draw_forest(axes, estimates, lines))
+    return _Drawing(10.5, 1.2 + 0.24 * len(lines), lambda axes: draw_forest(axes, estimates, lines))
 
 
 def _survival(estimates: Estimates) -> _Drawing:

@@ -217,12 +217,16 @@ class SurvivalCurve:
 
 @dataclass(frozen=True)
 class ArmOutcome:
-    """`missing` counts the arm's rows that were dropped as incomplete."""
+    """`missing` counts the arm's rows that were dropped as incomplete.
+
+    Only times to an event have a `curve`, and a count of rows `censored` before the horizon.
+    """
 
     arm: str
     observed: Observed
     missing: int
     curve: SurvivalCurve | None = None
+    censored: int | None = None
 
 
 @dataclass(frozen=True)

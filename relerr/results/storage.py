@@ -148,13 +148,14 @@ def _estimates(values: dict[str, Any], saved_by: str | None) -> Estimates:
         return None if stored is None else Observed(*stored)
 
     def subgroup(stored: dict[str, Any]) -> Subgroup:
-        control, treated = observed(stored.get("control")), observed(stored.get("treated"))
-        parts: dict[str, Any] = {"control": control, "treated": treated}
-        return Subgroup(**stored | parts | {"effect": Interval(*stored["effect"])})
+        parts: dict[str, Any] = {key: observed(stored.get(key)) for key in ("control", "treated")}
+        parts["effect"] = Interval(*stored["effect"])
+        return Subgroup(**stored | parts)
 
     def arm_outcome(stored: dict[str, Any]) -> ArmOutcome:
-        curve = stored["curve"] and SurvivalCurve(**stored["curve"])
-        return ArmOutcome(stored["arm"], Observed(*stored["observed"]), stored["missing"], curve)
+        parts: dict[str, Any] = {"observed": observed(stored["observed"])}
+        parts["curve"] = stored["curve"] and SurvivalCurve(**stored["curve"])
+        return ArmOutcome(**stored | parts)
 
     typed: dict[str, Any] = {
         "release": values.get("release", saved_by),

@@ -1,6 +1,8 @@
 """The arms' raw figures in plain words. Where they may be confounded, they are no second answer."""
 
+from relerr.inference.statistics import Interval
 from relerr.render.numbers import number
+from relerr.results import endpoint_text
 from relerr.results.estimates import Estimates
 from relerr.results.verdict_text import join, with_interval
 
@@ -10,28 +12,28 @@ def raw_effect(estimates: Estimates) -> list[str]:
     is_effect, gaps = estimates.unadjusted.has_equal_chances, []
     for arm in estimates.each_arm:
         if (found := arm.unadjusted.raw_effect) is not None:
-            gap = with_interval(found) if is_effect else number(found.estimate)
+            gap = _in_full(estimates, found) if is_effect else _alone(estimates, found.estimate)
             gaps.append(f"{gap} for {arm.basis.treated}" if estimates.arms else gap)
     if not gaps:
         return []
-    source = "" if estimates.endpoint is None else ", by Kaplan–Meier,"
+    source = "" if estimates.endpoint is None else " between the Kaplan–Meier curves"
     if is_effect:
-        return [f"Unadjusted, the difference from the control{source} is {join(gaps, 'and')}."]
+        return [f"Unadjusted, the difference{source} is {join(gaps, 'and')}."]
     return [f"The raw difference{source} is {join(gaps, 'and')}, but {_caveat(estimates)}."]
 
 
 def table_note(estimates: Estimates) -> str:
     """What stands below the page's table of the arms."""
     weighted = "weighted " if estimates.basis.weighted else ""
-    note = f"These are {weighted}means of {estimates.basis.outcome_name or 'the outcome'}"
+    note = f"These are unadjusted {weighted}means of {estimates.outcome}."
     if estimates.endpoint is not None:
         note = (
-            f"Events are counted up to the horizon. The {weighted}mean is the "
-            f"{estimates.endpoint.measure}, by Kaplan–Meier"
+            f"Events are counted up to the horizon. The {weighted}mean is the unadjusted "
+            f"{estimates.endpoint.measure}, by Kaplan–Meier."
         )
     if estimates.unadjusted.has_equal_chances:
-        return f"{note}, with no adjustment."
-    return f"{note}, with no adjustment. Mind their difference: {_caveat(estimates)}."
+        return note
+    return f"{note} The arms may differ, but {_caveat(estimates)}."
 
 
 def arm_names(estimates: Estimates) -> list[str]:
@@ -43,7 +45,19 @@ def arm_names(estimates: Estimates) -> list[str]:
     return labels
 
 
+def _in_full(estimates: Estimates, found: Interval) -> str:
+    """In the terms of the average effect, beside which it stands."""
+    endpoint = estimates.endpoint
+    return with_interval(found) if endpoint is None else endpoint_text.amount(endpoint, found)
+
+
+def _alone(estimates: Estimates, estimate: float) -> str:
+    if estimates.endpoint is not None and estimates.endpoint.target == "survival":
+        return f"{number(100 * estimate)} percentage points"
+    return number(estimate)
+
+
 def _caveat(estimates: Estimates) -> str:
     if estimates.confounding.clip is None:
-        return "it is not an effect, as the rows' chances of treatment differ"
-    return "it is an effect only if all rows had the same chance of treatment"
+        return "that is not an effect, as the rows' chances of treatment differ"
+    return "that is an effect only if all rows had the same chance of treatment"
