@@ -18,6 +18,7 @@ from relerr.inference.statistics import IndependentUnits, Interval, two_sided_qu
 
 _ENOUGH_RESIDUALS = 20  # about a rare outcome's events, from which a cell's own variance is trusted
 _PRIOR_ROWS = 20  # with this many, a group's own variance and that of all groups count equally
+_MOST_DENSE = 10**6  # cells times clusters; up to here, a dense product is several times as fast
 _ROUNDING = 1e-9
 
 
@@ -36,7 +37,7 @@ class Cell:
     residuals
         The number of rows that carry the variance. Of a rare outcome, those are its events.
     by_cluster
-        Each cluster's influence on the mean, as one sparse row.
+        The clusters that bear on the mean, and the influence of each.
     """
 
     rows: int
@@ -47,7 +48,7 @@ class Cell:
     variance: float = 0.0
     units: float = 0.0
     residuals: float = 0.0
-    by_cluster: sparse.csr_array | None = None
+    by_cluster: tuple[Array, Array] | None = None
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -107,11 +108,11 @@ class Outcomes:
         variance, units, by_cluster = row_variance, effective_rows, None
         if self.clusters is not None:
             clusters = self.clusters[rows]
-            totals = np.bincount(clusters, influence, self.units.count)
+            totals = np.bincount(clusters, influence)
             sizes = np.bincount(clusters, shares)
             variance, units = _dot(totals, totals), 1 / _dot(sizes, sizes)
-            held = np.flatnonzero(totals)
-            by_cluster = sparse.csr_array((totals[held], held, [0, len(held)]), (1, len(totals)))
+            held = np.flatnonzero(totals != 0)
+            by_cluster = held, totals[held]
         elif self._is_censored is not None:
             units *= 1 - _dot(shares, self._is_censored[rows])
         parts = influence**2 / (row_variance or 1)
@@ -130,8 +131,8 @@ class Outcomes:
 
     def curve(self, rows: Array) -> KaplanMeier:
         assert isinstance(self._outcome, FollowUp)
-        own = self._outcome.take(rows)
-        return KaplanMeier(own.times, own.events, self._shares(rows))
+        times, events = self._outcome.times[rows], self._outcome.events[rows]
+        return KaplanMeier(times, events, self._shares(rows))
 
     def difference(self, control: Cell, treated: Cell, level: float) -> Interval:
         """Welch's interval. Times without clusters get Greenwood's, as in a trial's report."""
@@ -191,13 +192,23 @@ def _covariance(controls: Sequence[Cell], treated: Sequence[Cell]) -> Array:
     """Of the groups' differences between the arms."""
     cells = [*controls, *treated]
     scales = np.sqrt([each.small_sample_factor for each in cells])
-    if cells[0].by_cluster is None:
-        of_cells = np.diag([each.variance for each in cells])
-    else:
-        influences = sparse.vstack([each.by_cluster for each in cells], format="csr")
-        of_cells = (influences @ influences.T).toarray()
+    clustered = [each.by_cluster for each in cells if each.by_cluster is not None]
+    is_clustered = len(clustered) == len(cells)
+    of_cells = _products(clustered) if is_clustered else np.diag([each.variance for each in cells])
     signs = np.hstack([-np.eye(len(controls)), np.eye(len(treated))]) * scales
     return np.asarray(signs @ of_cells @ signs.T)
+
+
+def _products(influences: Sequence[tuple[Array, Array]]) -> Array:
+    """Of each two cells' influences, summed over the clusters."""
+    clusters, values = map(np.concatenate, zip(*influences, strict=True))
+    starts = np.cumsum([0, *(len(held) for held, _ in influences)])
+    shape = (len(influences), clusters.max(initial=0) + 1)
+    table = sparse.csr_array((values, clusters, starts), shape)
+    if math.prod(shape) > _MOST_DENSE:
+        return np.asarray((table @ table.T).toarray())
+    dense = table.toarray()
+    return np.asarray(dense @ dense.T)
 
 
 def _shortfalls(controls: Sequence[Cell], treated: Sequence[Cell]) -> Array:
