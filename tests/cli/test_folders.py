@@ -180,3 +180,13 @@ def test_an_arm_that_a_spreadsheet_would_run_is_marked_with_a_note(call, trial):
             call(*words, "data=t.csv")[1].split()
         )
     assert set(pd.read_csv("o.csv")["treat"]) == {"'-10%"}
+
+
+def test_an_input_that_has_a_tables_name_is_kept_even_if_it_is_on_record(call, trial):
+    call(*COMPARE, "data=t.csv", "out=r")
+    given, result = Path("t.csv").read_bytes(), json.loads(Path("r/result.json").read_text())
+    Path("r/models.csv").write_bytes(given)
+    result["files"]["models.csv"] = digest(given)
+    Path("r/result.json").write_text(json.dumps(result))
+    assert call(*COMPARE, "data=r/models.csv", "out=r")[0] == 0
+    assert Path("r/models.csv").read_bytes() == given

@@ -32,6 +32,9 @@ def test_the_command(relerr_command, tmp_path):
     (folder,) = (tmp_path / "outputs").iterdir()
     assert {path.name for path in folder.iterdir()} == {
         "pairs.csv",
+        "models.csv",
+        "policies.csv",
+        "subgroups.csv",
         "result.json",
         "report.html",
     }
