@@ -9,6 +9,7 @@ from relerr.render.charts import Chart
 from relerr.render.style import INK, figure_text
 
 FONT_SIZE = 9
+_MOST_TICKS = 5  # on axes that share their figure's width with columns of text
 # In points, so that text keeps its place on axes of any size.
 _LETTER_WIDTH, _LINE_HEIGHT, _GAP, _BELOW_THE_LABEL = 5.4, 13, 14, 48
 
@@ -38,6 +39,7 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
 
 def draw_columns(axes: Axes, columns: Mapping[str, Sequence[str]]) -> None:
     """Under their titles, to the right of the axes. The cells stand at y = 0, 1, 2 and so on."""
+    axes.locator_params(axis="x", nbins=_MOST_TICKS)
     right = 0.0
     for title, cells in columns.items():
         right += _GAP + _LETTER_WIDTH * max(map(len, [*title.splitlines(), *cells]))
