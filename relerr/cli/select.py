@@ -28,7 +28,8 @@ Usage: relerr select data=FILE treatment=COLUMN outcome=COLUMN [key=value]
 
   data=FILE            the rows to learn from and to judge on
 {ROWS_USAGE}
-  learners=[...]       names or YAML files; default: constant, r_lasso, r_boosting, ensemble.
+  learners=[...]       names or YAML files; default: constant, r_lasso, r_boosting, ensemble,
+                       and hazard if some times are censored.
                        Also linear_dml, sparse_dml, causal_forest, s_learner, x_learner,
                        tarnet, dragonnet, drcfr, escfr, descn, scigan,
                        stock_forest, stock_x_learner, stock_tarnet

@@ -16,6 +16,7 @@ from scipy.special import exprel
 from relerr.core.arrays import Array
 from relerr.core.boosters import TreeSum, boosted_trees
 from relerr.core.folds import assign_folds
+from relerr.core.formulas import Activation, Clip, Formula, Join, Linear, Sum, constant
 from relerr.core.regression import ridge_covariance
 from relerr.core.sample import Sample, row_weights
 from relerr.nuisance.stack.linear import updated_penalties
@@ -23,7 +24,7 @@ from relerr.nuisance.stack.sizes import is_large
 
 _MOST_COLUMNS = 100
 _NEWTON_STEPS, _LONGEST_STEP, _SETTLED = 12, 2.0, 0.01  # the last two in log rates
-_MOST_LOG_RATE = 4.0  # no row passes such a step
+_LEAST_LOG_RATE, _MOST_LOG_RATE = -40.0, 4.0  # every row passes such a step, and none does
 _POOLED_PENALTY, _ARM_PENALTY = 0.01, 0.3  # of each step's own level
 _NO_CASE = 0.01  # added to a step's cases, so that its log rate is finite
 _PERIODS = 3  # the trees tell no finer times apart, as each period takes a copy of the rows
@@ -80,6 +81,9 @@ class _Linear:
     def __call__(self, covariates: Array) -> Array:
         return self.levels + covariates[:, self.columns] @ self.slopes.T @ self.basis
 
+    def formula(self) -> Formula:
+        return Linear(self.columns, self.slopes.T @ self.basis, self.levels)
+
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
@@ -99,6 +103,17 @@ class Hazard:
                 shifts = self.trees(_tree_inputs(covariates, arms, period))
                 log_rates[:, self.periods == period] += shifts[:, None]
         return _rates(log_rates)
+
+    def formula(self, arm: int) -> Formula:
+        """For rows that are all in one `arm`."""
+        parts = [self.pooled.formula(), self.by_arm[arm].formula()]
+        if self.trees is not None and self.trees.size:
+            single, trees = Activation("single"), self.trees.formula()
+            for period in np.unique(self.periods):
+                inputs = Join([single, constant([arm, period])])
+                parts.append(inputs.then(trees).times(self.periods == period))
+        bounded = Sum(parts).then(Clip(np.array(_LEAST_LOG_RATE), np.array(_MOST_LOG_RATE)))
+        return Sum([bounded.then(Activation("expm1")), constant(1)])
 
 
 def fit_hazard(sample: Sample, risk: RiskSets, is_linear: bool, seed: int) -> Hazard:
@@ -151,7 +166,7 @@ def _fit_linear(
 
 
 def _rates(log_rates: Array) -> Array:
-    return np.exp(np.minimum(log_rates, _MOST_LOG_RATE))
+    return np.exp(np.clip(log_rates, _LEAST_LOG_RATE, _MOST_LOG_RATE))
 
 
 def _curvature(x: Array, variances: Array, basis: Array) -> Array:

@@ -68,8 +68,8 @@ def select(
     learners : dict or list, optional
         Built-in names such as "x_learner", and unfitted EconML, CausalML, scikit-uplift or
         metalearners estimators, which are copied. A plain regressor or classifier is fitted to each
-        arm. The default is "constant", "r_lasso", "r_boosting" and "ensemble". One that fails is
-        named in `warnings`, and the rest go on.
+        arm. The default is "constant", "r_lasso", "r_boosting" and "ensemble", with "hazard"
+        if some times are censored. One that fails is named in `warnings`, and the rest go on.
     folds : int, array-like, splitter or list of splits, default 5
         How many, stratified by arm and with whole clusters; each row's fold; or a scikit-learn
         splitter or its splits, whose test sets must cover each row once.

@@ -30,7 +30,7 @@ from relerr.scoring.rows import ScoredRows, check_setup, score_rows, terms_of
 from relerr.selection.blending import blend_of
 from relerr.selection.crossfit import CrossFit, Failure, LearnerRows, cross_fit, refit
 from relerr.selection.fold_dependence import variance_factors
-from relerr.selection.learners import NamedLearner
+from relerr.selection.learners import NamedLearner, learners_for
 from relerr.selection.result import OutOfFold, Selection
 from relerr.tables.rows import CheckedRows
 
@@ -51,8 +51,9 @@ def choose(
     """`index` labels all the rows given, kept or not."""
     folds = folds_of(rows, fold_count, options.seed)
     rows = replace(rows, columns=rows.columns | {"folds": folds})
-    check_setup(rows, train, len(learners), options)
     rows, train = uncensored(rows, train, options)
+    learners = learners_for(learners, rows.follow_up)
+    check_setup(rows, train, len(learners), options)
 
     given = LearnerRows.of(rows)
     outcomes = _outcomes_by_fold(given.sample, rows.follow_up, folds, options)

@@ -12,12 +12,14 @@ from joblib import parallel_config
 from relerr.core.arrays import Array
 from relerr.core.errors import cause_of
 from relerr.core.folds import subsample
+from relerr.core.follow_up import FollowUp
 from relerr.core.formulas import Formula, Join, NoFormulaError, constant
 from relerr.core.parallel import parallel_map
 from relerr.core.sample import Sample
 from relerr.core.warning_filters import muted
 from relerr.estimators.adapter import FittedEffect, fit_effect, seeded_globals
 from relerr.estimators.routing import counts_columns, picks_columns
+from relerr.learners.hazard import HazardLearner
 from relerr.learners.member import formula_effects
 from relerr.selection.learners import NamedLearner
 from relerr.tables.rows import CheckedRows
@@ -70,13 +72,14 @@ class LearnerRows:
     sample: Sample
     table: pd.DataFrame | None
     is_plain: bool
+    follow_up: FollowUp | None = None
 
     @classmethod
     def of(cls, rows: CheckedRows) -> "LearnerRows":
         columns = rows.schema.columns
         table = rows.schema.as_given(rows.covariates)
         is_plain = rows.schema.is_plain and len(rows.schema.used) == len(columns)
-        return cls(rows.sample(), table if columns else None, is_plain)
+        return cls(rows.sample(), table if columns else None, is_plain, rows.follow_up)
 
     def with_outcome(self, outcome: Array) -> "LearnerRows":
         if outcome is self.sample.outcome:
@@ -224,6 +227,10 @@ def _fit_contrast(
 ) -> FittedEffect:
     positions = rows.sample.in_contrast(arm)
     sample = rows.sample.contrast(arm).take(fitting[positions])
+    if isinstance(learner.template, HazardLearner):
+        assert rows.follow_up is not None
+        follow_up = rows.follow_up.take(positions[fitting[positions]])
+        return FittedEffect(replace(learner.template).fit(sample, follow_up))
     table = None if rows.table is None else rows.table.iloc[positions[fitting[positions]]]
     return fit_effect(learner.template, sample, _in_form(form, sample.covariates, table))
 

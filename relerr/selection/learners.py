@@ -1,16 +1,18 @@
 """The learners that a user names or brings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import yaml
 
 from relerr.core.building import build
 from relerr.core.errors import RelerrError, unknown_name
+from relerr.core.follow_up import FollowUp
 from relerr.core.paths import CONF_DIR
 from relerr.estimators.adapter import seeded_copy
 from relerr.estimators.candidates import check_candidate_names, is_model
+from relerr.learners.hazard import HazardLearner
 
 _DEFAULTS = {
     "constant": "relerr.learners.quick.Constant",
@@ -19,6 +21,7 @@ _DEFAULTS = {
     "ensemble": "relerr.learners.ensemble.Ensemble",
 }
 DEFAULT_LEARNERS = tuple(_DEFAULTS)
+_OWN = _DEFAULTS | {"hazard": "relerr.learners.hazard.HazardLearner"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +31,21 @@ class NamedLearner:
     name: str
     template: Any
     shares_a_process: bool = False
+    only_if_censored: bool = False
 
 
 def built_in_learners() -> dict[str, dict[str, Any]]:
     """Each name's class and settings. A file in conf/estimator is all that registers one."""
     files = sorted(CONF_DIR.glob("estimator/*.yaml"))
     specs = {path.stem: yaml.safe_load(path.read_bytes()) for path in files}
-    return specs | {name: {"_target_": target} for name, target in _DEFAULTS.items()}
+    return specs | {name: {"_target_": target} for name, target in _OWN.items()}
 
 
 def named_learners(learners: Any, seed: int) -> list[NamedLearner]:
     """From None, a dict by name, a list, or a single learner."""
     if learners is None:
-        learners = DEFAULT_LEARNERS
+        hazard = replace(_built_in("hazard", "hazard", seed), only_if_censored=True)
+        return [*named_learners(DEFAULT_LEARNERS, seed), hazard]
     if isinstance(learners, Mapping):
         named = [(str(name), each) for name, each in learners.items()]
     else:
@@ -55,12 +60,21 @@ def named_learners(learners: Any, seed: int) -> list[NamedLearner]:
     ]
 
 
+def learners_for(learners: list[NamedLearner], follow_up: FollowUp | None) -> list[NamedLearner]:
+    """Those to fit, given whether the outcome is a time to an event."""
+    if follow_up is None or not follow_up.censored.any():
+        learners = [each for each in learners if not each.only_if_censored]
+    if follow_up is None and any(isinstance(each.template, HazardLearner) for each in learners):
+        raise RelerrError("The learner 'hazard' is for times to an event. Add event= and horizon=.")
+    return learners
+
+
 def _built_in(name: str, kind: str, seed: int) -> NamedLearner:
     specs = built_in_learners()
     if kind not in specs:
         raise unknown_name("learner", kind, specs)
     template = build(specs[kind], seed=seed, random_state=seed)
-    return NamedLearner(name, template, shares_a_process=kind in _DEFAULTS)
+    return NamedLearner(name, template, shares_a_process=kind in _OWN)
 
 
 def _brought(name: str, estimator: Any, seed: int) -> NamedLearner:

@@ -109,7 +109,7 @@ def errors(options):
                 "Target": target,
                 "`select`": f"{found[:, 0].mean():.3g}",
                 "grf": f"{found[:, 1].mean():.3g}",
-                "Draws in which `select` is ahead": f"{np.sum(found[:, 0] < found[:, 1])} of {len(found)}",
+                "`select` is ahead in": f"{np.sum(found[:, 0] < found[:, 1])} of {len(found)}",
             }
 
 

@@ -7,11 +7,13 @@ import pytest
 
 from relerr.core.follow_up import Endpoint, FollowUp
 from relerr.core.sample import Sample
+from relerr.learners.hazard import HazardLearner
 from relerr.nuisance import hazards
 from relerr.nuisance.censoring import CensoringModel
+from relerr.nuisance.survival import Survival
 from relerr.scoring.censoring import outcome_within
 from relerr.scoring.options import Options
-from tests.survival.conftest import HORIZON, QUICK, rate, trial
+from tests.survival.conftest import HORIZON, QUICK, effect, rate, trial
 
 
 def parts(data, target="rmst"):
@@ -46,12 +48,13 @@ def test_the_outcome_is_the_designs_integral_where_times_are_whole_steps(target)
     data = trial(1500)
     sample, follow_up = parts(data.assign(days=np.ceil(data["days"] / 73) * 73), target)
     model = CensoringModel.fit(sample, follow_up, True, 0)
-    assert model.ends.tolist() == [73, 146, 219, 292, 365]
-    scaled = np.clip(model.scaling.apply(sample.covariates), -4, 4)
+    assert model.survival.ends.tolist() == [73, 146, 219, 292, 365]
+    scaled = model.survival.scaled(sample.covariates)
     failing, leaving = (
-        -np.expm1(-each(scaled, sample.treatment)) for each in (model.event, model.censoring)
+        -np.expm1(-each(scaled, sample.treatment))
+        for each in (model.survival.hazard, model.censoring)
     )
-    values = model.ends if target == "rmst" else np.zeros(5)
+    values = model.survival.ends if target == "rmst" else np.zeros(5)
     found = model(sample.covariates, sample.treatment, follow_up).outcome
     for row in range(50):
 
@@ -66,7 +69,7 @@ def test_the_outcome_is_the_designs_integral_where_times_are_whole_steps(target)
         assert found[row] == pytest.approx(plain, rel=1e-4)
 
 
-@pytest.mark.parametrize("wrong", ["event", "censoring"])
+@pytest.mark.parametrize("wrong", ["survival", "censoring"])
 def test_the_mean_is_right_if_either_hazard_is(wrong):
     data = trial(40_000, leaving=1.5)
     sample, follow_up = parts(data, "survival")
@@ -87,3 +90,20 @@ def test_the_outcome_does_not_depend_on_the_unit_of_time():
     weeks = FollowUp(days.times / 7, days.events, Endpoint("rmst", HORIZON / 7))
     in_days, in_weeks = (outcome_within(sample, each, Options(**QUICK)) for each in (days, weeks))
     assert in_days == pytest.approx(7 * in_weeks)
+
+
+@pytest.mark.parametrize("target", ["rmst", "survival"])
+def test_the_hazard_learners_formula_is_that_of_its_curves_and_finds_the_effect(target):
+    data = trial(6000)
+    data["days"] /= 1 + 3 * (data["age"].abs() > 1.5) * (target == "survival")  # for the trees
+    sample, follow_up = parts(data, target)
+    curves = Survival.fit(sample, follow_up, False, 0)
+    plain = replace(curves, censored_after=0 * curves.censored_after)
+    rates = [curves.hazard(curves.scaled(sample.covariates), np.full(6000, arm)) for arm in (0, 1)]
+    control, treated = (plain.if_censored(each)[:, 0] for each in rates)
+    found = HazardLearner().fit(sample, follow_up).effect(sample.covariates)
+    assert found == pytest.approx(treated - control, abs=1e-6)
+    if target == "survival":
+        assert curves.hazard.trees.size
+    else:
+        assert np.sqrt(np.mean((found - effect(data)) ** 2)) < 0.2 * effect(data).std()

@@ -6,7 +6,9 @@ import pytest
 
 import relerr
 from relerr.cli.main import main
+from relerr.core.follow_up import Endpoint, FollowUp
 from relerr.scoring import sizes
+from relerr.selection.learners import learners_for, named_learners
 from relerr.tables import file_rows
 from tests.survival.conftest import HORIZON, QUICK, columns, effect, followed, patients, trial
 
@@ -85,17 +87,30 @@ def test_a_scorer_gives_the_gain_that_compare_does():
     assert scorer.score(effect(data)) == pytest.approx(gain)
 
 
-def test_no_learner_depends_on_the_times_of_the_fold_that_judges_it():
+@pytest.mark.parametrize("learner", ["r_lasso", "hazard"])
+def test_no_learner_depends_on_the_times_of_the_fold_that_judges_it(learner):
     data, folds = trial(600), np.arange(600) // 2 % 3
     changed = data.mask(pd.Series(folds == 0), followed(patients(600), data["arm"], seed=1), axis=0)
     before, after = (
         relerr.select(
-            *columns(each), "r_lasso", event=each["died"], horizon=HORIZON, folds=folds, **QUICK
-        ).out_of_fold["r_lasso"]
+            *columns(each), learner, event=each["died"], horizon=HORIZON, folds=folds, **QUICK
+        ).out_of_fold[learner]
         for each in (data, changed)
     )
     assert before[folds == 0].equals(after[folds == 0])
     assert not np.allclose(before[folds == 1], after[folds == 1])
+
+
+def test_the_hazard_learner_is_a_default_for_censored_rows_alone():
+    def names(learners, data):
+        follow_up = data is not None and FollowUp(data["days"], data["died"] == 1, endpoint)
+        return [each.name for each in learners_for(named_learners(learners, 0), follow_up or None)]
+
+    endpoint = Endpoint("rmst", HORIZON)
+    assert names(None, trial(50)) == [*names(None, None), "hazard"]
+    assert names(None, trial(50, leaving=0.0)) == names(None, None)
+    with pytest.raises(relerr.RelerrError, match="Add event="):
+        names("hazard", None)
 
 
 def test_a_classifier_is_refused_by_name():
@@ -206,7 +221,7 @@ def rate_ratio(data):
 def chosen():
     data = trial(4000)
     options = {"event": data["died"], "horizon": HORIZON, "propensity": 0.5, "cost": 20}
-    return relerr.select(*columns(data), "r_lasso", folds=2, **options, **QUICK)
+    return relerr.select(*columns(data), "hazard", folds=2, **options, **QUICK)
 
 
 def test_a_saved_model_knows_its_horizon(chosen, tmp_path):
@@ -214,6 +229,7 @@ def test_a_saved_model_knows_its_horizon(chosen, tmp_path):
     model, data = relerr.load_model(tmp_path), trial(500, seed=2)
     assert str(chosen).startswith("To raise event-free days in the first year with arm, treat")
     assert not compare(data, {"m": model}).warnings
+    assert sorted(each.suffix for each in tmp_path.iterdir()) == [".json", ".npz"]
     assert "chosen for a time to an event" in compare(data, {"m": model}, horizon=200).warnings[0]
 
 
