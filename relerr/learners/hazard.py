@@ -24,7 +24,7 @@ class HazardLearner:
 
     def fit(self, sample: Sample, follow_up: FollowUp) -> "HazardLearner":
         rows = capped_rows(len(sample), self.seed)
-        curves = Survival.fit(sample.take(rows), follow_up.take(rows), False, self.seed)
+        curves = Survival.fit(sample.take(rows), follow_up.take(rows), "thorough", self.seed)
         self._formula = Sum([curves.mean(1), curves.mean(0).times(-1)])
         return self
 

@@ -18,7 +18,7 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.follow_up import FollowUp
 from relerr.core.sample import Sample
-from relerr.nuisance.hazards import Hazard, RiskSets, fit_hazard
+from relerr.nuisance.hazards import Effort, Hazard, RiskSets, fit_hazard
 from relerr.nuisance.survival import Clock, Survival
 
 RARELY_FOLLOWED = 0.05  # a G below which the outcomes rest on Q alone
@@ -44,9 +44,9 @@ class CensoringModel:
 
     @classmethod
     def fit(
-        cls, sample: Sample, follow_up: FollowUp, is_linear: bool, seed: int
+        cls, sample: Sample, follow_up: FollowUp, effort: Effort, seed: int
     ) -> "CensoringModel":
-        survival = Survival.fit(sample, follow_up, is_linear, seed)
+        survival = Survival.fit(sample, follow_up, effort, seed)
         ends, times, censored = survival.ends, follow_up.cut_times, follow_up.censored
         clock = Clock.of(ends, sample, follow_up, censored)
         before, after = clock.passed(times, sample.treatment)
@@ -54,7 +54,7 @@ class CensoringModel:
         risk = RiskSets(len(ends), np.searchsorted(ends, times), passed, censored, after - before)
         scaled = replace(sample, covariates=survival.scaled(sample.covariates))
         least = float(np.clip(2 / np.sqrt(len(sample)), _LEAST_FOLLOWED, RARELY_FOLLOWED))
-        return cls(survival, fit_hazard(scaled, risk, is_linear, seed), clock, least)
+        return cls(survival, fit_hazard(scaled, risk, effort, seed), clock, least)
 
     def __call__(self, covariates: Array, arms: Array, follow_up: FollowUp) -> Completed:
         ends, scaled = self.survival.ends, self.survival.scaled(covariates)

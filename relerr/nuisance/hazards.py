@@ -9,6 +9,7 @@ are learnt as in the stack's logistic fit, which would need a copy of x for ever
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.special import exprel
@@ -29,8 +30,10 @@ _POOLED_PENALTY, _ARM_PENALTY = 0.01, 0.3  # of each step's own level
 _NO_CASE = 0.01  # added to a step's cases, so that its log rate is finite
 _PERIODS = 3  # the trees tell no finer times apart, as each period takes a copy of the rows
 _FEWEST_BOOSTED_CASES = 100
-_HELD_PARTS = 4
-_MOST_TREES, _PATIENCE = 150, 8
+_PARTS, _MOST_TREES = 3, 200
+
+# "linear" grows no trees. "thorough" is for a model whose own predictions count.
+Effort = Literal["linear", "quick", "thorough"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +119,7 @@ class Hazard:
         return Sum([bounded.then(Activation("expm1")), constant(1)])
 
 
-def fit_hazard(sample: Sample, risk: RiskSets, is_linear: bool, seed: int) -> Hazard:
+def fit_hazard(sample: Sample, risk: RiskSets, effort: Effort, seed: int) -> Hazard:
     """Of `sample`, whose covariates are standardised, no outcome is read."""
     covariates, arms, weights = sample.covariates, sample.treatment, row_weights(sample)
     counts = weights @ risk.cases + _NO_CASE
@@ -132,9 +135,9 @@ def fit_hazard(sample: Sample, risk: RiskSets, is_linear: bool, seed: int) -> Ha
             own, risk.take(rows), weights[rows], pooled(own), basis, _ARM_PENALTY
         )
     linear = Hazard(pooled, by_arm, (_PERIODS * progress).astype(int))
-    if is_linear or risk.is_case.sum() < _FEWEST_BOOSTED_CASES:
+    if effort == "linear" or risk.is_case.sum() < _FEWEST_BOOSTED_CASES:
         return linear
-    return Hazard(pooled, by_arm, linear.periods, _fit_trees(sample, risk, linear, seed))
+    return Hazard(pooled, by_arm, linear.periods, _fit_trees(sample, risk, linear, effort, seed))
 
 
 def _fit_linear(
@@ -178,16 +181,19 @@ def _curvature(x: Array, variances: Array, basis: Array) -> Array:
     return np.block([[np.diag(variances.sum(axis=0)), mixed], [mixed.T, slopes]])
 
 
-def _fit_trees(sample: Sample, risk: RiskSets, linear: Hazard, seed: int) -> TreeSum | None:
+def _fit_trees(
+    sample: Sample, risk: RiskSets, linear: Hazard, effort: Effort, seed: int
+) -> TreeSum | None:
     """The log of each period's cases over those that the `linear` hazard expects."""
-    is_held = assign_folds(sample, _HELD_PARTS, seed) == 0
     in_period = (linear.periods[:, None] == np.arange(_PERIODS)).astype(float)
     expected = risk.expected(linear(sample.covariates, sample.treatment)) @ in_period
     rows, periods = np.nonzero(expected)
-    training, held = np.flatnonzero(~is_held[rows]), np.flatnonzero(is_held[rows])
     cases = (risk.cases @ in_period)[rows, periods]
-    if not (cases[training].any() and cases[held].any()):
+    parts = assign_folds(sample, _PARTS, seed)[rows]
+    if np.count_nonzero(np.bincount(parts, cases)) < _PARTS:
         return None
+    splits = [(np.flatnonzero(parts != at), np.flatnonzero(parts == at)) for at in range(_PARTS)]
+    is_smooth = effort == "thorough" and not is_large(len(sample))
     settings = {
         "objective": "poisson",
         "poisson_max_delta_step": 0.1,
@@ -195,11 +201,13 @@ def _fit_trees(sample: Sample, risk: RiskSets, linear: Hazard, seed: int) -> Tre
         "learning_rate": 0.25 if is_large(len(sample)) else 0.15,
         "min_data_in_leaf": 30,
         "lambda_l2": 20.0,
-        "feature_fraction": 0.5 if sample.covariates.shape[1] > 8 else 1.0,
+        "feature_fraction": 0.5 if sample.covariates.shape[1] > 8 and not is_smooth else 1.0,
         "max_bin": 63,
         "bin_construct_sample_cnt": 5_000,
         "seed": seed,
     }
+    if is_smooth:  # random cut points fit less noise
+        settings |= {"extra_trees": True, "num_leaves": 8, "learning_rate": 0.1}
     return boosted_trees(
         settings,
         _tree_inputs(sample.covariates[rows], sample.treatment[rows], periods),
@@ -207,9 +215,9 @@ def _fit_trees(sample: Sample, risk: RiskSets, linear: Hazard, seed: int) -> Tre
         _MOST_TREES,
         weights=row_weights(sample)[rows],
         start=np.log(expected[rows, periods]),
-        splits=[(training, held)],
-        patience=_PATIENCE,
-        refit=False,
+        splits=splits if is_smooth else splits[:1],
+        patience=20 if is_smooth else 8,
+        refit=is_smooth,
     )
 
 

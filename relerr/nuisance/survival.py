@@ -9,7 +9,7 @@ from relerr.core.follow_up import FollowUp
 from relerr.core.formulas import Activation, Clip, Formula, linear
 from relerr.core.sample import Sample
 from relerr.core.scaling import CovariateScaling
-from relerr.nuisance.hazards import Hazard, RiskSets, fit_hazard
+from relerr.nuisance.hazards import Effort, Hazard, RiskSets, fit_hazard
 
 _MOST_STEPS, _CASES_PER_STEP = 8, 15  # for the events, and as many for the censored rows
 _MOST_SDS = 4.0
@@ -64,7 +64,7 @@ class Survival:
     censored_after: Array
 
     @classmethod
-    def fit(cls, sample: Sample, follow_up: FollowUp, is_linear: bool, seed: int) -> "Survival":
+    def fit(cls, sample: Sample, follow_up: FollowUp, effort: Effort, seed: int) -> "Survival":
         failed, censored, ends = follow_up.failed, follow_up.censored, _step_ends(follow_up)
         times, endpoint = follow_up.cut_times, follow_up.endpoint
         steps = np.searchsorted(ends, times)
@@ -80,7 +80,7 @@ class Survival:
         return cls(
             ends,
             scaled,
-            fit_hazard(own, risk, is_linear, seed),
+            fit_hazard(own, risk, effort, seed),
             np.r_[if_failed, endpoint.without_event],
             _means_by_step(steps[censored], passed[censored], np.full(len(ends), 0.5)),
         )

@@ -13,6 +13,7 @@ from relerr.core.parallel import parallel_map, worker_count
 from relerr.core.sample import Sample
 from relerr.core.seeds import derive_seed
 from relerr.nuisance.censoring import CensoringModel, Completed
+from relerr.nuisance.hazards import Effort
 from relerr.nuisance.stack.sizes import capped_rows, outer_folds
 from relerr.scoring import sizes
 from relerr.scoring.options import Options
@@ -80,12 +81,13 @@ def completed(
     """The `blocks` are every row's covariates, in order. `sample` holds the rows at `fitted`."""
     seed, count = derive_seed(int(options.seed), "censoring"), outer_folds(*[len(sample)] * 2)
     folds = deal_folds(treatment, clusters, count, seed).astype(np.int8)
-    own, is_linear = follow_up.take(fitted), options.nuisance == "linear"
+    own = follow_up.take(fitted)
+    effort: Effort = "linear" if options.nuisance == "linear" else "quick"
 
     def fit(fold: int) -> CensoringModel:
         others = np.flatnonzero(folds[fitted] != fold)
         others = others[capped_rows(len(others), seed)]
-        return CensoringModel.fit(sample.take(others), own.take(others), is_linear, seed + fold)
+        return CensoringModel.fit(sample.take(others), own.take(others), effort, seed + fold)
 
     each_fold = [(fold,) for fold in range(folds.max() + 1)]
     models = list(parallel_map(fit, each_fold, options.jobs, label="Fitting the hazards"))

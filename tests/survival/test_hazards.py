@@ -38,7 +38,7 @@ def test_trees_find_a_bend_that_the_linear_hazard_lacks():
     sample = Sample(x, np.arange(6000) % 2, np.zeros(6000))
     linear, boosted = (
         np.abs(hazards.fit_hazard(sample, risk, each, 0)(x, sample.treatment) - true).mean()
-        for each in (True, False)
+        for each in ("linear", "quick")
     )
     assert boosted < 0.05 < 0.1 < linear
 
@@ -47,7 +47,7 @@ def test_trees_find_a_bend_that_the_linear_hazard_lacks():
 def test_the_outcome_is_the_designs_integral_where_times_are_whole_steps(target):
     data = trial(1500)
     sample, follow_up = parts(data.assign(days=np.ceil(data["days"] / 73) * 73), target)
-    model = CensoringModel.fit(sample, follow_up, True, 0)
+    model = CensoringModel.fit(sample, follow_up, "linear", 0)
     assert model.survival.ends.tolist() == [73, 146, 219, 292, 365]
     scaled = model.survival.scaled(sample.covariates)
     failing, leaving = (
@@ -73,9 +73,9 @@ def test_the_outcome_is_the_designs_integral_where_times_are_whole_steps(target)
 def test_the_mean_is_right_if_either_hazard_is(wrong):
     data = trial(40_000, leaving=1.5)
     sample, follow_up = parts(data, "survival")
-    right = CensoringModel.fit(sample, follow_up, True, 0)
+    right = CensoringModel.fit(sample, follow_up, "linear", 0)
     blind = CensoringModel.fit(
-        replace(sample, covariates=0 * sample.covariates), follow_up, True, 0
+        replace(sample, covariates=0 * sample.covariates), follow_up, "linear", 0
     )
 
     def error(model):
@@ -97,7 +97,7 @@ def test_the_hazard_learners_formula_is_that_of_its_curves_and_finds_the_effect(
     data = trial(6000)
     data["days"] /= 1 + 3 * (data["age"].abs() > 1.5) * (target == "survival")  # for the trees
     sample, follow_up = parts(data, target)
-    curves = Survival.fit(sample, follow_up, False, 0)
+    curves = Survival.fit(sample, follow_up, "thorough", 0)
     plain = replace(curves, censored_after=0 * curves.censored_after)
     rates = [curves.hazard(curves.scaled(sample.covariates), np.full(6000, arm)) for arm in (0, 1)]
     control, treated = (plain.if_censored(each)[:, 0] for each in rates)
