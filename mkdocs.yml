@@ -32,6 +32,7 @@ nav:
       - Decide whom to treat: advice.md
       - Run a campaign and learn from it: campaigns.md
       - See who benefits: decisions.md
+      - Analyse times to an event: survival.md
       - Tune, or use the learners: api.md
       - Run benchmarks: run.md
       - Use long or wide tables: performance.md

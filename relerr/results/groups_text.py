@@ -1,8 +1,9 @@
 """Who benefits, in plain words."""
 
-from relerr.render.numbers import interval, number
+from relerr.inference.statistics import Interval
+from relerr.results import endpoint_text
 from relerr.results.estimates import Estimates
-from relerr.results.verdict_text import join
+from relerr.results.verdict_text import join, with_interval
 
 _MOST_DRIVERS = 4
 _MOST_ARMS = 2  # whose groups are named, the clearest first
@@ -38,7 +39,10 @@ def _standouts(arm: Estimates, driver: str, names_arm: bool) -> str | None:
         low, high = each.picked_low, each.picked_high
         if each.covariate == driver and low is not None and high is not None:
             where = "where it is" if clauses else f"average where {driver} is"
-            effect = f"{number(each.effect.estimate)} ({interval(low, high)})"
+            picked = Interval(each.effect.estimate, low, high)
+            effect = with_interval(picked)
+            if arm.endpoint is not None and arm.endpoint.target == "survival":
+                effect = endpoint_text.amount(arm.endpoint, picked)  # as the average is told
             clauses.append(f"{each.side} {where} {each.group}, at {effect}")
     subject = f"That of {arm.basis.treated}" if names_arm else "It"
     return f"{subject} is {', and '.join(clauses)}." if clauses else None

@@ -80,7 +80,7 @@ def _censoring(estimates: Estimates) -> Iterator[str]:
     target = f"restricted mean survival time up to {horizon}"
     if endpoint.target == "survival":
         target = f"probability of survival past {horizon}"
-    learners = "logistic regression"
+    learners = "regularised log-linear regression"
     if estimates.settings.nuisance != "linear":
         learners += " and, where there were enough cases, gradient boosting"
     yield f"The effect was the difference in the {target}."
@@ -92,7 +92,7 @@ def _censoring(estimates: Estimates) -> Iterator[str]:
         f"To allow for censoring before then (n = {censored:,}), "
         "each outcome was replaced by its doubly robust censoring-unbiased "
         "transformation (Rubin and van der Laan 2007; Cui et al. 2023), from cross-fitted "
-        "discrete-time hazards of the event and of censoring given the covariates and the arm, "
+        "piecewise hazards of the event and of censoring given the covariates and the arm, "
         f"which were estimated by {learners}."
     )
     yield (

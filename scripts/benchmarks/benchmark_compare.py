@@ -147,6 +147,13 @@ def candidates(bench: Bench) -> Iterator[Row]:
     yield limit("100 candidates, on 10,000 rows", many)
 
 
+def times(bench: Bench) -> Iterator[Row]:
+    censored, plain = (bench.typical("times", 100_000, with_event=each) for each in (1, 0))
+    yield ratio("`compare` on 100,000 rows with `event=`, against a plain outcome", censored, plain)
+    peaks = f"{censored.gigabytes:.2f} and {plain.gigabytes:.2f} GB"
+    yield "costs", ["Its peak memory", f"{censored.gigabytes / plain.gigabytes:.2f} ×", peaks]
+
+
 def rows(bench: Bench) -> Iterator[Row]:
     short, long = bench.on_file(1_000_000), bench.on_file(10_000_000)
     yield ratio("The command on 10,000,000 rows of Parquet, against 1,000,000", long, short)
@@ -178,7 +185,9 @@ def most_arms(bench: Bench) -> Iterator[Row]:
 
 
 LIMITS = (most_rows, most_columns, most_levels, most_arms)
-CASES = {case.__name__: case for case in (readme, rival, candidates, rows, ensemble, *LIMITS)}
+CASES = {
+    case.__name__: case for case in (readme, rival, candidates, times, rows, ensemble, *LIMITS)
+}
 
 
 def print_against(bench: Bench, other: Path) -> None:

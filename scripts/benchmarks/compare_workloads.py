@@ -89,6 +89,22 @@ def compare(
     return lambda: call(X, treatment, outcome, predictions, **options)
 
 
+def times(rows: int, with_event: int) -> Callable[[], object]:
+    """`compare` on times that are 40% censored, or on the same times before the censoring."""
+    import lightgbm  # noqa: F401
+
+    import relerr.nuisance.stack.stacked
+
+    X, treatment, outcome, predictions = simulate(rows)
+    ended, options = np.exp(outcome / 2), {}
+    lost = np.random.default_rng(1).exponential(3, rows) * np.exp(0.3 * X[:, 0] - 0.3 * treatment)
+    observed = np.minimum(ended, 3)
+    if with_event:
+        observed, options = np.minimum(ended, lost), {"event": ended <= lost, "horizon": 3}
+    call = relerr.compare
+    return lambda: call(X, treatment, observed, predictions, **options)
+
+
 def pairs_alone(rows: int) -> Callable[[], object]:
     """`compare` without `models`, the curves, the advice and the sensitivity."""
     from relerr.comparison import analysis, description, verdict
@@ -121,7 +137,7 @@ if __name__ == "__main__":
     if task in ("parquet", "csv"):
         {"parquet": write_parquet, "csv": write_csv}[task](**arguments)
     else:
-        tasks = (causalml, compare, pairs_alone, ensemble, select)
+        tasks = (causalml, compare, times, pairs_alone, ensemble, select)
         call = {each.__name__: each for each in tasks}[task](**arguments)
         start = time.perf_counter()
         call()

@@ -2,7 +2,7 @@
 
 python -m scripts.pages.examples [--write] [PAGE ...]
 
-Each page runs in a scratch folder that holds data/example.csv. These parts of it are run:
+Each page runs in a scratch folder that holds the examples in data/. These parts of it are run:
 
 - a `console` block's commands; output that ends in "..." is cut to as many lines as it has;
 - an `sh` block that reads data/example.csv;
@@ -86,7 +86,8 @@ def run_page(page: Path) -> str:
     text = page.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("data").mkdir()
-        shutil.copy(ROOT / "data" / "example.csv", "data")
+        for example in ROOT.glob("data/example*.csv"):
+            shutil.copy(example, "data")
         if page.stem == "hillstrom":
             pd.read_csv(hillstrom.FILE.path).to_csv("hillstrom.csv", index=False)
         if page.suffix != ".ipynb":

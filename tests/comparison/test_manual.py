@@ -47,3 +47,16 @@ def test_the_python_example():
     pyplot.close("all")
     best = Comparison.load("outputs/coupons").best_set
     assert best[0] == "forest" and "linear" not in best
+
+
+def test_the_page_on_times_to_an_event_runs_and_prints_what_it_shows():
+    from matplotlib import pyplot
+
+    from scripts.pages.examples import run_page
+
+    page = ROOT / "docs" / "survival.md"
+    shown, fresh = (
+        re.sub(r"[\d.,]+|\s", "", each) for each in (page.read_text("utf-8"), run_page(page))
+    )
+    pyplot.close("all")
+    assert fresh == shown
