@@ -122,6 +122,7 @@ def _drawn(audience: Audience, request: Request, advised: Array, rival_chance: f
         doubt=doubt,
         notes=notes,
         endpoint=None if advice is None else advice.endpoint,
+        endpoint_mean=None if advice is None else advice.endpoint_mean,
     )
     return Draw(campaign, advised, audience.rival, treat, clusters, decision)
 

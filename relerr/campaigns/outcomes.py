@@ -17,7 +17,7 @@ from relerr.tables.cells import TEXT, cite_cells, cite_rows, listing, subject_of
 from relerr.tables.joining import near_miss, places_among
 from relerr.tables.numbers import refuse_huge
 from relerr.tables.outcomes import code_outcome
-from relerr.tables.times import code_events, code_times
+from relerr.tables.times import check_censored_times, code_events, code_times
 
 UNKNOWN = -1  # the arm of a row for which no one says what was done
 REPEATS = ("error", "sum")
@@ -146,6 +146,8 @@ def _events(given: Given, times: Array, untidy: Untidy, endpoint: Endpoint) -> A
         )
     subject = subject_of("event", given.event)
     events = code_events(given.event, subject)
+    if untidy.absent is None:
+        check_censored_times(times, events, subject_of("outcome", given.outcome))
     if (halves := np.where(np.isnan(times), events == 1, np.isnan(events))).any():
         raise RelerrError(
             f"{given.source} has a time but no event, or an event but no time, in "

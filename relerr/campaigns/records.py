@@ -38,8 +38,8 @@ class Campaign:
         The cost of what is to be treated; and why the promise is rough, or is not known.
     rival_use
         How many times the limit the rival's own list would take, if it passes that.
-    endpoint
-        What the model was chosen for, if that is a time to an event.
+    endpoint, endpoint_mean
+        What the model was chosen for, if that is a time to an event; and its best arm's mean.
     """
 
     arms: Arms
@@ -59,6 +59,7 @@ class Campaign:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     endpoint: Endpoint | None = None
+    endpoint_mean: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which JSON can hold."""

@@ -6,16 +6,20 @@ import numpy as np
 
 from relerr.campaigns.earnings import covariates_at, fitted_rows
 from relerr.campaigns.outcomes import Given, Outcomes
-from relerr.campaigns.records import Covariates, Draw
+from relerr.campaigns.records import Campaign, Covariates, Draw
 from relerr.checks.censoring import check_follow_up
 from relerr.checks.diagnostic import warnings_in
+from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.follow_up import Endpoint
 from relerr.core.sample import Sample
+from relerr.render.numbers import number
 from relerr.scoring.censoring import completed, with_unseen
 from relerr.scoring.options import Options
 from relerr.tables.cells import subject_of
 from relerr.tables.times import check_horizon, code_times, no_horizon, refuse_lone_horizon
+
+_FAR_FEWER, _FEWEST_EXPECTED = 1 / 3, 15
 
 
 def endpoint_of(
@@ -51,7 +55,15 @@ def endpoint_of(
     time, event = (
         each.name if isinstance(each.name, str) else None for each in (given.outcome, given.event)
     )
-    return Endpoint(checked.target, float(horizon), time, event)
+    time = time or (None if chosen is None else chosen.time_name)
+    endpoint = Endpoint(checked.target, float(horizon), time, event)
+    if chosen is not None and chosen.unit and endpoint.unit not in (None, chosen.unit):
+        raise RelerrError(
+            f"The model was chosen for times in {chosen.unit}s, and {time!r} is in "
+            f"{endpoint.unit}s by its name. Give the times in {chosen.unit}s, as the horizon, the "
+            "costs and the promise count those."
+        )
+    return endpoint
 
 
 def uncensored(
@@ -76,4 +88,20 @@ def uncensored(
         found = completed(sample, fitted, covariates(), arms, clusters, follow_up, options)
         outcomes, follow_up = replace(outcomes, values=found.outcome), with_unseen(follow_up, found)
     warnings = warnings_in(check_follow_up(follow_up, arms, draw.campaign.arms))
+    warnings += _too_few_events(draw.campaign, follow_up.endpoint, outcomes.values)
     return replace(outcomes, warnings=[*outcomes.warnings, *warnings])
+
+
+def _too_few_events(campaign: Campaign, endpoint: Endpoint, values: Array) -> list[str]:
+    """Times since sign-up, or in a finer unit, would show a sound campaign to have failed."""
+    chosen, then = campaign.endpoint, campaign.endpoint_mean
+    if chosen is None or then is None or chosen.horizon != endpoint.horizon:
+        return []
+    lost_then, lost_now = (1 - each / chosen.without_event for each in (then, values.mean()))
+    if lost_then * len(values) < _FEWEST_EXPECTED or lost_now > _FAR_FEWER * lost_then:
+        return []
+    return [
+        f"Far fewer rows have the event than when the model was chosen. The mean outcome is "
+        f"{number(values.mean())}, where no arm had more than {number(then)}. Check that the "
+        "times run from the day of the campaign, and are in the unit that they had then."
+    ]

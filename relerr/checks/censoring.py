@@ -1,30 +1,46 @@
 """Times to an event: a horizon that few rows reach, and an event or an effect that is misread."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from relerr.checks.diagnostic import Diagnostic, listed
 from relerr.core.arrays import Array
-from relerr.core.follow_up import FollowUp, words_in
+from relerr.core.follow_up import FollowUp
+from relerr.core.names import words_in
+from relerr.core.scaling import standardised
 from relerr.inference.scores import Scores
 from relerr.nuisance.censoring import RARELY_FOLLOWED
 from relerr.tables.arms import Arms
-from relerr.tables.times import FEWEST_REACHING, horizon_for
+from relerr.tables.times import FEWEST_REACHING, horizon_for, reversal_sign
 
 _FEW_REACHING = 0.02  # of an arm
 _MOST_UNSEEN = 0.03  # of an arm
+_SETS_FOLLOW_UP = 0.5  # a correlation
+_SHORT = 0.05  # of the median time
 _PILED = 0.05  # of all rows, with the event at the very longest time
 _NO_EVENT = {"censored", "censor", "censoring", "cnsr", "alive", "active", "survived", "retained"}
 _WELCOME = ("recover", "discharg", "conver", "purchas", "bought", "healed", "cure", "remiss")
-_RATIO_NAMES = {"hr", "ratio", "hazard", "cox"}
+_RATIO_NAMES = {"hr", "ratio"}
 _USUAL_RATIOS, _LIKELY_RATIOS = (0.25, 4.0), (0.5, 1.5)  # for the median
-_ERRORS = 2.5
+_ERRORS, _ERRORS_ALONE = 2.5, 3.0  # the second where the values look like no ratios
 
 
-def check_follow_up(follow_up: FollowUp, treatment: Array, arms: Arms) -> Iterator[Diagnostic]:
-    """`treatment` numbers each row's arm."""
-    yield from _reversed_event(follow_up)
+def check_follow_up(
+    follow_up: FollowUp, treatment: Array, arms: Arms, cause: str | None = None
+) -> Iterator[Diagnostic]:
+    """`treatment` numbers each row's arm. `cause` is a covariate that limits the follow-up."""
+    if reversed_event := list(_reversed_event(follow_up)):
+        yield from reversed_event
+        return
+    horizon, usual = follow_up.endpoint.horizon, np.median(follow_up.times)
+    if horizon < _SHORT * usual:
+        yield Diagnostic(
+            "short_horizon",
+            f"horizon={horizon:.10g} is short beside the median time, {usual:.4g}. Check that "
+            "both are in the same unit.",
+            is_note=True,
+        )
     found = [
         _thin_horizon(follow_up, treatment, arm, f"the arm {label!r}")
         for arm, label in enumerate([arms.control, *arms.treated])
@@ -32,11 +48,26 @@ def check_follow_up(follow_up: FollowUp, treatment: Array, arms: Arms) -> Iterat
     ]
     if findings := list(filter(None, found)):
         finding, most = min(findings, key=lambda each: each[1])
+        fix = f"These rows would support {horizon_for(follow_up.times, treatment, most)}."
+        if cause is not None:
+            fix = (
+                f"{cause!r} mostly sets how long a row is followed. If it has no bearing on the "
+                f"event, leave it out of the covariates. With it, t{fix[1:]}"
+            )
         yield Diagnostic(
             "thin_horizon",
             f"{finding} The effect then rests on a model's guess for the last part of the time, "
-            f"and the intervals may miss. Try {horizon_for(follow_up.times, treatment, most)}.",
+            f"and the intervals may miss. {fix}",
         )
+
+
+def cause_of_censoring(follow_up: FollowUp, covariates: Array, names: Sequence[str]) -> str | None:
+    """The covariate, such as a date of entry, that goes with being hardly ever followed."""
+    if follow_up.unseen is None or not len(names):
+        return None
+    unseen = standardised(1.0 * (follow_up.unseen[1] > 0))
+    strengths = np.abs(unseen @ standardised(covariates)) / len(unseen)
+    return names[int(np.argmax(strengths))] if strengths.max() > _SETS_FOLLOW_UP else None
 
 
 def _thin_horizon(
@@ -68,10 +99,13 @@ def _thin_horizon(
 
 def _reversed_event(follow_up: FollowUp) -> Iterator[Diagnostic]:
     name, last = follow_up.endpoint.event_name, follow_up.times == follow_up.times.max()
-    if _NO_EVENT & words_in(name or "") and not {"not", "no"} & words_in(name or ""):
+    words = set(words_in(name))
+    if _NO_EVENT & words and not {"not", "no"} & words:
         sign = f"The name {name!r} suggests that 1 marks a row without the event"
     elif last.sum() > max(FEWEST_REACHING, _PILED * len(last)) and follow_up.events[last].all():
         sign = f"All {last.sum():,} rows with the longest time have the event, which is unusual"
+    elif found := reversal_sign(follow_up):
+        sign = found
     else:
         return
     yield Diagnostic(
@@ -84,13 +118,14 @@ def _reversed_event(follow_up: FollowUp) -> Iterator[Diagnostic]:
 def check_direction(follow_up: FollowUp, better: str) -> Iterator[Diagnostic]:
     """A death is a bad outcome, but the time without one is a good one."""
     name = follow_up.endpoint.event_name
-    is_welcome = any(word.startswith(_WELCOME) for word in words_in(name or ""))
+    is_welcome = any(word.startswith(_WELCOME) for word in words_in(name))
     if better == "lower" and not is_welcome:
         yield Diagnostic(
             "event_direction",
             "With event=, better=lower means that the event should come sooner, as a recovery "
             "should. If it is a death, a relapse or churn, the advice and the rankings are the "
-            "wrong way round: leave better= out.",
+            "wrong way round: leave better= out. If sooner is meant, a name for the event such as "
+            "'recovered' ends this warning.",
         )
     elif better == "higher" and is_welcome:
         yield Diagnostic(
@@ -103,8 +138,8 @@ def check_direction(follow_up: FollowUp, better: str) -> Iterator[Diagnostic]:
 def check_ratios(
     effects: Mapping[str, Array], scores: Scores, positions: Array, only_order_counts: bool
 ) -> Iterator[Diagnostic]:
-    """Predictions that lie around 1, for the rows at `positions`, and that the scores dispute."""
-    own, disputed, possible = scores.effects[0, positions], [], []
+    """Ratios, their logarithms, and effects on the risk. `effects` are for the `positions`."""
+    own, disputed, possible, opposed = scores.effects[0, positions], [], [], []
     shares = scores.weights[positions] / scores.weights[positions].sum()
 
     def errors_from_zero(terms: Array) -> float:
@@ -112,18 +147,27 @@ def check_ratios(
         return float(mean / (np.linalg.norm(shares * (terms - mean)) or np.inf))
 
     for name, values in effects.items():
-        median = np.median(values)
-        if values.min() <= 0 or not _USUAL_RATIOS[0] <= median <= _USUAL_RATIOS[1]:
-            continue
+        median = np.median(values) if values.min() > 0 else 0
         is_likely = _LIKELY_RATIOS[0] <= median <= _LIKELY_RATIOS[1] and not only_order_counts
         # A low ratio is a large benefit.
         slope = errors_from_zero((values - shares @ values) * (own - shares @ own))
         is_reversed = np.ptp(values) > 0 and slope < -_ERRORS
         is_off = is_likely and abs(errors_from_zero(own - values)) > _ERRORS
-        if is_reversed or is_off or _RATIO_NAMES & words_in(name):
+        if not _USUAL_RATIOS[0] <= median <= _USUAL_RATIOS[1]:
+            if is_reversed and slope < -_ERRORS_ALONE:
+                opposed.append(name)
+        elif is_reversed or is_off or _RATIO_NAMES.intersection(words_in(name)):
             disputed.append(name)
         elif is_likely:
             possible.append(name)
+    if opposed:
+        yield Diagnostic(
+            "hazard_ratios",
+            f"The predictions of {listed(opposed)} run against the measured effects, as log hazard "
+            "ratios and differences in risk do. A higher prediction must mean more time without "
+            "the event. Reverse the sign; and for criterion=error, give a difference in what "
+            "target= measures.",
+        )
     for names in filter(None, (disputed, possible)):
         yield Diagnostic(
             "hazard_ratios",

@@ -1,6 +1,5 @@
 """The covariates one by one, on a bounded sample, for checks that ask what a column is."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +56,3 @@ def sampled(scored: ScoredRows) -> tuple[Array, Array]:
     contrast = scored.contrasts[0]
     some = subsample(len(contrast.sample), MOST_ROWS)
     return contrast.positions[some], contrast.sample.covariates[some]
-
-
-def words_in(name: object) -> list[str]:
-    """Such as os, months and 2 for "osMonths_2". A missing name has none."""
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", "" if name is None else str(name))
-    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())

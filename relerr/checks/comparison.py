@@ -9,7 +9,13 @@ import numpy as np
 
 from relerr.checks.bias import check_biases
 from relerr.checks.by_columns import check_by_columns
-from relerr.checks.censoring import check_direction, check_follow_up, check_ratios
+from relerr.checks.censoring import (
+    cause_of_censoring,
+    check_direction,
+    check_follow_up,
+    check_ratios,
+)
+from relerr.checks.columns import sampled
 from relerr.checks.contrast import diagnose, has_wrong_rows
 from relerr.checks.crossed_arms import check_crossed_arms
 from relerr.checks.diagnostic import Diagnostic, notes_in, warnings_in
@@ -48,7 +54,9 @@ def messages_on_rows(
         *check_crossed_arms(rows.arms),
     ]
     if rows.follow_up is not None:
-        found += check_follow_up(rows.follow_up, rows.treatment, rows.arms)
+        at, encoded = sampled(scored)
+        cause = cause_of_censoring(rows.follow_up.take(at), encoded, scored.schema.sources)
+        found += check_follow_up(rows.follow_up, rows.treatment, rows.arms, cause)
     warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(found)]
     return warnings, [*rows.notes, *notes_on_untested(rows, train), *notes_in(found)]
 
@@ -121,7 +129,11 @@ def diagnose_arm(
         recorded=None if rows.follow_up is None else rows.follow_up.take(at).recorded,
     )
     if rows.follow_up is not None:
-        found = [*_on_times(rows, scored, arm, options, effects), *found]
+        on_times = _on_times(rows, scored, arm, options, effects)
+        if any(each.code == "hazard_ratios" and not each.is_note for each in on_times):
+            # It would suggest judging the order alone, which is reversed too.
+            found = [each for each in found if each.code != "other_scale"]
+        found = [*on_times, *found]
     if not has_wrong_rows(found):
         found = [*_fitted_columns(rows, scored, contrast), *found]
     found += of_pairs

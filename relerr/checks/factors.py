@@ -10,9 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
-from relerr.checks.columns import MOST_LEVELS, PAST_WORDS, Column, plain_columns, sampled, words_in
+from relerr.checks.columns import MOST_LEVELS, PAST_WORDS, Column, plain_columns, sampled
 from relerr.checks.diagnostic import Diagnostic
 from relerr.core.arrays import Array
+from relerr.core.names import words_in
 from relerr.scoring.rows import ScoredRows
 from relerr.tables.rows import CheckedRows
 

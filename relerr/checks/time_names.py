@@ -7,7 +7,7 @@ A name counts only if every word of it is known here. So `os_months` and `vital_
 import re
 from enum import Enum, auto
 
-from relerr.checks.columns import words_in
+from relerr.core.names import words_in
 
 _UNITS = "time|times|days|weeks|months|years|yrs|duration"
 _ENDPOINTS = "os|pfs|dfs|rfs|efs|dss|pfi|overall|surv|survival|fu|followup|follow"

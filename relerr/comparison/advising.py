@@ -123,6 +123,7 @@ def advised(
     terms = terms_of(rows, options)
     is_priced = rows.cost is not None or rows.outcome_value is not None
     limits = (terms.budget, terms.max_spend, terms.max_treated)
+    means = [each.observed.mean or 0.0 for each in found.unadjusted.by_arm]
     advice = Recommendation(
         policies,
         place,
@@ -141,6 +142,7 @@ def advised(
         cluster_correlation=chosen.found.cluster_correlation,
         tested=tested,
         endpoint=found.endpoint,
+        endpoint_mean=None if found.endpoint is None else max(means),
     )
     return replace(found, advice=advice, rule=tree), chosen.found
 

@@ -1,22 +1,17 @@
 """Times to an event, and what is measured of them. The words are those of grf."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from relerr.core.arrays import Array
+from relerr.core.names import words_in
 
 TARGETS = ("rmst", "survival")
 _UNITS = ("hour", "day", "week", "month", "year")
 _IN_A_YEAR = {"day": (365, 365.25), "week": (52,), "month": (12,)}
 _COUNTS = ("", "two ", "three ", "four ", "five ", "six ", "seven ", "eight ", "nine ", "ten ")
-
-
-def words_in(name: str) -> set[str]:
-    """Those of a column's name, in lower case."""
-    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class Endpoint:
     @property
     def unit(self) -> str | None:
         """Such as "day", if the name of the times says so."""
-        words = words_in(self.time_name or "")
+        words = words_in(self.time_name)
         found = [unit for unit in _UNITS if unit in words or f"{unit}s" in words]
         return found[0] if len(found) == 1 else None
 

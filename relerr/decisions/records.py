@@ -67,8 +67,8 @@ class Recommendation:
         brings in, and, if there were clusters, the residuals' correlation within one.
     tested
         The rows to which the advice keeps, if others had no chance of some arm.
-    endpoint
-        What was measured, if the outcome is a time to an event.
+    endpoint, endpoint_mean
+        What was measured, if the outcome is a time to an event; and its highest mean in an arm.
     """
 
     policies: list[PolicyValue]
@@ -89,6 +89,7 @@ class Recommendation:
     cluster_correlation: float | None = None
     tested: TestedRows | None = None
     endpoint: Endpoint | None = None
+    endpoint_mean: float | None = None
 
     @property
     def outcome(self) -> str:

@@ -17,6 +17,7 @@ from relerr.inference.kaplan_meier import KaplanMeier
 from relerr.inference.statistics import IndependentUnits, Interval, two_sided_quantile
 
 _ENOUGH_RESIDUALS = 20  # about a rare outcome's events, from which a cell's own variance is trusted
+_FEWEST_EVENTS = 5  # in each arm, for the textbook interval
 _PRIOR_ROWS = 20  # with this many, a group's own variance and that of all groups count equally
 _MOST_DENSE = 10**6  # cells times clusters; up to here, a dense product is several times as fast
 _ROUNDING = 1e-9
@@ -141,6 +142,12 @@ class Outcomes:
         else:
             variance = float(_covariance([control], [treated])[0, 0])
             freedom = min(_freedom(control, treated), self.units.degrees_of_freedom)
+        cells = control, treated
+        if control.events is not None and min(each.residuals for each in cells) < _FEWEST_EVENTS:
+            # An arm that drew hardly any event would look certain.
+            rows = np.array([each.effective_rows for each in cells])
+            pooled = rows**2 @ [each.row_variance for each in cells] / rows.sum()
+            variance = max(variance, pooled * np.sum(1 / rows))
         margin = two_sided_quantile(level, freedom) * math.sqrt(max(variance, 0))
         return Interval.around(treated.mean - control.mean, margin)
 

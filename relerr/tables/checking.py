@@ -39,6 +39,7 @@ from relerr.tables.plan_columns import warnings_on_plan
 from relerr.tables.roles import ROLES, Role
 from relerr.tables.rows import MOST_SCHEMA_ROWS, CheckedRows, ChunkedFrame
 from relerr.tables.schema import Schema
+from relerr.tables.times import check_censored_times
 from relerr.tables.untested_rows import find_testing, untested_rows
 
 MISSING_POLICIES = ("error", "drop")
@@ -116,6 +117,8 @@ def check_rows(
     coder.note_gaps(subjects["treatment"], treatment)
     outcomes = coder.outcome(outcome, is_time="event" in given)
     coded = {name: coder.role(ROLES[name], cited) for name, cited in given.items()}
+    if "event" in coded:
+        check_censored_times(outcomes[wanted], coded["event"][0][wanted], subjects["outcome"])
     effects = coder.predictions(predicted, len(arms.treated))
     kept, warnings = coder.complete_rows(missing)
     notes += coder.notes

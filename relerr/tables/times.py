@@ -19,6 +19,7 @@ from relerr.tables.spellings import label_codes, truth_values
 FEWEST_REACHING = 10  # rows of an arm
 _REACHING_SHARE = 0.2  # of each arm, at the horizon that is suggested
 _TIED_SHARE = 0.05  # of all rows: a time that so many have is the study's own end
+_MOSTLY = 0.8
 _ROWS_PROBED = 100
 _LEAST_DATE, _NARROW = 1900, 0.9  # years, and dates kept as numbers, lie far from 0
 _CODING = "1 for a row whose time ended in the event, and 0 for one that was censored"
@@ -133,18 +134,41 @@ def check_horizon(follow_up: FollowUp, treatment: Array, arms: Arms) -> None:
         raise RelerrError(f"No row has the event. Give event= as {_CODING}.")
     finding = None
     if not follow_up.failed.any():
-        finding = f"The first event is at {times[follow_up.events].min():.10g}, after"
+        if sign := reversal_sign(follow_up):
+            raise RelerrError(f"{sign}, so event= seems to be reversed. Give it as {_CODING}.")
+        finding = f"The first event is at {times[follow_up.events].min():.6g}, after"
     elif follow_up.censored.any() and times.max() < horizon:
-        finding = f"The longest time is {times.max():.10g}, short of"
+        finding = f"The longest time is {times.max():.6g}, short of"
     else:
         for arm in np.unique(treatment):
             own = treatment == arm
             last = times[own].max()
             if follow_up.censored[own & (times == last)].any():
                 label = [arms.control, *arms.treated][int(arm)]
-                finding = f"The arm {label!r} is followed only up to {last:.10g}, short of"
+                finding = f"The arm {label!r} is followed only up to {last:.6g}, short of"
     if finding:
         raise RelerrError(
             f"{finding} horizon={horizon:.10g}. Give the horizon in the unit of the times. These "
             f"rows would support {horizon_for(times, treatment)}."
+        )
+
+
+def reversal_sign(follow_up: FollowUp) -> str | None:
+    """Words for the look of a status that is 1 for the censored rows, if it has that look."""
+    times, events = follow_up.times, follow_up.events
+    early = int(np.sum(times < times[events].min(initial=np.inf)))
+    is_late = times >= np.quantile(times, 0.9)
+    if early < max(FEWEST_REACHING, _TIED_SHARE * len(times)) or events[is_late].mean() < _MOSTLY:
+        return None
+    return f"{early:,} rows are censored before any event, and the longest times end in one"
+
+
+def check_censored_times(times: Array, events: Array, subject: str) -> None:
+    """A time to churn is often left blank for those who stay. Without them, all rows churn."""
+    lacking, censored = np.isnan(times) | (times == 0), events == 0
+    count = int(np.sum(lacking & censored))
+    if count >= max(FEWEST_REACHING, _MOSTLY * censored.sum()) and count > _MOSTLY * lacking.sum():
+        raise RelerrError(
+            f"{subject} is empty or 0 for {count:,} of the {censored.sum():,} censored rows. Give "
+            "them the time for which they were followed. Leaving them out would bias the effect."
         )

@@ -146,6 +146,11 @@ def test_the_effect_is_told_in_the_outcomes_terms(name, horizon, target, words):
         (lambda d: d.assign(died=d["died"].map({0: "alive", 1: "dead"})), "labels .*Recode"),
         (lambda d: d.assign(died=d["died"] * (1 + d.index % 2)), "competing event"),
         (lambda d: d.assign(died=d["days"], days=d["died"]), "time itself goes in outcome="),
+        (lambda d: d.assign(days=d["days"].where(d["died"] == 1)), "time for which they were"),
+        (
+            lambda d: d.assign(days=d["days"].clip(upper=900) + 900 * d["died"]),
+            "seems to be reversed",
+        ),
         (lambda d: d.assign(died=0), "No row has the event"),
         (lambda d: d.assign(died=d["died"].where(d.index > 0)), "'died' is missing"),
         (lambda d: d.assign(days=d["days"].where(d.index > 0, -1)), "cannot be negative"),
@@ -193,7 +198,7 @@ def test_a_kind_of_row_that_is_never_followed_to_the_horizon_is_warned_of():
     end = np.where(data["gene"] > 0.5, 100 + data.index % 50, 500)
     data = data.assign(died=1 * (data["days"] <= end), days=np.minimum(data["days"], end))
     [warning] = compare(data, nuisance="stacked").warnings
-    assert "of such rows are followed" in warning
+    assert "of such rows are followed" in warning and "'gene' mostly sets" in warning
     assert float(warning.split("=")[-1].rstrip(".")) <= 150
 
 
@@ -206,11 +211,33 @@ def test_what_would_turn_the_verdict_round_is_warned_of():
     ratios = {"model": rate_ratio(data)}
     assert "as hazard ratios are" in said(ratios) and "hazard" in said(ratios, criterion="qini")
     assert "hazard ratios" in said({"overall": 0.75}, target="survival")
+    assert "Reverse the sign" in said({"log": np.log(ratios["model"])}, criterion="qini")
     assert "leave better= out" in said(better="lower", cost=1)
     assert "add better=lower" in said(event=data["died"].rename("recovered"), cost=1)
     assert not said(event=data["died"].rename("recovered"), better="lower", cost=1)
     assert "give 1 minus it" in said(event=(1 - data["died"]).rename("censored"))
     assert not said({"true": effect(data)}, cost=1)
+
+
+def test_a_total_paid_and_a_reason_for_leaving_give_the_outcome_away():
+    data = trial(1500)
+    fee, options = 20 + data.index % 90, {"event": data["died"], "horizon": HORIZON, **QUICK}
+    reason = np.where(data["died"], np.resize(["price", "moved", "other"], 1500), None)
+    for further, name in (({"paid": fee * data["days"]}, "paid"), ({"why": reason}, "why")):
+        X = data[["age", "gene"]].assign(fee=fee, **further)
+        result = relerr.compare(X, data["arm"], data["days"], {"zero": 0}, **options)
+        assert f"can be read almost exactly from {name!r}" in result.warnings[0]
+    # A sound covariate that foretells the event does not foretell the censoring.
+    death = trial(1500, leaving=0.0)["days"]
+    X = data[["age"]].assign(score=death * np.random.default_rng(0).lognormal(0, 0.4, 1500))
+    result = relerr.compare(X, data["arm"], data["days"], {"zero": 0}, **options)
+    assert "almost exactly" not in " ".join(result.warnings)
+
+
+def test_an_arm_without_events_does_not_make_the_raw_difference_certain():
+    treated = np.arange(2000) >= 100
+    result = relerr.compare(None, treated, np.arange(2000) >= 1980, {"zero": 0}, **QUICK)
+    assert covers(result.raw_effect, 0)
 
 
 def rate_ratio(data):
@@ -242,6 +269,10 @@ def test_a_review_allows_for_censoring(chosen):
     assert str(review).startswith("The campaign paid") and not review.warnings
     early = plan.review(seen["days"], event=seen["died"], horizon=100, **QUICK)
     assert early.promised is None and "promise is not judged" in early.warnings[0]
+    tenure = seen["days"] + seen.index % 1000
+    assert "day of the campaign" in plan.review(tenure, event=seen["died"], **QUICK).warnings[0]
+    with pytest.raises(relerr.RelerrError, match="Give the times in days"):
+        plan.review(seen["days"].rename("months") / 30, event=seen["died"], horizon=12)
     for options, words in (
         ({"event": None}, "add event="),
         ({"absent": 0}, "at least horizon=365"),
