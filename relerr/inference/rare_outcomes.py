@@ -58,7 +58,9 @@ def variance_shortfall(
         rate = (weights @ events[own] + shares[events].mean()) / (
             weights.sum() + 2 * shares[events].mean()
         )
-        modelled = np.clip((amounts[own] - residuals[own]) / mean, 0, 1) if mean else rate
+        modelled = np.full(len(weights), rate)
+        if mean:  # events on both sides can cancel
+            modelled = np.clip((amounts[own] - residuals[own]) / mean, 0, 1)
         chance = (count * modelled + _PRIOR_EVENTS * rate) / (count + _PRIOR_EVENTS)
         variance = chance * (square - chance * mean**2)
         observed = weights**2 @ residuals[own] ** 2

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from relerr.core.arrays import Array, cache_blocks, placed
+from relerr.core.errors import RelerrError
 from relerr.core.folds import deal_folds
 from relerr.core.follow_up import FollowUp
 from relerr.core.parallel import parallel_map, worker_count
@@ -81,6 +82,10 @@ def completed(
     """The `blocks` are every row's covariates, in order. `sample` holds the rows at `fitted`."""
     seed, count = derive_seed(int(options.seed), "censoring"), outer_folds(*[len(sample)] * 2)
     folds = deal_folds(treatment, clusters, count, seed).astype(np.int8)
+    if np.ptp(folds[fitted]) == 0:
+        raise RelerrError(
+            "The hazards cannot be fitted on a single cluster. Add clusters, or use more folds."
+        )
     own = follow_up.take(fitted)
     effort: Effort = "linear" if options.nuisance == "linear" else "quick"
 

@@ -113,6 +113,19 @@ def test_the_hazard_learner_is_a_default_for_censored_rows_alone():
         names("hazard", None)
 
 
+def test_a_fold_that_leaves_one_cluster_is_refused():
+    data = trial(200)
+    options = {"event": data["died"], "horizon": HORIZON, "clusters": data.index // 100}
+    with pytest.raises(relerr.RelerrError, match="single cluster"):
+        relerr.select(*columns(data), "hazard", folds=2, **options, **QUICK)
+
+
+def test_a_rare_outcome_whose_events_cancel_has_an_interval():
+    outcome = np.r_[1, 1, -1, -1, np.zeros(196)]
+    result = relerr.compare(None, np.arange(200) % 2, outcome, {"zero": 0}, **QUICK)
+    assert covers(result.average_effect, 0)
+
+
 def test_a_classifier_is_refused_by_name():
     from sklearn.linear_model import LogisticRegression
 
