@@ -8,7 +8,7 @@ from relerr.campaigns.earnings import covariates_at, fitted_rows
 from relerr.campaigns.outcomes import Given, Outcomes
 from relerr.campaigns.records import Campaign, Covariates, Draw
 from relerr.checks.censoring import check_follow_up
-from relerr.checks.diagnostic import warnings_in
+from relerr.checks.diagnostic import notes_in, warnings_in
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
 from relerr.core.follow_up import Endpoint
@@ -87,9 +87,12 @@ def uncensored(
         fitted = np.flatnonzero(is_fitted)
         found = completed(sample, fitted, covariates(), arms, clusters, follow_up, options)
         outcomes, follow_up = replace(outcomes, values=found.outcome), with_unseen(follow_up, found)
-    warnings = warnings_in(check_follow_up(follow_up, arms, draw.campaign.arms))
-    warnings += _too_few_events(draw.campaign, follow_up.endpoint, outcomes.values)
-    return replace(outcomes, warnings=[*outcomes.warnings, *warnings])
+    checked = list(check_follow_up(follow_up, arms, outcomes.values, draw.campaign.arms))
+    warnings = warnings_in(checked) + _too_few_events(
+        draw.campaign, follow_up.endpoint, outcomes.values
+    )
+    notes = [*outcomes.notes, *notes_in(checked)]
+    return replace(outcomes, warnings=[*outcomes.warnings, *warnings], notes=notes)
 
 
 def _too_few_events(campaign: Campaign, endpoint: Endpoint, values: Array) -> list[str]:

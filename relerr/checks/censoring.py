@@ -1,6 +1,7 @@
 """Times to an event: a horizon that few rows reach, and an event or an effect that is misread."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from relerr.tables.arms import Arms
 from relerr.tables.times import FEWEST_REACHING, horizon_for, reversal_sign
 
 _FEW_REACHING = 0.02  # of an arm
-_MOST_UNSEEN = 0.03  # of an arm
+_MOST_UNSEEN = 0.03  # of an arm, without a note
+_MOST_MOVED = 1.5  # standard errors, by an error of one standard deviation in the unseen outcomes
 _SETS_FOLLOW_UP = 0.5  # a correlation
 _SHORT = 0.05  # of the median time
 _PILED = 0.05  # of all rows, with the event at the very longest time
@@ -26,10 +28,18 @@ _USUAL_RATIOS, _LIKELY_RATIOS = (0.25, 4.0), (0.5, 1.5)  # for the median
 _ERRORS, _ERRORS_ALONE = 2.5, 3.0  # the second where the values look like no ratios
 
 
+class _Thin(NamedTuple):
+    """What is wrong in one arm, and the longest horizon at which it would not be."""
+
+    is_note: bool
+    most: float
+    finding: str
+
+
 def check_follow_up(
-    follow_up: FollowUp, treatment: Array, arms: Arms, cause: str | None = None
+    follow_up: FollowUp, treatment: Array, outcome: Array, arms: Arms, cause: str | None = None
 ) -> Iterator[Diagnostic]:
-    """`treatment` numbers each row's arm. `cause` is a covariate that limits the follow-up."""
+    """`outcome` allows for censoring. `cause` is a covariate that limits the follow-up."""
     if reversed_event := list(_reversed_event(follow_up)):
         yield from reversed_event
         return
@@ -41,23 +51,29 @@ def check_follow_up(
             "both are in the same unit.",
             is_note=True,
         )
-    found = [
-        _thin_horizon(follow_up, treatment, arm, f"the arm {label!r}")
+    in_arms = {
+        label: own
         for arm, label in enumerate([arms.control, *arms.treated])
-        if (treatment == arm).any()
+        if (own := treatment == arm).any()
+    }
+    found = [
+        _thin_horizon(follow_up.take(own), outcome[own], f"the arm {label!r}")
+        for label, own in in_arms.items()
     ]
-    if findings := list(filter(None, found)):
-        finding, most = min(findings, key=lambda each: each[1])
-        fix = f"These rows would support {horizon_for(follow_up.times, treatment, most)}."
+    if thin := min(filter(None, found), default=None):
+        shorter = horizon_for(follow_up.times, treatment, thin.most)
+        fix = f"These rows would support {shorter}."
+        risk = "" if thin.is_note else ", and the intervals may miss"
         if cause is not None:
             fix = (
                 f"{cause!r} mostly sets how long a row is followed. If it has no bearing on the "
-                f"event, leave it out of the covariates. With it, t{fix[1:]}"
+                f"event, leave it out of the covariates. With it, these rows would support "
+                f"{shorter}."
             )
         yield Diagnostic(
             "thin_horizon",
-            f"{finding} The effect then rests on a model's guess for the last part of the time, "
-            f"and the intervals may miss. {fix}",
+            f"{thin.finding} That part of the effect rests on a model's guess{risk}. {fix}",
+            thin.is_note,
         )
 
 
@@ -70,31 +86,31 @@ def cause_of_censoring(follow_up: FollowUp, covariates: Array, names: Sequence[s
     return names[int(np.argmax(strengths))] if strengths.max() > _SETS_FOLLOW_UP else None
 
 
-def _thin_horizon(
-    follow_up: FollowUp, treatment: Array, arm: int, name: str
-) -> tuple[str, float] | None:
-    """What is wrong in one arm, and the longest horizon at which it would not be."""
-    own, horizon = follow_up.take(treatment == arm), follow_up.endpoint.horizon
-    found, most = None, horizon
-    if own.unseen is not None:
-        order = np.argsort(own.unseen[0])
-        shares = np.cumsum(own.unseen[1, order], dtype=float) / len(own)
-        if shares[-1] > _MOST_UNSEEN:
-            most = float(own.unseen[0, order[np.argmax(shares > _MOST_UNSEEN)]])
-            found = (
-                f"About {shares[-1]:.0%} of {name} would be free of the event at a time before "
-                f"horizon={horizon:.10g} to which under {RARELY_FOLLOWED:.0%} of such rows are "
-                "followed."
-            )
+def _thin_horizon(own: FollowUp, outcome: Array, name: str) -> _Thin | None:
+    """For the rows of one arm."""
+    horizon, found = own.endpoint.horizon, None
+    if own.unseen is not None and (share := own.unseen[1].mean()) > _MOST_UNSEEN:
+        starts, chances, spreads = own.unseen[:, np.argsort(own.unseen[0])].astype(float)
+        error = outcome.std() * np.sqrt(2 / len(own))  # of a difference from a like arm
+        is_too_many = np.cumsum(chances) > _MOST_UNSEEN * len(own)
+        found = _Thin(
+            bool(np.mean(chances * spreads) <= _MOST_MOVED * error),
+            float(starts[np.argmax(is_too_many)]) or horizon,
+            f"About {share:.0%} of {name} would be free of the event at a time before "
+            f"horizon={horizon:.10g} to which under {RARELY_FOLLOWED:.0%} of such rows are "
+            "followed.",
+        )
     reaching, lost = int(np.sum(own.times >= horizon)), int(own.censored.sum())
     followed = np.prod(1 - own.hazard(own.censored)[1])
     # Where events took the others, little is left to know.
-    if reaching < max(FEWEST_REACHING, _FEW_REACHING * len(own)) and followed < 0.5:
-        found = (
-            f"Only {reaching:,} of the {len(own):,} rows of {name} reach horizon={horizon:.10g}, "
-            f"and {lost:,} are censored before it."
-        )
-    return None if found is None else (found, most or horizon)
+    if reaching >= max(FEWEST_REACHING, _FEW_REACHING * len(own)) or followed >= 0.5:
+        return found
+    return _Thin(
+        False,
+        horizon if found is None else found.most,
+        f"Only {reaching:,} of the {len(own):,} rows of {name} reach horizon={horizon:.10g}, and "
+        f"{lost:,} are censored before it.",
+    )
 
 
 def _reversed_event(follow_up: FollowUp) -> Iterator[Diagnostic]:

@@ -56,7 +56,7 @@ def messages_on_rows(
     if rows.follow_up is not None:
         at, encoded = sampled(scored)
         cause = cause_of_censoring(rows.follow_up.take(at), encoded, scored.schema.sources)
-        found += check_follow_up(rows.follow_up, rows.treatment, rows.arms, cause)
+        found += check_follow_up(rows.follow_up, rows.treatment, rows.outcome, rows.arms, cause)
     warnings = [*rows.warnings, *(train.warnings if train else []), *warnings_in(found)]
     return warnings, [*rows.notes, *notes_on_untested(rows, train), *notes_in(found)]
 

@@ -96,8 +96,9 @@ class FollowUp:
     """Each row's observed time, not cut at the horizon, and whether it ended in the event.
 
     On a tie the event comes first, so a row that is censored at a time has passed it. Once the
-    hazards are fitted, `unseen` has two rows: the time from which such a row is hardly ever
-    followed, and its chance of no event by then, which is 0 if there is no such time.
+    hazards are fitted, `unseen` has three rows: the time from which such a row is hardly ever
+    followed; its chance of no event by then, which is 0 if there is no such time; and about the
+    standard deviation of its outcome from then on.
     """
 
     times: Array

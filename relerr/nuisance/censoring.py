@@ -26,11 +26,12 @@ _LEAST_FOLLOWED = 0.01  # the least G that is divided by is 2/√n, between thes
 
 
 class Completed(NamedTuple):
-    """Y*; from what time such a row is hardly ever followed; and its chance of no event by then."""
+    """Y*, and the three rows of `FollowUp.unseen`."""
 
     outcome: Array
     unseen_from: Array
     unseen_share: Array
+    unseen_spread: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,5 +73,8 @@ class CensoringModel:
         outcome += surprise / np.maximum(at_exit, self.least_followed)
 
         seen = np.sum(followed[:, 1:] >= RARELY_FOLLOWED, axis=1)  # whole steps
-        alive = np.exp(-np.sum(failing, axis=1, where=steps <= seen[:, None]))
-        return Completed(outcome, np.r_[0, ends][seen], np.where(seen < len(ends), alive, 0))
+        start, is_seen = np.r_[0, ends][seen], steps <= seen[:, None]
+        alive = np.where(seen < len(ends), np.exp(-np.sum(failing, axis=1, where=is_seen)), 0)
+        passing = np.exp(-np.sum(failing, axis=1, where=steps >= seen[:, None]))
+        at_stake = 1.0 if follow_up.endpoint.target == "survival" else ends[-1] - start
+        return Completed(outcome, start, alive, at_stake * np.sqrt(passing * (1 - passing)))

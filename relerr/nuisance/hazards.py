@@ -64,10 +64,8 @@ class RiskSets:
 
     def expected(self, rates: Array) -> Array:
         """The cases that these `rates` imply. The cases less these are the likelihood's slopes."""
-        expected, at = (
-            rates * self.exposure,
-            (np.flatnonzero(self.is_case), self.last[self.is_case]),
-        )
+        expected = rates * self.exposure
+        at = np.flatnonzero(self.is_case), self.last[self.is_case]
         expected[at] += 1 - 1 / exprel(rates[at] * self.tied[self.is_case])
         return expected
 
