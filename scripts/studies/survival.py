@@ -1,6 +1,6 @@
 """Whether the intervals hold for times to an event; written into docs/calibration.md.
 
-python -m scripts.studies.survival    # 300 draws of each design; about 80 core-minutes
+python -m scripts.studies.survival    # 300 draws of each design; about 50 core-minutes
 """
 
 import argparse

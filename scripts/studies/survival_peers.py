@@ -1,7 +1,7 @@
 """relerr beside grf's causal survival forest, on the same rows; written into docs/calibration.md.
 
 python -m scripts.studies.survival_peers trials   # needs RELERR_DATA_DIR; about 10 core-minutes
-python -m scripts.studies.survival_peers errors   # 10 draws of each design; about 30 core-minutes
+python -m scripts.studies.survival_peers errors   # 20 draws of each design; about 30 core-minutes
 
 Both need Rscript with the packages grf and survival: on the PATH, or given as --rscript.
 """
@@ -117,7 +117,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["trials", "errors"])
     parser.add_argument("--rscript", default="Rscript")
-    parser.add_argument("--draws", type=int, default=10)
+    parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0, help="only 0 writes the page")
     parser.add_argument("--jobs", type=int, default=2)
     options, table = parser.parse_args(), []
