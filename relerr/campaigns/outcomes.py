@@ -113,11 +113,9 @@ def joined(
         notes.append(f"{lacking}. Each counts as {untidy.absent:g}{without}.")
     follow_up, is_blank, sign = None, absent | (outcome == 0), "an outcome other than 0"
     if endpoint is not None and events is not None:
-        is_blank, sign = (
-            np.bincount(places[has_value], events[has_value], len(own)) == 0,
-            "the event",
-        )
-        follow_up = FollowUp(outcome, ~is_blank, endpoint).take(draw.drawn)
+        has_event = np.bincount(places[has_value], events[has_value], len(own)) > 0
+        follow_up = FollowUp(outcome, has_event, endpoint).take(draw.drawn)
+        is_blank, sign = ~has_event, "the event"
     warnings += _covers_only_the_treated(draw, is_blank, sign)
     outcome = outcome[draw.drawn] if follow_up is None else follow_up.observed
     if follow_up is None and len(outcome) and np.ptp(outcome) == 0:

@@ -14,7 +14,7 @@ def with_saved_terms(
     candidates: Mapping[str, Any], options: Options, columns: dict[str, Any]
 ) -> tuple[Options, dict[str, Any], bool]:
     """The models' own terms, if a decision is judged and the call gives none; and whether so."""
-    models = list(_models_among(candidates).values())
+    models = list(_with_terms(candidates).values())
     given = [columns["cost"], columns["outcome_value"]]
     given += [options.budget, options.max_spend, options.max_treated]
     if not (models and options.judged_by.judges_decisions) or any(x is not None for x in given):
@@ -38,7 +38,7 @@ def messages_on_saved_terms(
     warnings: list[str] = []
     notes: list[str] = []
     settings = used.as_settings()
-    for name, model in _models_among(candidates).items():
+    for name, model in _with_terms(candidates).items():
         own = model.terms.as_settings()
         chosen = f"{name!r} was chosen with {_in_words(own)}"
         if are_adopted and own == settings:
@@ -50,9 +50,8 @@ def messages_on_saved_terms(
                 f"{chosen}, and is judged here with {_in_words(settings)}. To judge the policy "
                 "that it follows, give those terms with criterion=policy."
             )
-    for name, each in candidates.items():
-        model = getattr(each, "_model", each)
-        if isinstance(model, Model) and model.recommendation and model.recommendation.tested:
+    for name, model in _models_among(candidates).items():
+        if model.recommendation and model.recommendation.tested:
             (warnings if options.judged_by.judges_decisions or settings else notes).append(
                 f"{name!r} treats only rows like those that it was tested on, but is judged here "
                 "by its effects on every row. To judge its own picks, give "
@@ -65,9 +64,8 @@ def warnings_on_endpoints(candidates: Mapping[str, Any], options: Options) -> li
     """A model of one horizon's effects predicts something else than another's."""
     used = options.horizon and Endpoint(options.target, options.horizon).settings
     found = []
-    for name, each in candidates.items():
-        model = getattr(each, "_model", each)
-        advice = model.recommendation if isinstance(model, Model) else None
+    for name, model in _models_among(candidates).items():
+        advice = model.recommendation
         if advice and advice.endpoint and advice.endpoint.settings != used:
             found.append(
                 f"{name!r} was chosen for a time to an event with {advice.endpoint.settings}, and "
@@ -78,13 +76,15 @@ def warnings_on_endpoints(candidates: Mapping[str, Any], options: Options) -> li
 
 
 def _models_among(candidates: Mapping[str, Any]) -> dict[str, Model]:
-    """Those that have terms of their own. A `Selection` holds its model."""
+    """A `Selection` holds its model."""
     found = {name: getattr(each, "_model", each) for name, each in candidates.items()}
-    return {
-        name: each
-        for name, each in found.items()
-        if isinstance(each, Model) and each.terms.as_settings()
-    }
+    return {name: each for name, each in found.items() if isinstance(each, Model)}
+
+
+def _with_terms(candidates: Mapping[str, Any]) -> dict[str, Model]:
+    """The models that have terms of their own."""
+    models = _models_among(candidates)
+    return {name: each for name, each in models.items() if each.terms.as_settings()}
 
 
 def _in_words(settings: Mapping[str, Any]) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from relerr.core.arrays import Array
 from relerr.core.names import words_in
 
-TARGETS = ("rmst", "survival")
 _UNITS = ("hour", "day", "week", "month", "year")
 _IN_A_YEAR = {"day": (365, 365.25), "week": (52,), "month": (12,)}
 _COUNTS = ("", "two ", "three ", "four ", "five ", "six ", "seven ", "eight ", "nine ", "ten ")

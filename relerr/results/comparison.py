@@ -1,7 +1,7 @@
 """What `relerr.compare` returns."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -121,12 +121,7 @@ class Comparison:
     @property
     def average_effect(self) -> Interval | dict[str, Interval]:
         """(estimate, low, high), treated minus control. With several arms, one for each label."""
-        if self._estimates.arms:
-            return {
-                str(arm.basis.treated): arm.worth.average_effect or ABSENT
-                for arm in self._estimates.arms
-            }
-        return self._estimates.worth.average_effect or ABSENT
+        return self._for_each_arm(lambda arm: arm.worth.average_effect)
 
     @property
     def raw_effect(self) -> Interval | dict[str, Interval]:
@@ -135,12 +130,14 @@ class Comparison:
         It adjusts for nothing, so it is an effect only if every row had the same chance of
         treatment. Its interval allows for weights and clusters.
         """
-        if self._estimates.arms:
-            return {
-                str(arm.basis.treated): arm.unadjusted.raw_effect or ABSENT
-                for arm in self._estimates.arms
-            }
-        return self._estimates.unadjusted.raw_effect or ABSENT
+        return self._for_each_arm(lambda arm: arm.unadjusted.raw_effect)
+
+    def _for_each_arm(
+        self, effect_of: Callable[[Estimates], Interval | None]
+    ) -> Interval | dict[str, Interval]:
+        if arms := self._estimates.arms:
+            return {str(arm.basis.treated): effect_of(arm) or ABSENT for arm in arms}
+        return effect_of(self._estimates) or ABSENT
 
     @property
     def by_arm(self) -> pd.DataFrame:

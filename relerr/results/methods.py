@@ -7,6 +7,7 @@ from relerr.render.escaping import plain_text
 from relerr.render.numbers import percent, share_text
 from relerr.results.estimates import Estimates
 from relerr.results.references import REFERENCES
+from relerr.results.verdict_text import join
 from relerr.scoring.sizes import MOST_FITTED_ROWS
 from relerr.tables.rows import MOST_SCHEMA_ROWS
 
@@ -264,6 +265,4 @@ def _intervals(estimates: Estimates) -> Iterator[str]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2:,} others"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return join(names, "and", _MOST_NAMES)

@@ -1,10 +1,8 @@
 """The arms' raw figures in plain words. Where they may be confounded, they are no second answer."""
 
-from relerr.inference.statistics import Interval
 from relerr.render.numbers import number
-from relerr.results import endpoint_text
 from relerr.results.estimates import Estimates
-from relerr.results.verdict_text import join, with_interval
+from relerr.results.verdict_text import effect_in_words, join
 
 
 def raw_effect(estimates: Estimates) -> list[str]:
@@ -12,7 +10,11 @@ def raw_effect(estimates: Estimates) -> list[str]:
     is_effect, gaps = estimates.unadjusted.has_equal_chances, []
     for arm in estimates.each_arm:
         if (found := arm.unadjusted.raw_effect) is not None:
-            gap = _in_full(estimates, found) if is_effect else _alone(estimates, found.estimate)
+            gap = (
+                effect_in_words(estimates, found)
+                if is_effect
+                else _alone(estimates, found.estimate)
+            )
             gaps.append(f"{gap} for {arm.basis.treated}" if estimates.arms else gap)
     if not gaps:
         return []
@@ -43,12 +45,6 @@ def arm_names(estimates: Estimates) -> list[str]:
     if all(len(each) == 1 or each in ("True", "False") for each in labels):
         return [f"{column} {each}" for each in labels]
     return labels
-
-
-def _in_full(estimates: Estimates, found: Interval) -> str:
-    """In the terms of the average effect, beside which it stands."""
-    endpoint = estimates.endpoint
-    return with_interval(found) if endpoint is None else endpoint_text.amount(endpoint, found)
 
 
 def _alone(estimates: Estimates, estimate: float) -> str:

@@ -1,7 +1,6 @@
 """The verdict in plain words: the sentences that the terminal, the notebook and the page share."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from relerr.decisions.sentences import doing
 from relerr.inference.statistics import Interval
@@ -50,9 +49,8 @@ def explanation(estimates: Estimates, is_usable: bool = True) -> list[str]:
 
 def average_effect(estimates: Estimates) -> list[str]:
     endpoint = estimates.endpoint
-    in_words = with_interval if endpoint is None else partial(endpoint_text.amount, endpoint)
     effects = [
-        in_words(each.worth.average_effect)
+        effect_in_words(estimates, each.worth.average_effect)
         + (f" for {each.basis.treated}" if estimates.arms else "")
         for each in estimates.each_arm
         if each.worth.average_effect is not None
@@ -62,6 +60,11 @@ def average_effect(estimates: Estimates) -> list[str]:
     subject = "" if endpoint is None else endpoint_text.subject(endpoint)
     found = f"The average effect{subject}{on_tested(estimates)} is {join(effects, 'and')}"
     return [f"{found}{_by_a_guess(estimates)}."]
+
+
+def effect_in_words(estimates: Estimates, effect: Interval) -> str:
+    endpoint = estimates.endpoint
+    return with_interval(effect) if endpoint is None else endpoint_text.amount(endpoint, effect)
 
 
 def _by_a_guess(estimates: Estimates) -> str:
@@ -161,9 +164,9 @@ def with_interval(found: Interval | None) -> str:
     return "-" if found is None else f"{number(found.estimate)} ({interval(found.low, found.high)})"
 
 
-def join(names: Sequence[str], word: str) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
+def join(names: Sequence[str], word: str, most: int = _MOST_NAMES) -> str:
+    if len(names) > most:
+        names = [*names[: most - 2], f"{len(names) - most + 2:,} others"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
 
 

@@ -80,7 +80,7 @@ def completed(
     options: Options,
 ) -> Completed:
     """The `blocks` are every row's covariates, in order. `sample` holds the rows at `fitted`."""
-    seed, count = derive_seed(int(options.seed), "censoring"), outer_folds(*[len(sample)] * 2)
+    seed, count = derive_seed(int(options.seed), "censoring"), outer_folds(len(sample), len(sample))
     folds = deal_folds(treatment, clusters, count, seed).astype(np.int8)
     if np.ptp(folds[fitted]) == 0:
         raise RelerrError(

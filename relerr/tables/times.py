@@ -7,7 +7,7 @@ import pandas as pd
 
 from relerr.core.arrays import Array
 from relerr.core.errors import RelerrError
-from relerr.core.follow_up import TARGETS, Endpoint, FollowUp
+from relerr.core.follow_up import Endpoint, FollowUp
 from relerr.tables.arms import Arms
 from relerr.tables.cells import cite_cells, listing, trimmed_text
 from relerr.tables.dates import date_format
@@ -20,6 +20,7 @@ FEWEST_REACHING = 10  # rows of an arm
 _REACHING_SHARE = 0.2  # of each arm, at the horizon that is suggested
 _TIED_SHARE = 0.05  # of all rows: a time that so many have is the study's own end
 _MOSTLY = 0.8
+_MOST_CODES = 10  # a column with more values is no status
 _ROWS_PROBED = 100
 _LEAST_DATE, _NARROW = 1900, 0.9  # years, and dates kept as numbers, lie far from 0
 _CODING = "1 for a row whose time ended in the event, and 0 for one that was censored"
@@ -72,7 +73,7 @@ def code_events(column: pd.Series, subject: str) -> Array:
         hint = " In R's survival package 2 is the event, and then subtracting 1 does that."
     elif len(labels) <= 2:
         hint = " Yes and no will do too."
-    elif len(labels) <= FEWEST_REACHING:
+    elif len(labels) <= _MOST_CODES:
         hint = (
             " If a code is for a competing event, relerr cannot keep the two apart. Count both as "
             "the event, to study the time to either. Counting it as censoring would describe a "
@@ -84,7 +85,7 @@ def code_events(column: pd.Series, subject: str) -> Array:
 
 
 def refuse_lone_horizon(horizon: float | None, target: str | None) -> None:
-    if horizon is not None or target not in (None, TARGETS[0]):
+    if horizon is not None or target not in (None, "rmst"):
         given = "horizon=" if horizon is not None else "target="
         raise RelerrError(f"{given} is for a time to an event. Add event=, with {_CODING}.")
 
